@@ -1,0 +1,3 @@
+"""Exact search by several examples at once."""
+
+__version__ = "0.1.0"
