@@ -1,0 +1,91 @@
+"""What the binary formats share: picking an array by key, and making a dataset of it."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pmjit.formats.columns import ColumnKey, ColumnKeys, Content, select
+from pmjit.formats.dataset import Dataset
+from pmjit.formats.problems import listed, shown
+
+NUMBER_KINDS = "biuf"
+LABEL_KEYS = ("labels", "ids", "names")
+
+
+class Entry(NamedTuple):
+    """An array in a container, before it is loaded."""
+
+    shape: tuple[int, ...]
+    kind: str
+
+
+def choose_keys(entries: Mapping[str, Entry], key: str | None) -> tuple[str, str | None]:
+    """The key of the objects, and that of the labels which lie beside them."""
+    if not entries:
+        raise ValueError("holds no arrays")
+    if key is None:
+        matrices = [
+            name
+            for name, entry in entries.items()
+            if len(entry.shape) == 2 and entry.kind in NUMBER_KINDS
+        ]
+        candidates = matrices or list(entries)
+        if len(candidates) > 1:
+            raise ValueError(f"holds several arrays; pick one of {listed(candidates)} with key=")
+        key = candidates[0]
+    elif key not in entries:
+        raise ValueError(f"key=: there is no array {shown(key)}, only {listed(list(entries))}")
+    group = key[: key.rfind("/") + 1]
+    for name in (group + label_key for label_key in LABEL_KEYS):
+        if name != key and name in entries and entries[name].shape == entries[key].shape[:1]:
+            return key, name
+    return key, None
+
+
+def as_dataset(
+    array: np.ndarray,
+    labels: np.ndarray | None,
+    columns: ColumnKeys | None,
+    label_column: ColumnKey | None,
+) -> Dataset:
+    names = None if labels is None else as_strings(labels)
+    picking = columns is not None or label_column is not None
+    if array.ndim == 1 and array.dtype.kind in "USO" and not picking:
+        return Dataset(as_strings(array), names)
+    if array.dtype.kind not in NUMBER_KINDS:
+        raise ValueError(f"holds values of type {shown(str(array.dtype))}, not real numbers")
+    if array.ndim != 2 or not array.size:
+        raise ValueError(
+            f"holds an array of shape {array.shape}; vectors need one of shape (rows, dimensions)"
+        )
+    if picking:
+        features, label = select(None, [Content.NUMBERS] * array.shape[1], columns, label_column)
+        names = names if label is None else as_strings(array[:, label])
+        array = array.take(features, axis=1)
+    return Dataset(np.ascontiguousarray(array, array.dtype.newbyteorder("=")), names)
+
+
+def as_strings(values: np.ndarray) -> list[str]:
+    if values.dtype.kind == "U":
+        # NumPy does not check code points before it hands them to Python.
+        codes = np.frombuffer(values.astype(values.dtype.newbyteorder("=")).tobytes(), np.uint32)
+        if codes.max(initial=0) > 0x10FFFF:
+            raise ValueError("holds strings that are not valid Unicode")
+    return label_strings(values.tolist())
+
+
+def label_strings(values: Sequence[object]) -> list[str]:
+    return [_label_string(value) for value in values]
+
+
+def _label_string(value: object) -> str:
+    if isinstance(value, bytes):
+        try:
+            return value.decode()
+        except UnicodeDecodeError:
+            raise ValueError("holds strings that are not UTF-8") from None
+    # An id that shares an array with floats was 7 before it became 7.0.
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    return "" if value is None else str(value)

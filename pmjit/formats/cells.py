@@ -1,0 +1,101 @@
+"""What one cell of a text table holds, and its value."""
+
+import math
+import re
+from collections.abc import Iterable
+from enum import Enum, auto
+
+from pmjit.formats.problems import shown
+
+# From here on, float64 no longer holds every integer.
+EXACT_INTEGER_LIMIT = 2**53
+BOOLEANS = {"true": 1.0, "false": 0.0}
+MISSING_MARKS = frozenset(
+    {"", "na", "n/a", "n.a.", "<na>", "nan", "-nan", "null", "none", "nil", "missing", "\\n"}
+    | {"?", "-", "--", "–", "—", ".", "inf", "+inf", "-inf", "infinity", "-infinity"}
+)
+SPREADSHEET_ERROR = re.compile(r"#(?:N/A|(?:DIV/0|VALUE|REF|NUM|NULL)!|NAME\?)")
+NUMBER = re.compile(r"[-+−]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?(?<!,)", re.ASCII)
+# Numbers with a currency, a unit, brackets or grouping, and answers that stand for numbers.
+NEAR_NUMBER = re.compile(
+    r"[-+−–(\[<>~='$€£¥\s]*[.,]?\d[\d.,'’\s]*(?:e[-+]?\d+)?[-)\]%‰°$€£¥\s]*"
+    r"|[-+−]?\d+(?:[.,]\d+ ?| )[a-zµ°/]{1,3}|yes|no",
+    re.IGNORECASE,
+)
+GROUPED = {
+    ".": re.compile(r"[-+−]?[1-9]\d{0,2}(?:[,'’\s]\d{3})+(?:\.\d*)?"),
+    ",": re.compile(r"[-+−]?[1-9]\d{0,2}(?:[.'’\s]\d{3})+(?:,\d*)?"),
+}
+MAX_NUMBER_CHARACTERS = 400
+
+
+class Kind(Enum):
+    NUMBER = auto()
+    BOOLEAN = auto()
+    MISSING = auto()
+    NEAR_NUMBER = auto()
+    TEXT = auto()
+
+
+VALUE_KINDS = (Kind.NUMBER, Kind.BOOLEAN)
+
+
+def kind_of(cell: str) -> Kind:
+    if len(cell) > MAX_NUMBER_CHARACTERS:
+        return Kind.TEXT
+    if NUMBER.fullmatch(cell):
+        return Kind.NUMBER
+    if cell.lower() in BOOLEANS:
+        return Kind.BOOLEAN
+    if cell.lower() in MISSING_MARKS or SPREADSHEET_ERROR.fullmatch(cell):
+        return Kind.MISSING
+    return Kind.NEAR_NUMBER if NEAR_NUMBER.fullmatch(cell) else Kind.TEXT
+
+
+def choose_decimal(cells: Iterable[tuple[int, str]], delimiter: str | None) -> str:
+    """The decimal mark of a sample of (line number, cell), unless it may group thousands."""
+    doubtful = None
+    for line, cell in cells:
+        if ("." in cell or "," in cell) and kind_of(cell) is Kind.NUMBER:
+            mark, other = ".," if "." in cell else ",."
+            # Semicolons are what spreadsheets write where the comma is the decimal mark.
+            if mark == ("," if delimiter == ";" else ".") or not GROUPED[other].fullmatch(cell):
+                return mark
+            doubtful = doubtful or (line, cell)
+    if doubtful:
+        raise ValueError(
+            f"line {doubtful[0]}: {shown(doubtful[1])} may be a fraction or thousands; "
+            "pass decimal='.' or decimal=','"
+        )
+    return "," if delimiter == ";" else "."
+
+
+def parse_number(cell: str, decimal: str, allow_grouping: bool) -> float:
+    """A cell's value. The error's text continues a sentence about the cell."""
+    if not cell:
+        raise ValueError("is empty")
+    # Once the comma is known to be the decimal mark, "4," is as good as "4.".
+    kind = kind_of(cell.replace(",", ".") if decimal == "," else cell)
+    if kind is Kind.BOOLEAN:
+        return BOOLEANS[cell.lower()]
+    if kind is Kind.MISSING:
+        raise ValueError(f"holds {shown(cell)}, which is not a finite number")
+    other = "," if decimal == "." else "."
+    plain = cell
+    if allow_grouping and GROUPED[decimal].fullmatch(cell):
+        plain = re.sub(rf"[{other}'’\s]", "", cell)
+    elif kind is not Kind.NUMBER or other in cell:
+        if kind is Kind.NUMBER or any(form.fullmatch(cell) for form in GROUPED.values()):
+            raise ValueError(f"holds {shown(cell)}; say which mark is the decimal= one")
+        raise ValueError(
+            f"holds {shown(cell)}, which is not a number; "
+            "if the column is no feature, use label_column= or columns="
+        )
+    plain = plain.replace(",", ".").replace("−", "-")
+    value = float(plain)
+    rounded = abs(value) >= EXACT_INTEGER_LIMIT and plain.lstrip("+-").isdigit()
+    if not math.isfinite(value) or (rounded and int(plain) != value):
+        raise ValueError(
+            f"holds {shown(cell)}, which float64 cannot hold; if it is an id, use label_column="
+        )
+    return value

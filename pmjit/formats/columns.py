@@ -1,0 +1,161 @@
+"""Choosing the columns that are features and the one that holds labels."""
+
+import re
+from collections.abc import Sequence
+from enum import Enum, auto
+from typing import NamedTuple
+
+from pmjit.formats.problems import listed, shown
+from pmjit.formats.text import is_undecoded
+
+ColumnKey = int | str
+ColumnKeys = str | Sequence[ColumnKey]
+
+IDENTIFIER = re.compile(
+    r"(?i:(?:.*[\W_])?(?:id|uuid|guid)|id[\W_].*|index|idx|name|labels?|identifier"
+    r"|(?:photo|image|img|object|obj|item|user|row|record|sample|doc|f|g|o|u)id)|.*[a-z]I[dD]"
+)
+# Names that are features in some tables and not in others.
+DOUBTFUL = re.compile(r"(?i:class|target|category|cluster|key|row|no\.?|nr\.?|number|#)")
+PANDAS_INDEX = re.compile(r"Unnamed: 0(?:\.\d+)?|__index_level_\d+__")
+COORDINATE = re.compile(r"(?i:[xyz]|[a-z]+_?\d+|\d+)")
+FRACTION = re.compile(r"[.,]0*[1-9][0-9]*$")
+POSITION = re.compile(r"[0-9]{1,9}")
+# Fewer rows count up by chance too often.
+COUNTER_ROWS = 5
+
+
+class Content(Enum):
+    NUMBERS = auto()
+    FRACTIONS = auto()
+    COUNTER = auto()
+    TEXT = auto()
+    ROW_INDEX = auto()
+    NOTHING = auto()
+
+
+class Selection(NamedTuple):
+    features: list[int]
+    label: int | None
+
+
+def is_identifier(name: str) -> bool:
+    return IDENTIFIER.fullmatch(name) is not None
+
+
+def numeric_content(values: Sequence[str], position: int) -> Content:
+    """What the first values of a column of numbers say about its being an id."""
+    if any(FRACTION.search(value) for value in values):
+        return Content.FRACTIONS
+    if position or len(values) < COUNTER_ROWS or not re.fullmatch(r"[0-9]{1,18}", values[0]):
+        return Content.NUMBERS
+    counts_up = all(value == str(int(values[0]) + step) for step, value in enumerate(values))
+    return Content.COUNTER if counts_up else Content.NUMBERS
+
+
+def column_title(names: Sequence[str] | None, position: int) -> str:
+    return f"column {shown(names[position]) if names and names[position] else position}"
+
+
+def select(
+    names: Sequence[str] | None,
+    contents: Sequence[Content],
+    columns: ColumnKeys | None,
+    label_column: ColumnKey | None,
+) -> Selection:
+    """Follow the options, and infer what they leave open."""
+    finder = Finder(names, len(contents))
+    label = None if label_column is None else finder.one(label_column, "label_column")
+    picked = None if columns is None else finder.many(columns)
+    if picked is not None and label in picked:
+        raise ValueError(f"{column_title(names, label)} is in both columns= and label_column=")
+    titles = names or [""] * len(contents)
+    indexes = [
+        at
+        for at, content in enumerate(contents)
+        if content is Content.ROW_INDEX or PANDAS_INDEX.fullmatch(titles[at])
+    ]
+    identifiers = [
+        at
+        for at, title in enumerate(titles)
+        if is_identifier(title) and contents[at] is not Content.FRACTIONS
+    ]
+    texts = [at for at, content in enumerate(contents) if content is Content.TEXT]
+    if label is None:
+        # Row numbers say least, so they serve only where nothing else does.
+        candidates = [at for at in identifiers + texts if at not in indexes] + indexes
+        label = next((at for at in candidates if at not in (picked or ())), None)
+    if picked is not None:
+        return Selection(picked, label)
+    others = {label, *indexes, *identifiers, *texts}
+    features = [
+        at
+        for at, content in enumerate(contents)
+        if at not in others and content is not Content.NOTHING
+    ]
+    if not features:
+        raise ValueError("has no column of numbers; check delimiter=, columns= and format=")
+    if label_column is None and len(texts) > 1:
+        raise ValueError(
+            f"{column_title(names, texts[0])} and {column_title(names, texts[1])} both hold text; "
+            "name the one with labels in label_column=, or the features in columns="
+        )
+    for at in features:
+        counts_rows = contents[at] is Content.COUNTER and not COORDINATE.fullmatch(titles[at])
+        named_so = DOUBTFUL.fullmatch(titles[at]) or is_identifier(titles[at])
+        if len(features) > 1 and (counts_rows or named_so):
+            raise ValueError(
+                f"{column_title(names, at)} may be an id or a class, not a feature; "
+                "name it in label_column=, or name the features in columns="
+            )
+    return Selection(features, label)
+
+
+class Finder:
+    """Turns names, positions and ranges into positions. In a string, a name comes first."""
+
+    def __init__(self, names: Sequence[str] | None, width: int) -> None:
+        self._names = names or []
+        self._width = width
+        self._positions: dict[str, list[int]] = {}
+        for position, name in enumerate(self._names):
+            if name:
+                self._positions.setdefault(name, []).append(position)
+
+    def many(self, columns: ColumnKeys) -> list[int]:
+        if isinstance(columns, str):
+            whole = columns in self._positions
+            columns = [columns] if whole else [part.strip() for part in columns.split(",")]
+        positions = [position for key in columns for position in self._span(key)]
+        if not positions or len(set(positions)) < len(positions):
+            raise ValueError("columns= must name at least one column, and none twice")
+        return positions
+
+    def one(self, key: ColumnKey, option: str) -> int:
+        if isinstance(key, str) and key in self._positions:
+            if len(self._positions[key]) > 1:
+                raise ValueError(f"{option}=: several columns are named {shown(key)}; use numbers")
+            return self._positions[key][0]
+        if isinstance(key, str) and not POSITION.fullmatch(key.removeprefix("-")):
+            known = f"the names are {listed(self._names)}" if self._names else "none has a name"
+            if any(map(is_undecoded, self._names)):
+                known += ", and some need encoding="
+            raise ValueError(f"{option}=: there is no column {shown(key)}; {known}")
+        if not -self._width <= int(key) < self._width:
+            raise ValueError(f"{option}=: there is no column {key}, only 0 to {self._width - 1}")
+        return int(key) % self._width
+
+    def _span(self, key: ColumnKey) -> Sequence[int]:
+        if isinstance(key, str) and key not in self._positions:
+            for dash in re.finditer("-", key):
+                ends = key[: dash.start()].strip(), key[dash.end() :].strip()
+                if all(end in self._positions for end in ends):
+                    first, last = (self.one(end, "columns") for end in ends)
+                elif all(POSITION.fullmatch(end) for end in ends):
+                    first, last = (self.one(int(end), "columns") for end in ends)
+                else:
+                    continue
+                if first > last:
+                    raise ValueError(f"columns=: the range {shown(key)} runs backwards")
+                return range(first, last + 1)
+        return [self.one(key, "columns")]

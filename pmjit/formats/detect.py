@@ -1,0 +1,96 @@
+"""Telling a file's format from its first bytes and its name."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from pmjit.formats.archive import is_tar
+from pmjit.formats.cells import VALUE_KINDS, Kind
+from pmjit.formats.dialect import FILLER, Line, choose_delimiter
+from pmjit.formats.layout import Row
+from pmjit.formats.messif import HEADER_MARK, KEY_MARK
+from pmjit.formats.problems import shown
+from pmjit.formats.source import HEAD_BYTES, Source
+from pmjit.formats.text import decode_leniently
+
+SIGNATURES = {
+    b"\x93NUMPY": "npy",
+    b"PK\x03\x04": "npz",
+    b"\x89HDF\r\n\x1a\n": "hdf5",
+    b"PAR1\x15": "parquet",
+}
+UNREAD_SIGNATURES = {
+    b"\xd0\xcf\x11\xe0": "an Excel workbook; save it as CSV",
+    b"\xfd7zXZ\x00": "compressed with xz; unpack it, or use gzip",
+    b"\x28\xb5\x2f\xfd": "compressed with zstd; unpack it, or use gzip",
+    b"BZh91AY&SY": "compressed with bzip2; unpack it, or use gzip",
+}
+SUFFIXES = {
+    "csv": (".csv", ".tsv", ".tab"),
+    "cophir": (".xml", ".tgz", ".tar"),
+    "messif": (".messif",),
+    "geojson": (".geojson", ".json", ".geojsonl", ".geojsons", ".jsonl", ".ndjson"),
+    "npy": (".npy",),
+    "npz": (".npz",),
+    "fvecs": (".fvecs",),
+    "bvecs": (".bvecs",),
+    "ivecs": (".ivecs",),
+    "hdf5": (".h5", ".hdf5", ".hdf"),
+    "parquet": (".parquet", ".pq"),
+}
+TABLE_OPTIONS = frozenset({"columns", "label_column", "header", "delimiter", "decimal", "comment"})
+SAMPLE_LINES = 100
+
+
+def detect_format(source: Source, options: Mapping[str, Any]) -> str:
+    for signature, name in SIGNATURES.items():
+        if source.head.startswith(signature):
+            return name
+    for signature, advice in UNREAD_SIGNATURES.items():
+        if source.head.startswith(signature):
+            raise ValueError(f"is {advice}")
+    if is_tar(source.head):
+        return "cophir"
+    for name, suffixes in SUFFIXES.items():
+        if source.suffix in suffixes:
+            return name
+    text = decode_leniently(source.head, options.get("encoding"))
+    if re.search(rf"(?m)^\s?{KEY_MARK}\s|Type{re.escape(HEADER_MARK)}", text):
+        return "messif"
+    if re.match(r"\s*<(?:\?xml|(?:\w+:)?(?:SapirMMObject|Mpeg7))", text):
+        return "cophir"
+    if re.match(r'[\s\x1e]*(?:\[\s*)?\{\s*"', text):
+        return "geojson"
+    if TABLE_OPTIONS & options.keys():
+        return "csv"
+    lines = re.split(r"\r\n?|\n", text)
+    if len(source.head) == HEAD_BYTES and len(lines) > 1 and len(lines[-1]) < 1000:
+        lines.pop()
+    return _table_or_words([Line(number, line) for number, line in enumerate(lines, 1)])
+
+
+def _table_or_words(lines: list[Line]) -> str:
+    """A table is a file in which, below any titles, most lines have numbers."""
+    lines = [line for line in lines if line.text.lstrip(FILLER)[:1] not in ("", "#")][:SAMPLE_LINES]
+    delimiter = choose_delimiter(lines)
+    rows = [Row(line, delimiter) for line in lines]
+    counts = [sum(kind in (*VALUE_KINDS, Kind.NEAR_NUMBER) for kind in row.kinds) for row in rows]
+    # "true" and "no" are words too, so a lone number must have a digit.
+    numeric = [
+        row
+        for row, count in zip(rows, counts, strict=True)
+        if count > 1 or (count and re.search(r"\d", row.text))
+    ]
+    if not numeric:
+        return "words"
+    body = rows[rows.index(numeric[0]) :]
+    if 2 * len(numeric) <= len(body) or len(rows) - len(body) > 5 + len(body):
+        return "words"
+    # "Apollo 11" and "12 Main Street" are phrases as much as they are labelled numbers.
+    one_number_a_line = max(counts) == 1 and delimiter is None
+    if one_number_a_line and any(row.has_words for row in body):
+        raise ValueError(
+            f"line {numeric[0].number}: {shown(numeric[0].text)} may be a string or a row of a "
+            "table; pass format='words' or format='csv'"
+        )
+    return "csv"

@@ -1,0 +1,128 @@
+"""Cutting the lines of a text table into rows and cells."""
+
+import csv
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+from pmjit.formats.cells import SPREADSHEET_ERROR, VALUE_KINDS, Kind, kind_of
+from pmjit.formats.problems import shown
+
+# In order of preference. The last resort is None: any run of white space, as in str.split.
+DELIMITERS = ("\t", ";", "|", ",")
+MAX_LINES_IN_A_ROW = 100
+# A row with nothing but these is how spreadsheets save an empty one.
+FILLER = ' \t\f\v\xa0,;|"'
+OPEN_QUOTE = re.compile(r'(?:^|[,;|\t ])"[^"]*(?:""[^"]*)*$')
+SPACED_CELL = re.compile(r'"([^"]*(?:""[^"]*)*)"(?!\S)|(\S+)')
+SNIFFED_CHARACTERS = 2000
+
+
+class Line(NamedTuple):
+    number: int
+    text: str
+
+
+class Block(NamedTuple):
+    """Rows that are not yet split, and the comments among them."""
+
+    numbers: list[int]
+    texts: list[str]
+    comments: list[Line]
+
+
+def row_blocks(lines: Iterable[tuple[int, list[str]]], comment: str) -> Iterator[Block]:
+    """Drop empty rows, set comments aside, and join the lines of a quoted cell."""
+    open_row: Line | None = None
+    for first, texts in lines:
+        block = Block([], [], [])
+        for number, text in enumerate(texts, first):
+            if open_row:
+                if number - open_row.number >= MAX_LINES_IN_A_ROW:
+                    raise _unclosed(open_row)
+                number, text, open_row = open_row.number, f"{open_row.text}\n{text}", None
+            else:
+                text = text.lstrip("\ufeff")
+                start = text.lstrip(FILLER)
+                if not start:
+                    continue
+                if comment and start.startswith(comment) and _is_comment(text, comment):
+                    block.comments.append(Line(number, text))
+                    continue
+            if '"' in text and text.count('"') % 2 and OPEN_QUOTE.search(text):
+                open_row = Line(number, text)
+            else:
+                block.numbers.append(number)
+                block.texts.append(text)
+        yield block
+    if open_row:
+        raise _unclosed(open_row)
+
+
+def _is_comment(text: str, comment: str) -> bool:
+    return text.lstrip().startswith(comment) and not SPREADSHEET_ERROR.match(text.lstrip())
+
+
+def _unclosed(row: Line) -> ValueError:
+    return ValueError(f"line {row.number} opens a quote that is not closed")
+
+
+def split(text: str, delimiter: str | None) -> list[str]:
+    """A row's cells, unquoted and trimmed, without a remark that follows its last number."""
+    if '"' not in text:
+        cells = text.split(delimiter)
+    elif delimiter is None:
+        cells = [bare or quoted.replace('""', '"') for quoted, bare in SPACED_CELL.findall(text)]
+    else:
+        cells = _split_quoted(text, delimiter)
+    cells = [cell.strip() for cell in cells]
+    if "#" in text:
+        for position, cell in enumerate(cells):
+            if delimiter is None and cell == "#" and position:
+                return cells[:position]
+            value, remark, _ = cell.partition(" # ")
+            if remark and kind_of(value.rstrip()) is Kind.NUMBER:
+                return [*cells[:position], value.rstrip()]
+    return cells
+
+
+def _split_quoted(text: str, delimiter: str) -> list[str]:
+    try:
+        return next(csv.reader([text], delimiter=delimiter, skipinitialspace=True, strict=True))
+    except csv.Error:
+        # The quotes do not enclose whole cells, so they are part of the text.
+        return text.split(delimiter)
+
+
+def choose_delimiter(lines: Sequence[Line]) -> str | None:
+    """The delimiter that leaves the most digits in cells that are numbers."""
+    # The last rows are the least likely to be titles.
+    lines = [Line(number, text[:SNIFFED_CHARACTERS]) for number, text in lines[-20:]]
+    present = [mark for mark in DELIMITERS if any(mark in line.text for line in lines)]
+    scores = {mark: _score(lines, mark) for mark in present}
+    best = max(scores, key=scores.__getitem__, default=None)
+    spaced = _score(lines, None)
+    if best is None or 2 * sum(best in line.text for line in lines) < len(lines):
+        return best if best and scores[best] >= spaced else None
+    if not scores[best]:
+        return None if spaced else best
+    if best == "," and spaced > scores[best]:
+        # Decimal commas between spaces, or labels that end in a number.
+        kinds = [kind_of(cell) for cell in split(lines[-1].text, None)[:-1]]
+        if kinds and all(kind is Kind.NUMBER for kind in kinds):
+            return None
+        if all(_has_two_decimal_commas(line.text) for line in lines[-2:]):
+            raise ValueError(
+                f"line {lines[-1].number}: {shown(lines[-1].text)} may be split at commas "
+                "or at spaces; pass delimiter=',' or delimiter='space'"
+            )
+    return best
+
+
+def _score(lines: Sequence[Line], delimiter: str | None) -> int:
+    cells = (cell for line in lines for cell in split(line.text, delimiter))
+    return sum(sum(map(str.isalnum, cell)) for cell in cells if kind_of(cell) in VALUE_KINDS)
+
+
+def _has_two_decimal_commas(text: str) -> bool:
+    return sum("," in cell and kind_of(cell) is Kind.NUMBER for cell in split(text, None)) > 1

@@ -1,0 +1,190 @@
+"""Telling a text table's titles, header and data apart, from its first rows."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from pmjit.formats.cells import VALUE_KINDS, Kind, kind_of
+from pmjit.formats.columns import is_identifier
+from pmjit.formats.dialect import Line, split
+from pmjit.formats.problems import shown
+
+YEARS = range(1800, 2200)
+LETTER = re.compile(r"[^\W\d_]|[\ud800-\udfff]")
+
+
+class Row:
+    """A line cut into cells. `filled` is its width without the empty cells at its end."""
+
+    def __init__(self, line: Line, delimiter: str | None) -> None:
+        self.number, self.text = line
+        self.cells = split(line.text, delimiter)
+        self.kinds = [kind_of(cell) for cell in self.cells]
+        self.filled = max((at + 1 for at, cell in enumerate(self.cells) if cell), default=0)
+        self.n_entries = sum(map(bool, self.cells))
+        self.has_values = any(kind in VALUE_KINDS for kind in self.kinds)
+        self.has_words = Kind.TEXT in self.kinds and LETTER.search(line.text) is not None
+
+
+class Layout(NamedTuple):
+    names: list[str] | None
+    width: int
+    body: list[Row]
+    declared_rows: int | None = None
+
+
+class Shape:
+    """What most rows of data look like."""
+
+    def __init__(self, rows: Sequence[Row]) -> None:
+        data = [row for row in rows if row.has_values] or rows[-1:]
+        # On a tie the longer rows win, so that the short one is named as the fault.
+        counts = Counter(len(row.cells) for row in data)
+        self.n_cells = max(counts, key=lambda n_cells: (counts[n_cells], n_cells))
+        typical = [row for row in data if len(row.cells) == self.n_cells]
+        self.width = max(row.filled for row in typical)
+        # The first of them may yet turn out to be a header.
+        typical = typical[1:] or typical
+        self.numeric = [
+            2 * sum(row.kinds[at] is not Kind.TEXT for row in typical) >= len(typical)
+            for at in range(self.width)
+        ]
+
+    def fits(self, row: Row) -> bool:
+        """Whether a row could be data, if perhaps a short one."""
+        clash = any(
+            kind is Kind.TEXT and (at >= self.width or self.numeric[at])
+            for at, kind in enumerate(row.kinds)
+        )
+        return row.has_values and not clash
+
+    def is_spanned_by(self, row: Row) -> bool:
+        """Whether a row has a cell for every column, and is no title padded with empty ones."""
+        padded = row.filled < self.width and row.n_entries == 1 and self.width > 1
+        return len(row.cells) >= self.width and row.filled <= self.n_cells and not padded
+
+
+def find_layout(rows: list[Row], comment_above: Row | None, header: bool | None) -> Layout:
+    if header is None and (declared := _declared_layout(rows)):
+        return declared
+    shape = Shape(rows)
+    n_leading = next(
+        (at for at, row in enumerate(rows) if shape.fits(row) and shape.is_spanned_by(row)),
+        len(rows),
+    )
+    if header is not False and (at := _find_header(rows[: n_leading + 1], shape)) is not None:
+        return _with_header(rows[at], rows[at + 1 :], shape)
+    while len(rows) > 1 and _is_title(rows[0], rows[1], shape, header):
+        rows = rows[1:]
+    if header or (header is None and _is_odd_header(rows, shape)):
+        return _with_header(rows[0], rows[1:], shape)
+    if header is None and comment_above and _names_columns(comment_above, shape):
+        return Layout(comment_above.cells[: shape.width], shape.width, rows)
+    return Layout(None, shape.width, rows)
+
+
+def _declared_layout(rows: list[Row]) -> Layout | None:
+    """Flat CoPhIR files may open with their dimensions, their rows and a metric code."""
+    sizes = rows[0].text.split()
+    if len(rows) < 2 or len(sizes) != 3 or not all(re.fullmatch(r"[0-9]{1,12}", n) for n in sizes):
+        return None
+    width = rows[1].filled
+    return Layout(None, width, rows[1:], int(sizes[1])) if int(sizes[0]) == width != 3 else None
+
+
+def _find_header(leading: list[Row], shape: Shape) -> int | None:
+    """The fullest row of words that spans the table, with only titles above it."""
+    best = None
+    for at, row in enumerate(leading):
+        if not row.has_words:
+            break
+        if row.has_values or not shape.is_spanned_by(row):
+            continue
+        after_gap = row.number > leading[at - 1].number + 1
+        if best is None or row.n_entries + after_gap > leading[best].n_entries:
+            best = at
+    return best
+
+
+def _is_title(row: Row, below: Row, shape: Shape, header: bool | None) -> bool:
+    if not row.has_words or shape.fits(row) or shape.is_spanned_by(row):
+        return False
+    if header is False or below.number > row.number + 1:
+        return not row.has_values or row.kinds[0] is Kind.TEXT
+    if not (shape.fits(below) and below.cells[0]):
+        return row.kinds[0] is Kind.TEXT
+    # Right above the data it may be a header that is too short, or a label without its values.
+    return row.n_entries == 1 and (shape.numeric[0] or _names_labels(below.cells[0], ""))
+
+
+def _is_odd_header(rows: list[Row], shape: Shape) -> bool:
+    """Judge a first row that is not plainly a header, and stop if it could be either."""
+    if len(rows) == 1:
+        return False
+    first = rows[0]
+    if not shape.is_spanned_by(first):
+        if shape.fits(first) or not first.has_words:
+            return False
+        if _lacks_name_of_row_names(first, shape):
+            return True
+        raise ValueError(
+            f"line {first.number}: {shown(first.text)} does not have the {shape.width} cells "
+            "of a row; if it is a title, pass header=False"
+        )
+    numbered = _has_numbered_names(first)
+    if _names_labels(first.cells[0], rows[1].cells[0]) or (numbered and not first.cells[0]):
+        return True
+    if numbered:
+        is_data = _numbers_may_be_data(rows)
+    else:
+        is_data = shape.fits(first) or not (first.has_words or Kind.NEAR_NUMBER in first.kinds)
+    if is_data:
+        return False
+    raise ValueError(
+        f"line {first.number}: {shown(first.text)} may be a header or data; "
+        "pass header=True or header=False"
+    )
+
+
+def _lacks_name_of_row_names(row: Row, shape: Shape) -> bool:
+    """R writes no name above its row names, and by default quotes the other names."""
+    marked = row.text.startswith('"') or (row.n_entries > 1 and not shape.numeric[0])
+    return marked and not row.has_values and row.filled == shape.width - 1
+
+
+def _names_labels(cell: str, below: str) -> bool:
+    """Whether a cell is a name such as "id", and not the first of labels such as "id_1"."""
+    return is_identifier(cell) and not is_identifier(below) and not re.search(r"\d", cell)
+
+
+def _has_numbered_names(row: Row) -> bool:
+    """Whether the numbers in a row are 0, 1, 2, ... as pandas names columns, or a run of years."""
+    numbers = [cell for cell, kind in zip(row.cells, row.kinds, strict=True) if kind is Kind.NUMBER]
+    if not numbers or not numbers[0].isdigit():
+        return False
+    start = int(numbers[0])
+    in_sequence = numbers == [str(start + step) for step in range(len(numbers))]
+    return in_sequence and (start == 0 or (start in YEARS and len(numbers) > 1))
+
+
+def _numbers_may_be_data(rows: list[Row]) -> bool:
+    """A first row of "0", or of "0 1" above a single row, is natural among whole numbers."""
+    n_numbers = rows[0].kinds.count(Kind.NUMBER)
+    if n_numbers > 2 or (n_numbers == 2 and len(rows) > 2):
+        return False
+    return any(cell.lstrip("-").isdigit() for row in rows[1:] for cell in row.cells)
+
+
+def _names_columns(comment: Row, shape: Shape) -> bool:
+    """Whether a comment is a header, as numpy.savetxt writes one."""
+    return comment.filled == shape.width > 1 and not comment.has_values
+
+
+def _with_header(header: Row, body: list[Row], shape: Shape) -> Layout:
+    names = header.cells[: max(header.filled, shape.width)]
+    if len(names) == shape.width - 1:
+        names = ["", *names]
+    if len(names) < shape.width:
+        raise ValueError(f"line {header.number} names {len(names)} of {shape.width} columns")
+    return Layout(names, len(names), body)

@@ -1,0 +1,107 @@
+"""One CoPhIR XML record.
+
+Flickr users' text in a record is often malformed, so only the Mpeg7 element reaches the XML
+parser. That also keeps any DTD from it: there are no entities for it to expand.
+"""
+
+import html
+import re
+from array import array
+from collections.abc import Sequence
+from xml.parsers import expat
+
+from pmjit.formats.descriptors import MAX_RECORD_BYTES, Descriptor, lacking, parse_integers
+from pmjit.formats.text import decode_leniently
+
+MAX_DEPTH = 32
+PREFIX = r"(?:[\w.-]{1,40}:)?"
+RECORD_START = re.compile(rf"<{PREFIX}SapirMMObject[\s>]")
+MPEG7_START = re.compile(rf"<{PREFIX}Mpeg7[\s>]")
+MPEG7_END = re.compile(rf"</{PREFIX}Mpeg7\s*>")
+PHOTO_ID = re.compile(rf"""<{PREFIX}photo(?=\s)[^<>]*?\sid\s*=\s*(?:"([^"<]*)"|'([^'<]*)')""")
+MEDIA_URI = re.compile(rf"<{PREFIX}MediaUri>([^<]*)<")
+
+
+def parse_record(content: bytes, descriptors: Sequence[Descriptor]) -> tuple[str, list[array]]:
+    """A record's id, which is empty if it has none, and the values of the given descriptors."""
+    if len(content) > MAX_RECORD_BYTES:
+        raise ValueError(f"is larger than {MAX_RECORD_BYTES:,} bytes")
+    text = decode_leniently(content)
+    roots = [match.start() for match in RECORD_START.finditer(text)]
+    if len(roots) > 1:
+        raise ValueError("holds several records, where CoPhIR has one a file")
+    if "<!ENTITY" in text[: roots[0] if roots else None]:
+        raise ValueError("declares XML entities, which are never expanded")
+    starts = list(MPEG7_START.finditer(text))
+    end = MPEG7_END.search(text, starts[0].start()) if len(starts) == 1 else None
+    if end is None:
+        raise ValueError("does not have exactly one whole Mpeg7 element")
+    found = _Mpeg7(text[starts[0].start() : end.end()])
+    parts = [part for descriptor in descriptors for part in found.values(descriptor)]
+    return _text_of(PHOTO_ID, text) or found.image_id or _text_of(MEDIA_URI, text), parts
+
+
+def _text_of(pattern: re.Pattern[str], text: str) -> str:
+    match = pattern.search(text)
+    value = "".join(match.groups("")).strip() if match else ""
+    # Only references that end in a semicolon, or "&copy=1" in an address would change.
+    return re.sub(r"&#?\w{1,8};", lambda reference: html.unescape(reference[0]), value)
+
+
+def _local(name: str) -> str:
+    return name.rpartition(":")[2]
+
+
+class _Mpeg7:
+    """The image's id, and the text of each child of each visual descriptor."""
+
+    def __init__(self, xml: str) -> None:
+        self.image_id = ""
+        self._descriptors: dict[str, list[dict[str, str]]] = {}
+        self._children: dict[str, str] | None = None
+        self._pieces: list[str] = []
+        self._depth = 0
+        # Without namespace processing, prefixes need not be declared.
+        parser = expat.ParserCreate()
+        parser.buffer_text = True
+        parser.StartElementHandler = self._start
+        parser.EndElementHandler = self._end
+        parser.CharacterDataHandler = self._pieces.append
+        try:
+            parser.Parse(xml, True)
+        except expat.ExpatError as error:
+            reason = expat.ErrorString(error.code)
+            raise ValueError(f"has malformed XML in its Mpeg7 element ({reason})") from None
+
+    def values(self, descriptor: Descriptor) -> list[array]:
+        copies = self._descriptors.get(descriptor.type_name)
+        if not copies:
+            raise lacking(descriptor)
+        if any(copy != copies[0] for copy in copies):
+            raise ValueError(f"has {descriptor.type_name} twice, with different values")
+        return [
+            parse_integers(copies[0].get(part, "").split(), count, f"{descriptor.code}'s {part}")
+            for part, count in descriptor.parts.items()
+        ]
+
+    def _start(self, tag: str, attributes: dict[str, str]) -> None:
+        self._depth += 1
+        if self._depth > MAX_DEPTH:
+            raise ValueError(f"nests elements more than {MAX_DEPTH} deep")
+        self._pieces.clear()
+        if _local(tag) == "Image":
+            self.image_id = self.image_id or attributes.get("id", "").strip()
+        elif _local(tag) == "VisualDescriptor":
+            kind = next((value for key, value in attributes.items() if _local(key) == "type"), "")
+            self._children = {}
+            self._descriptors.setdefault(_local(kind.strip()), []).append(self._children)
+
+    def _end(self, tag: str) -> None:
+        self._depth -= 1
+        name = _local(tag)
+        if name == "VisualDescriptor":
+            self._children = None
+        elif self._children is not None:
+            # A repeated child adds values, so that the count gives it away.
+            self._children[name] = f"{self._children.get(name, '')} {''.join(self._pieces)}"
+        self._pieces.clear()

@@ -1,0 +1,73 @@
+"""NumPy's .npy and .npz. Unlike `numpy.load`, this allocates only what the file really holds."""
+
+import math
+import warnings
+import zipfile
+from collections.abc import Callable
+from typing import IO
+
+import numpy as np
+
+from pmjit.formats.arrays import Entry, as_dataset, choose_keys
+from pmjit.formats.columns import ColumnKey, ColumnKeys
+from pmjit.formats.dataset import Dataset
+from pmjit.formats.problems import decoding
+from pmjit.formats.source import BLOCK_BYTES, Source
+
+
+def read_npy(
+    source: Source, *, columns: ColumnKeys | None = None, label_column: ColumnKey | None = None
+) -> Dataset:
+    with decoding("a NumPy array"):
+        array = _load(source.stream, source.show_progress)
+    return as_dataset(array, None, columns, label_column)
+
+
+def read_npz(
+    source: Source,
+    *,
+    key: str | None = None,
+    columns: ColumnKeys | None = None,
+    label_column: ColumnKey | None = None,
+) -> Dataset:
+    with decoding("a .npz archive"):
+        archive = zipfile.ZipFile(source.stream)
+        entries = {}
+        for name in archive.namelist():
+            if name.endswith(".npy"):
+                shape, _, dtype = _header(archive.open(name))
+                entries[name.removesuffix(".npy")] = Entry(shape, dtype.kind)
+    if not entries:
+        raise ValueError("is a zip file without NumPy arrays; unpack it, or save it as CSV")
+    key, label_key = choose_keys(entries, key)
+    with decoding("a .npz archive"):
+        array = _load(archive.open(f"{key}.npy"), source.show_progress)
+        labels = None
+        if label_key is not None:
+            labels = _load(archive.open(f"{label_key}.npy"), source.show_progress)
+    return as_dataset(array, labels, columns, label_column)
+
+
+def _header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
+    major, _ = np.lib.format.read_magic(stream)
+    # The header is a Python literal, and a damaged one draws warnings from the compiler.
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        if major == 1:
+            return np.lib.format.read_array_header_1_0(stream)
+        return np.lib.format.read_array_header_2_0(stream)
+
+
+def _load(stream: IO[bytes], show_progress: Callable[[], None]) -> np.ndarray:
+    shape, fortran_order, dtype = _header(stream)
+    if dtype.hasobject:
+        raise ValueError("it holds pickled objects, which are never loaded; save numbers or str")
+    size = math.prod(shape) * dtype.itemsize
+    content = bytearray()
+    while len(content) <= size and (block := stream.read(BLOCK_BYTES)):
+        content += block
+        show_progress()
+    if len(content) != size:
+        problem = "is cut short" if len(content) < size else "goes on"
+        raise ValueError(f"its header announces {size:,} bytes, but the data {problem}")
+    return np.frombuffer(content, dtype).reshape(shape, order="F" if fortran_order else "C")

@@ -1,0 +1,148 @@
+"""`read`, and the table of formats. A format's options are the keywords of its reader."""
+
+import inspect
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from pmjit.formats.cophir import find_cophir_files, read_cophir, read_cophir_files
+from pmjit.formats.dataset import Dataset
+from pmjit.formats.detect import detect_format
+from pmjit.formats.geojson import read_geojson
+from pmjit.formats.hdf5 import read_hdf5
+from pmjit.formats.messif import read_messif
+from pmjit.formats.npy import read_npy, read_npz
+from pmjit.formats.options import checked_options
+from pmjit.formats.parquet import read_parquet
+from pmjit.formats.source import open_source
+from pmjit.formats.table import read_table
+from pmjit.formats.vecs import read_vecs
+from pmjit.formats.words import read_words
+from pmjit.progress import progress_bar
+
+READERS: dict[str, Callable[..., Dataset]] = {
+    "csv": read_table,
+    "words": read_words,
+    "cophir": read_cophir,
+    "messif": read_messif,
+    "geojson": read_geojson,
+    "npy": read_npy,
+    "npz": read_npz,
+    "fvecs": partial(read_vecs, "<f4"),
+    "bvecs": partial(read_vecs, "u1"),
+    "ivecs": partial(read_vecs, "<i4"),
+    "hdf5": read_hdf5,
+    "parquet": read_parquet,
+}
+
+
+def read(
+    path: str | os.PathLike[str],
+    *,
+    format: str | None = None,
+    columns: int | str | Iterable[int | str] | None = None,
+    label_column: int | str | None = None,
+    header: bool | str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    comment: str | None = None,
+    encoding: str | None = None,
+    descriptors: str | Sequence[str] | None = None,
+    key: str | None = None,
+    skip_broken: bool | str = False,
+    progress: bool | str | None = None,
+) -> Dataset:
+    """Read objects and their labels from a file, or from a folder of CoPhIR records.
+
+    An option left at None is worked out from the file. Where the file is ambiguous, the error
+    names the option that settles it. Any file may be compressed with gzip.
+
+    Args:
+        format: "csv" (any delimited text), "words", "cophir", "messif", "geojson", "npy", "npz",
+            "fvecs", "bvecs", "ivecs", "hdf5" or "parquet".
+        columns: the features, as names, positions from 0 and inclusive ranges: "2-13,red".
+        label_column: the column, or the GeoJSON property, that holds the labels.
+        header: whether a text table has a row of column names.
+        delimiter: the character between cells, or "tab" or "space".
+        decimal: "." or ",". Once it is given, the other may group thousands.
+        comment: what starts a comment line in a text table, "#" by default; "" for nothing.
+        encoding: the code page of text that is neither UTF-8 nor UTF-16, such as "cp1252".
+        descriptors: for CoPhIR, "cophir12", "cophir76" (the default), "all", or a choice of
+            CL, CS, SC, EH and HT such as "CL,EH".
+        key: the array to take from a .npz or HDF5 file that has several.
+        skip_broken: leave out broken CoPhIR records and GeoJSON features, with a warning each.
+        progress: whether to show a bar; by default only on a terminal, when reading takes long.
+
+    Raises:
+        ValueError: the content is bad or ambiguous, or an option does not apply to the format.
+        OSError: the file cannot be opened.
+        ImportError: the format needs an extra that is not installed.
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"path must be a string or a path, not {type(path).__name__}")
+    if not os.fspath(path):
+        raise FileNotFoundError("the path is empty")
+    options = checked_options(
+        {
+            "format": format,
+            "columns": columns,
+            "label_column": label_column,
+            "header": header,
+            "delimiter": delimiter,
+            "decimal": decimal,
+            "comment": comment,
+            "encoding": encoding,
+            "descriptors": descriptors,
+            "key": key,
+            "skip_broken": skip_broken,
+            "progress": progress,
+        }
+    )
+    name, show_bar = options.pop("format", None), options.pop("progress", None)
+    if name is not None and name not in READERS:
+        raise ValueError(f"format= takes one of {', '.join(READERS)}, not {format!r}")
+    location = Path(path).expanduser()
+    try:
+        return (_read_folder if location.is_dir() else _read_file)(
+            location, name, options, show_bar
+        )
+    except ValueError as error:
+        raise ValueError(f"{location}: {error}") from error.__cause__
+
+
+def _read_file(
+    path: Path, name: str | None, options: Mapping[str, Any], progress: bool | None
+) -> Dataset:
+    size = path.stat().st_size or None
+    with (
+        progress_bar(size, "reading", "B", progress) as bar,
+        open_source(path, bar.update) as source,
+    ):
+        if not source.head:
+            raise ValueError("is empty")
+        name = name or detect_format(source, options)
+        _check_options_apply(name, options)
+        dataset = READERS[name](source, **options)
+    if not len(dataset.objects):
+        raise ValueError("is empty")
+    return dataset
+
+
+def _read_folder(
+    folder: Path, name: str | None, options: Mapping[str, Any], progress: bool | None
+) -> Dataset:
+    if name not in (None, "cophir"):
+        raise ValueError(f"is a folder, which format={name!r} cannot read")
+    files = find_cophir_files(folder)
+    _check_options_apply("cophir", options)
+    with progress_bar(sum(path.stat().st_size for path in files), "reading", "B", progress) as bar:
+        return read_cophir_files(folder, files, bar.update, **options)
+
+
+def _check_options_apply(name: str, options: Mapping[str, Any]) -> None:
+    accepted = inspect.signature(READERS[name]).parameters
+    for option in options:
+        if option not in accepted:
+            raise ValueError(f"{option}= does not apply to format={name!r}")

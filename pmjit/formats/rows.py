@@ -1,0 +1,123 @@
+"""Turning the rows of a text table into numbers and labels.
+
+NumPy's parser takes the regular blocks. Whatever it refuses, or might read differently, is
+parsed cell by cell; that path defines the result and words every error.
+"""
+
+import re
+from itertools import groupby
+
+import numpy as np
+
+from pmjit.formats.cells import EXACT_INTEGER_LIMIT, parse_number
+from pmjit.formats.columns import Selection, column_title
+from pmjit.formats.dialect import split
+from pmjit.formats.layout import Layout
+from pmjit.formats.text import check_decoded, is_undecoded
+
+# Swapping the two marks is its own inverse, so labels come through it unharmed.
+SWAP_MARKS = str.maketrans(",.", ".,")
+
+Parsed = tuple[np.ndarray, list[str]]
+
+
+class RowParser:
+    def __init__(
+        self,
+        layout: Layout,
+        selection: Selection,
+        delimiter: str | None,
+        decimal: str,
+        *,
+        allow_grouping: bool,
+        allow_empty_labels: bool,
+    ) -> None:
+        self._names, self._width = layout.names, layout.width
+        self._features, self._label = selection
+        self._delimiter = delimiter
+        self._decimal = decimal
+        self._allow_grouping = allow_grouping
+        self._allow_empty_labels = allow_empty_labels
+        self._has_trailing_delimiters = delimiter and len(layout.body[0].cells) > layout.width
+        self._record = self._record_type()
+        in_file_order = self._features == sorted(self._features)
+        self._order = None if in_file_order else np.argsort(np.argsort(self._features))
+        edge = re.escape(delimiter or " \t")
+        self._inner_quote = re.compile(f'"(?<=[^{edge}"\n]")[^{edge}"\n]')
+
+    def parse(self, line_numbers: list[int], texts: list[str]) -> Parsed:
+        return self._parse_regular(texts) or self._parse_cells(line_numbers, texts)
+
+    def _record_type(self) -> np.dtype:
+        """A field for each run of like columns. Unlike `usecols`, it checks each row's length."""
+        roles = ["unused"] * self._width
+        for position in self._features:
+            roles[position] = "features"
+        if self._label is not None:
+            roles[self._label] = "label"
+        types = {"features": "f8", "label": "O", "unused": "U1"}
+        runs = [(role, len(list(run))) for role, run in groupby(roles)]
+        return np.dtype(
+            [(f"{role}{n}", types[role], (size,)) for n, (role, size) in enumerate(runs)]
+        )
+
+    def _parse_regular(self, texts: list[str]) -> Parsed | None:
+        delimiter = self._delimiter
+        if self._has_trailing_delimiters:
+            texts = [text.rstrip(f"{delimiter} ") for text in texts]
+        joined = "\n".join(texts)
+        if "#" in joined and re.search(r"\s#(?!\S)", joined):
+            return None
+        if '"' in joined and (joined.count("\n") >= len(texts) or self._inner_quote.search(joined)):
+            return None
+        swapped = self._decimal == ","
+        if swapped:
+            texts = [text.translate(SWAP_MARKS) for text in texts]
+            delimiter = delimiter and delimiter.translate(SWAP_MARKS)
+        try:
+            records = np.loadtxt(
+                texts, self._record, delimiter=delimiter, comments=None, quotechar='"', ndmin=1
+            )
+        except ValueError:
+            return None
+        fields = self._record.names or ()
+        values = np.hstack([records[name] for name in fields if name.startswith("features")])
+        # The comparison is false for NaN too.
+        if len(values) != len(texts) or not np.abs(values).max() < EXACT_INTEGER_LIMIT:
+            return None
+        labels = [
+            (label.translate(SWAP_MARKS) if swapped else label).strip()
+            for name in fields
+            if name.startswith("label")
+            for label in records[name][:, 0]
+        ]
+        if is_undecoded("".join(labels)) or not (self._allow_empty_labels or all(labels)):
+            return None
+        return (values if self._order is None else values.take(self._order, axis=1)), labels
+
+    def _parse_cells(self, line_numbers: list[int], texts: list[str]) -> Parsed:
+        values, labels = [], []
+        for line, text in zip(line_numbers, texts, strict=True):
+            cells = split(text, self._delimiter)
+            if len(cells) < self._width or any(cells[self._width :]):
+                raise ValueError(
+                    f"line {line} has {len(cells)} cell{'s' * (len(cells) != 1)} "
+                    f"where the table has {self._width}"
+                )
+            values.append([self._value(line, cells, position) for position in self._features])
+            if self._label is not None:
+                if not (cells[self._label] or self._allow_empty_labels):
+                    raise ValueError(
+                        f"line {line}: {column_title(self._names, self._label)} is empty; "
+                        "name it in label_column= to allow empty labels"
+                    )
+                labels.append(check_decoded(cells[self._label], f"line {line}"))
+        return np.array(values), labels
+
+    def _value(self, line: int, cells: list[str], position: int) -> float:
+        try:
+            return parse_number(cells[position], self._decimal, self._allow_grouping)
+        except ValueError as error:
+            check_decoded(cells[position], f"line {line}")
+            title = column_title(self._names, position)
+            raise ValueError(f"line {line}: {title} {error}") from None

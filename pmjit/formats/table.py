@@ -1,0 +1,172 @@
+"""Delimited text. The first rows settle how to read it, and `RowParser` reads every row so."""
+
+import re
+from bisect import bisect_left
+from collections.abc import Iterator, Sequence
+from itertools import chain
+
+import numpy as np
+
+from pmjit.formats.cells import VALUE_KINDS, Kind, choose_decimal
+from pmjit.formats.columns import ColumnKey, ColumnKeys, Content, numeric_content, select
+from pmjit.formats.dataset import Dataset
+from pmjit.formats.dialect import Block, Line, choose_delimiter, row_blocks
+from pmjit.formats.layout import Layout, Row, find_layout
+from pmjit.formats.problems import shown
+from pmjit.formats.rows import RowParser
+from pmjit.formats.source import Source
+from pmjit.formats.text import line_blocks
+
+SAMPLE_ROWS = 100
+# A sample of very long rows ends early, but has enough of them to look past a title and a header.
+SAMPLE_CHARACTERS = 1 << 20
+MIN_SAMPLE_ROWS = 4
+EXCEL_DELIMITER_LINE = re.compile(r'"?sep=([,;|\t])"?[,;|\s]*', re.IGNORECASE)
+
+
+def read_table(
+    source: Source,
+    *,
+    columns: ColumnKeys | None = None,
+    label_column: ColumnKey | None = None,
+    header: bool | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    comment: str | None = None,
+    encoding: str | None = None,
+) -> Dataset:
+    marker = "#" if comment is None else comment
+    rest = row_blocks(line_blocks(source, encoding), marker)
+    opening, sample = _take_sample(rest)
+    if sample and (stated := EXCEL_DELIMITER_LINE.fullmatch(sample[0].text)):
+        delimiter, sample = delimiter or stated[1], sample[1:]
+    _require_rows(sample, opening)
+    separator = _separator(sample, delimiter, decimal)
+    rows = [Row(line, separator) for line in sample]
+    layout = find_layout(rows, _comment_above(opening, rows[0], marker, separator), header)
+    _require_rows(layout.body, opening)
+    if delimiter is None and decimal is None and separator == ",":
+        _refuse_lone_decimal_commas(rows, layout)
+
+    selection = select(layout.names, _contents(layout), columns, label_column)
+    features = [
+        (row, at) for row in layout.body for at in selection.features if at < len(row.cells)
+    ]
+    parser = RowParser(
+        layout,
+        selection,
+        separator,
+        decimal or choose_decimal(((row.number, row.cells[at]) for row, at in features), separator),
+        allow_grouping=decimal is not None,
+        allow_empty_labels=columns is not None or label_column is not None,
+    )
+    parts, labels = [], []
+    for block in chain(opening, rest):
+        if comment is None and selection.label == 0:
+            _refuse_labels_like_comments(block.comments, layout, separator)
+        start = bisect_left(block.numbers, layout.body[0].number)
+        if start < len(block.numbers):
+            values, block_labels = parser.parse(block.numbers[start:], block.texts[start:])
+            parts.append(values)
+            labels += block_labels
+    objects = np.concatenate(parts)
+    if layout.declared_rows is not None and abs(layout.declared_rows - len(objects)) > 1:
+        raise ValueError(
+            f"line {rows[0].number} announces {layout.declared_rows} rows, but {len(objects)} "
+            "follow; if none are lost, correct or remove that line"
+        )
+    if all(row.kinds[at] is Kind.BOOLEAN for row, at in features) and _are_bits(objects):
+        objects = objects.astype(bool)
+    return Dataset(objects, None if selection.label is None else labels)
+
+
+def _take_sample(blocks: Iterator[Block]) -> tuple[list[Block], list[Line]]:
+    """The blocks that had to be read, and their first rows."""
+    opening: list[Block] = []
+    sample: list[Line] = []
+    size = 0
+    for block in blocks:
+        opening.append(block)
+        for line in map(Line, block.numbers, block.texts):
+            sample.append(line)
+            size += len(line.text)
+            if len(sample) >= (SAMPLE_ROWS if size < SAMPLE_CHARACTERS else MIN_SAMPLE_ROWS):
+                return opening, sample
+    return opening, sample
+
+
+def _require_rows(rows: Sequence[object], opening: list[Block]) -> None:
+    if not rows:
+        commented = any(block.comments for block in opening)
+        advice = "; comment='' reads its comments as rows" if commented else ""
+        raise ValueError(f"has no rows of data{advice}")
+
+
+def _separator(sample: list[Line], delimiter: str | None, decimal: str | None) -> str | None:
+    if delimiter is not None:
+        return None if delimiter == " " else delimiter
+    found = choose_delimiter(sample)
+    # A comma can be both only if the numbers are quoted.
+    if found == decimal == "," and not any('"' in line.text for line in sample):
+        return None
+    return found
+
+
+def _comment_above(
+    opening: list[Block], first: Row, marker: str, separator: str | None
+) -> Row | None:
+    above = [line for block in opening for line in block.comments if line.number < first.number]
+    if not above:
+        return None
+    text = above[-1].text.lstrip().removeprefix(marker)
+    # "#" alone in the first cell is the name of a column of row numbers.
+    numbered = separator is not None and text.startswith(separator)
+    return Row(Line(above[-1].number, marker + text if numbered else text), separator)
+
+
+def _contents(layout: Layout) -> list[Content]:
+    body = [row for row in layout.body if len(row.cells) >= layout.width] or layout.body
+    contents = []
+    for at in range(layout.width):
+        present = [(row.cells[at], row.kinds[at]) for row in body if at < len(row.cells)]
+        words = {cell for cell, kind in present if kind is Kind.TEXT}
+        n_numbers = sum(kind in (*VALUE_KINDS, Kind.NEAR_NUMBER) for _, kind in present)
+        unnamed = layout.names is not None and not layout.names[at]
+        if unnamed and not any(cell for cell, _ in present):
+            contents.append(Content.NOTHING)
+        elif len(words) > n_numbers:
+            contents.append(Content.TEXT)
+        elif unnamed and at == 0:
+            contents.append(Content.ROW_INDEX)
+        else:
+            contents.append(numeric_content([cell for cell, _ in present], at))
+    return contents
+
+
+def _refuse_lone_decimal_commas(rows: list[Row], layout: Layout) -> None:
+    """One name above "1,5" and "2,25" may head a single column."""
+    above = [row for row in rows if row.number == layout.body[0].number - 1]
+    lone_name = above and len(above[0].cells) == 1
+    if lone_name and all(re.fullmatch(r"-?\d+(,\d+)?", row.text.strip()) for row in layout.body):
+        raise ValueError(
+            f"line {layout.body[0].number}: {shown(layout.body[0].text)} may be one number or two; "
+            "pass decimal=',' or delimiter=','"
+        )
+
+
+def _refuse_labels_like_comments(
+    comments: list[Line], layout: Layout, separator: str | None
+) -> None:
+    """A row labelled "#1" or "#ff0000" must not vanish as a comment."""
+    for line in comments:
+        row = Row(line, separator)
+        tagged = re.match(r"#\S", row.cells[0]) is not None
+        if tagged and row.filled == layout.width and row.kinds[row.filled - 1] in VALUE_KINDS:
+            raise ValueError(
+                f"line {line.number}: {shown(line.text)} may be a comment or a row; "
+                "pass comment='#' or comment=''"
+            )
+
+
+def _are_bits(values: np.ndarray) -> bool:
+    return bool(((values == 0) | (values == 1)).all())

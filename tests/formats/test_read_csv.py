@@ -1,0 +1,255 @@
+import gzip
+import tracemalloc
+
+import numpy as np
+import pandas as pd
+import pytest
+from format_samples import write
+
+from pmjit.formats import read, rows, source, text
+
+VALUES = [[1.5, -2.0], [30.25, 4.0], [5.0, 0.125]]
+NAMES = ["Zoë", "St. Ives", "c"]
+PLAIN = "1.5,-2\n30.25,4\n5,0.125\n"
+LABELLED = "name,x,y\nZoë,1.5,-2\nSt. Ives,30.25,4\nc,5,0.125\n"
+EUROPEAN = "name;x;y\nZoë;1,5;-2\nSt. Ives;30,25;4\nc;5;0,125\n"
+
+
+@pytest.fixture(params=["as it comes", "cell by cell", "in tiny blocks"])
+def table(request, tmp_path, monkeypatch):
+    """Reads a table. Neither the parser nor the edges of blocks may change the result."""
+    if request.param == "cell by cell":
+        monkeypatch.setattr(rows.RowParser, "_parse_regular", lambda *_: None)
+    if request.param == "in tiny blocks":
+        monkeypatch.setattr(source, "BLOCK_BYTES", 3)
+
+    def read_table(content, name="table.csv", **options):
+        objects, labels = read(write(tmp_path, name, content), **options)
+        assert objects.flags.c_contiguous
+        return objects.tolist(), labels
+
+    return read_table
+
+
+@pytest.mark.parametrize("name", ["table.CSV", "table.txt"])
+@pytest.mark.parametrize(
+    "content",
+    [
+        PLAIN,
+        PLAIN.rstrip(),
+        "x,y\n" + PLAIN,
+        "Measurements\n" + PLAIN,
+        "Measurements,\n,\nx,y\n" + PLAIN,
+        "Report of March, 2024, final\nx,y\n" + PLAIN,
+        "Report, final\n\nx,y\n" + PLAIN,
+        "# x,y\n# it's 5\" long\n" + PLAIN + "#1,2\n",
+        "sep=,\nx,y\n" + PLAIN,
+        "1.5,-2 # first, and best\n\n,\n30.25,4\n  \n5,0.125\n\x1a",
+        PLAIN.replace("\n", "\r\n"),
+        PLAIN.replace("\n", "\r"),
+        PLAIN.replace("\n", ",\n"),
+        PLAIN.replace(",", ", "),
+        PLAIN.replace(",", ",\t"),
+        PLAIN.replace(",", "\t"),
+        PLAIN.replace(",", "|"),
+        PLAIN.replace(",", ";"),
+        PLAIN.replace(",", "   ").replace("\n", " # remark\n"),
+        PLAIN.replace(",", " ").replace(".", ","),
+        PLAIN.replace(",", "\t").replace(".", ","),
+        PLAIN.replace("-", "−"),
+        '"1,5",-2\n"30,25",4\n5,"0,125"\n',
+        "15e-1,-2.\n+30.25,4E0\n5,.125\n",
+        "2 3 1\n" + PLAIN.replace(",", " "),
+        ("größe,y\n" + PLAIN).encode("cp1252"),
+    ],
+)
+def test_forms_of_a_plain_table(table, content, name):
+    assert table(content, name) == (VALUES, None)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        LABELLED,
+        EUROPEAN,
+        LABELLED.partition("\n")[2],
+        "Places\n" + LABELLED,
+        "Places;;\n;;\n" + EUROPEAN,
+        LABELLED.replace("name", "town"),
+        LABELLED.replace("name", ""),
+        LABELLED.replace("x,y", "400,410"),
+        LABELLED.replace(",", "\t"),
+        "x,y,town\n1.5,-2,Zoë\n30.25,4,St. Ives\n5,0.125,c\n",
+        ",name,x,y\n0,Zoë,1.5,-2\n1,St. Ives,30.25,4\n2,c,5,0.125\n",
+        '"x" "y"\n"Zoë" 1.5 -2\n"St. Ives" 30.25 4\n"c" 5 0.125\n',
+        'x, name, y\n1.5, "Zoë", -2\n30.25, "St. Ives", 4\n5, "c", 0.125\n',
+        gzip.compress(LABELLED.encode(), mtime=0),
+        *(LABELLED.encode(name) for name in ["utf-8-sig", "utf-16", "utf-16-be", "utf-32"]),
+    ],
+)
+def test_forms_of_a_labelled_table(table, content):
+    assert table(content) == (VALUES, NAMES)
+
+
+@pytest.mark.parametrize("separator", [",", ";", "\t", " "])
+def test_awkward_labels_as_pandas_writes_them(table, separator):
+    labels = ["a, b; c.", 'say "hi"', "two\n\nlines", "C# minor", "007", "1984", "x", "y", "z"]
+    frame = pd.DataFrame({"x": np.arange(9) / 4, "y": 1.5}, index=labels)
+    content = frame.to_csv(sep=separator, index_label="title", decimal=",."[separator != ";"])
+    assert table(content) == (frame.to_numpy().tolist(), labels)
+
+
+@pytest.mark.parametrize("name", ["id", "ID", "photo_id", "Photo ID", "photoId", "Unnamed: 0", ""])
+def test_a_numeric_id_is_a_label(table, name):
+    assert table(f"{name},x\n007,1\n9007199254740993,2\n") == (
+        [[1], [2]],
+        ["007", "9007199254740993"],
+    )
+
+
+@pytest.mark.parametrize(
+    ("content", "expected"),
+    [
+        ("7", ([[7]], None)),
+        ("0 1 2\n", ([[0, 1, 2]], None)),
+        ("0,1\n2,3\n", ([[0, 1], [2, 3]], None)),
+        ("0\n0\n1\n5\n", ([[0], [0], [1], [5]], None)),
+        ("x,y\n1,2\n", ([[1, 2]], None)),
+        ("a,1,2\n", ([[1, 2]], ["a"])),
+        ("id_0,0,1\nid_1,2,3\n", ([[0, 1], [2, 3]], ["id_0", "id_1"])),
+        ("item 1,2\nitem 3,4\n", ([[2], [4]], ["item 1", "item 3"])),
+        (",0,1\n0,5,6\n1,7,8\n", ([[5, 6], [7, 8]], ["0", "1"])),
+        ("# id x y\n4 1 2\n9 3 4\n", ([[1, 2], [3, 4]], ["4", "9"])),
+        ("humid,grid\n1,2\n", ([[1, 2]], None)),
+        ("on,x\nTrue,2\nFALSE,3\n", ([[1, 2], [0, 3]], None)),
+    ],
+)
+def test_small_tables(table, content, expected):
+    assert table(content) == expected
+
+
+COUNTED = "".join(f"{row},{row % 2},7\n" for row in range(1, 7))
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "first_row"),
+    [
+        ("0,1,2\n5,6,7\n", {"header": "yes"}, [5, 6, 7]),
+        ("0,1,2\n5,6,7\n", {"header": False}, [0, 1, 2]),
+        ("land,2019,2020\na,1,2\nb,3,4\n", {"header": True}, [1, 2]),
+        ("x,2x,3\n5,6,7\n", {"header": True}, [5, 6, 7]),
+        ("400 nm,410 nm\n5,6\n", {"header": True}, [5, 6]),
+        ("My data\n5 6 7\n", {"header": False}, [5, 6, 7]),
+        ("1,234\t5\n", {"decimal": ","}, [1.234, 5]),
+        ("1,234\t5\n", {"decimal": "."}, [1234, 5]),
+        ("1.234;5\n", {"decimal": "."}, [1.234, 5]),
+        ("0,5;1.234,5\n", {"decimal": ","}, [0.5, 1234.5]),
+        ("x\n1,5\n2,25\n", {"decimal": ","}, [1.5]),
+        ("x\n1,5\n2,25\n", {"delimiter": ","}, [1, 5]),
+        ("a 1,5 2,5\nb 3,5 4,5\n", {"delimiter": "space"}, [1.5, 2.5]),
+        (COUNTED, {"label_column": 0}, [1, 7]),
+        ("sample,a,b\n" + COUNTED, {"columns": "0-2"}, [1, 1, 7]),
+        ("x,y,class\n1,2,0\n", {"label_column": "class"}, [1, 2]),
+        ("index,x\n1.33,2\n", {"columns": "index,x"}, [1.33, 2]),
+        ("town,land,x\na,b,1\n", {"label_column": "town"}, [1]),
+        ("share,x\n12%,1\n", {"columns": "x"}, [1]),
+        ("name,x\n,1\nb,2\n", {"label_column": "name"}, [1]),
+        ("name,x,y\n#1,1,2\nb,3,4\n", {"comment": ""}, [1, 2]),
+        ("name,x,y\n#1,1,2\nb,3,4\n", {"comment": "#"}, [3, 4]),
+        (LABELLED.encode("cp1252"), {"encoding": "cp1252"}, [1.5, -2]),
+    ],
+)
+def test_an_ambiguous_table_names_the_option_that_settles_it(table, content, options, first_row):
+    with pytest.raises(ValueError, match=f"{next(iter(options))}="):
+        table(content)
+    assert table(content, **options)[0][0] == first_row
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("x,y\n1,2\n\n# note\n3,\n", "line 5: column 'y' is empty"),
+        ("x,y\n1,\n3,\n", "line 2: column 'y' is empty"),
+        (",2\n3,4\n", "line 1: column 0 is empty"),
+        ("1\t\t3\n4\t5\t6\n", "line 1: column 1 is empty"),
+        ("1,2\n3,4,5\n6,7,8\n", "line 1 has 2 cells"),
+        ("a,1\nb,4,5\nc,7,8\n", "line 1 has 2 cells"),
+        ("x,y\n1,2\n3\n", "line 3 has 1 cell "),
+        ("name,x\na,1\nb,2\nc,3,4\n", "line 4 has 3 cells"),
+        ("x,y,z\n1,2\n3,4\n", "line 1.* 2 cells"),
+        ("x,y\n1,2\nx,y\n", "line 3"),
+        ("x,y\nm,kg\n1,2\n", "line 2"),
+        ("x,y\n1,NA\n2,NA\n", "line 2.*'NA'"),
+        ("1,2\n#N/A,4\n", "line 2.*#N/A"),
+        ("1,2\nnan,4\n", "line 2.*not a finite number"),
+        ("1,2\n1e999,4\n", "line 2.*float64"),
+        ("1,2\n9007199254740993,4\n", "line 2.*float64"),
+        ("7\t1 2 3\n9\t4 5 6\n", "line 1"),
+        ('a,1\n"b,2\nc,3\n', "line 2 opens a quote"),
+        ("2 9 1\n1 2\n3 4\n", "announces 9 rows"),
+        ("x,y\n", "no rows"),
+        ("", "is empty"),
+        (b"\x01\x02\x00\x03\x04\x05", "not text"),
+        (gzip.compress(PLAIN.encode(), mtime=0)[:-5], "gzip"),
+    ],
+)
+def test_a_fault_is_named(table, content, message):
+    with pytest.raises(ValueError, match=message):
+        table(content)
+
+
+@pytest.mark.parametrize(
+    ("columns", "expected"),
+    [
+        ("red", [1]),
+        ("2-3,red", [2, 3, 1]),
+        ("red-blue", [1, 2, 3]),
+        ("near-ir, green", [4, 2]),
+        (["blue", 1, -1], [3, 1, 4]),
+        (range(1, 3), [1, 2]),
+        (np.array([4, 2]), [4, 2]),
+    ],
+)
+def test_picking_columns(table, columns, expected):
+    content = "id,red,green,blue,near-ir\n9,1,2,3,4\n"
+    assert table(content, columns=columns) == ([expected], ["9"])
+
+
+@pytest.mark.parametrize("columns", ["z", "3", "2-1", "x,x", "", [], "0-999999999"])
+def test_bad_columns(table, columns):
+    with pytest.raises(ValueError, match="columns="):
+        table(LABELLED, columns=columns)
+
+
+def test_columns_that_are_left_out_may_hold_anything(table):
+    assert table("x,note,y\n1,,2\n3,n/a,4\n", columns="x,y") == ([[1, 2], [3, 4]], None)
+
+
+def test_booleans_stay_boolean(tmp_path):
+    objects = read(write(tmp_path, "bits.csv", "a,b\nTrue,False\nFalse,False\n")).objects
+    assert objects.dtype == bool
+    assert objects.tolist() == [[True, False], [False, False]]
+
+
+def test_a_large_table_is_exact_and_lean(tmp_path, monkeypatch):
+    monkeypatch.setattr(source, "BLOCK_BYTES", 1 << 15)
+    values = np.random.default_rng(0).normal(size=(6000, 20))
+    path = tmp_path / "large.txt"
+    np.savetxt(path, values)
+    read(write(tmp_path, "warm.csv", PLAIN))
+    tracemalloc.start()
+    objects = read(path).objects
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert np.array_equal(objects, values)
+    assert peak < 3 * values.nbytes
+    with path.open("a") as file:
+        file.write("1 2\n")
+    with pytest.raises(ValueError, match="line 6001 has 2 cells"):
+        read(path)
+
+
+def test_an_endless_line_is_refused(tmp_path):
+    path = write(tmp_path, "long.csv", "1\n" + "1" * (text.MAX_LINE_CHARACTERS + 1))
+    with pytest.raises(ValueError, match="line 2 is longer"):
+        read(path)

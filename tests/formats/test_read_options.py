@@ -1,0 +1,87 @@
+"""What `read` does for every format, and words, which are what is left when nothing else fits."""
+
+import os
+import threading
+
+import pytest
+from format_samples import write
+
+from pmjit.formats import read
+
+
+@pytest.mark.parametrize("name", ["words", "words.TXT"])
+@pytest.mark.parametrize(
+    "words",
+    [
+        ["A", "A's", "Ångström", "nan", "no", "true", "#tag", '"quoted'],
+        ["true"],
+        ["New York", "Smith, John"],
+        ["1", "apple", "Apollo 11", "pear", "plum"],
+    ],
+)
+def test_words(tmp_path, name, words):
+    assert read(write(tmp_path, name, " \r\n\r\n".join(words))) == (words, None)
+
+
+def test_phrases_with_a_number_need_a_format(tmp_path):
+    path = write(tmp_path, "a.txt", "Apollo 11\nRoute 66\n")
+    with pytest.raises(ValueError, match="format="):
+        read(path)
+    assert read(path, format="words").objects == ["Apollo 11", "Route 66"]
+    assert read(path, format="csv").labels == ["Apollo", "Route"]
+
+
+def test_words_in_a_code_page(tmp_path):
+    path = write(tmp_path, "a.txt", "tea\ncafé\n".encode("cp1252"))
+    with pytest.raises(ValueError, match=r"line 2.*encoding="):
+        read(path)
+    assert read(path, encoding="cp1252").objects == ["tea", "café"]
+
+
+@pytest.mark.parametrize(
+    ("options", "error"),
+    [
+        ({"key": "x"}, ValueError),
+        ({"descriptors": "cophir12"}, ValueError),
+        ({"descriptors": "XY"}, ValueError),
+        ({"skip_broken": True}, ValueError),
+        ({"format": "xlsx"}, ValueError),
+        ({"encoding": "hex"}, ValueError),
+        ({"delimiter": "::"}, ValueError),
+        ({"decimal": ";"}, ValueError),
+        ({"header": "maybe"}, ValueError),
+        ({"header": 0}, TypeError),
+        ({"columns": [1.5]}, TypeError),
+        ({"columns": [True, False]}, TypeError),
+        ({"label_column": [0]}, TypeError),
+        ({"format": 3}, TypeError),
+    ],
+)
+def test_bad_options(tmp_path, options, error):
+    with pytest.raises(error, match=f"{next(iter(options))}="):
+        read(write(tmp_path, "a.csv", "1,2\n"), **options)
+
+
+def test_bad_paths(tmp_path):
+    with pytest.raises(FileNotFoundError):
+        read(tmp_path / "missing.csv")
+    with pytest.raises(TypeError, match="path"):
+        read(0)
+    with pytest.raises(ValueError, match="folder"):
+        read(tmp_path)
+
+
+@pytest.mark.parametrize("progress", [True, False, None])
+def test_progress_goes_to_stderr_on_request(tmp_path, capsys, progress):
+    read(write(tmp_path, "a.csv", "1,2\n"), progress=progress)
+    printed = capsys.readouterr()
+    assert (printed.out, "reading" in printed.err) == ("", bool(progress))
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs named pipes")
+def test_a_pipe(tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    writer = threading.Thread(target=write, args=(tmp_path, "pipe", "1 2\n3 4\n"), daemon=True)
+    writer.start()
+    assert read(tmp_path / "pipe").objects.tolist() == [[1, 2], [3, 4]]
+    writer.join()
