@@ -16,10 +16,11 @@ MISSING_MARKS = frozenset(
 )
 SPREADSHEET_ERROR = re.compile(r"#(?:N/A|(?:DIV/0|VALUE|REF|NUM|NULL)!|NAME\?)")
 NUMBER = re.compile(r"[-+−]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?(?<!,)", re.ASCII)
-# Numbers with a currency, a unit, brackets or grouping, and answers that stand for numbers.
+# Numbers with a currency, a unit or another notation: never to be dropped as mere text.
 NEAR_NUMBER = re.compile(
     r"[-+−–(\[<>~='$€£¥\s]*[.,]?\d[\d.,'’\s]*(?:e[-+]?\d+)?[-)\]%‰°$€£¥\s]*"
-    r"|[-+−]?\d+(?:[.,]\d+ ?| )[a-zµ°/]{1,3}|yes|no",
+    r"|[-+−]?\d+(?:[.,]\d+ ?| )[a-zµ°/]{1,3}|\d+(?:[kmc]?[gm]|ms|px)"
+    r"|[-+]?\d*\.\d*d[-+]?\d+|0x[0-9a-f]+|yes|no",
     re.IGNORECASE,
 )
 GROUPED = {
@@ -86,7 +87,10 @@ def parse_number(cell: str, decimal: str, allow_grouping: bool) -> float:
         plain = re.sub(rf"[{other}'’\s]", "", cell)
     elif kind is not Kind.NUMBER or other in cell:
         if kind is Kind.NUMBER or any(form.fullmatch(cell) for form in GROUPED.values()):
-            raise ValueError(f"holds {shown(cell)}; say which mark is the decimal= one")
+            raise ValueError(
+                f"holds {shown(cell)}, whose marks do not fit the other numbers; "
+                "pass decimal='.' or decimal=','"
+            )
         raise ValueError(
             f"holds {shown(cell)}, which is not a number; "
             "if the column is no feature, use label_column= or columns="

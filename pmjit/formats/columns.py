@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from enum import Enum, auto
+from itertools import pairwise
 from typing import NamedTuple
 
 from pmjit.formats.problems import listed, shown
@@ -23,12 +24,13 @@ FRACTION = re.compile(r"[.,]0*[1-9][0-9]*$")
 POSITION = re.compile(r"[0-9]{1,9}")
 # Fewer rows count up by chance too often.
 COUNTER_ROWS = 5
+SORTED_ID_ROWS = 10
 
 
 class Content(Enum):
     NUMBERS = auto()
     FRACTIONS = auto()
-    COUNTER = auto()
+    SERIALS = auto()
     TEXT = auto()
     ROW_INDEX = auto()
     NOTHING = auto()
@@ -47,10 +49,13 @@ def numeric_content(values: Sequence[str], position: int) -> Content:
     """What the first values of a column of numbers say about its being an id."""
     if any(FRACTION.search(value) for value in values):
         return Content.FRACTIONS
-    if position or len(values) < COUNTER_ROWS or not re.fullmatch(r"[0-9]{1,18}", values[0]):
+    if position or not all(re.fullmatch(r"[0-9]{1,18}", value) for value in values):
         return Content.NUMBERS
-    counts_up = all(value == str(int(values[0]) + step) for step, value in enumerate(values))
-    return Content.COUNTER if counts_up else Content.NUMBERS
+    steps = {int(later) - int(earlier) for earlier, later in pairwise(values)}
+    counts_rows = steps == {1} and len(values) >= COUNTER_ROWS
+    rises_unevenly = len(steps) > 1 and min(steps) > 0 and len(values) >= SORTED_ID_ROWS
+    zero_padded = any(len(value) > 1 and value[0] == "0" for value in values)
+    return Content.SERIALS if counts_rows or rises_unevenly or zero_padded else Content.NUMBERS
 
 
 def column_title(names: Sequence[str] | None, position: int) -> str:
@@ -95,15 +100,15 @@ def select(
     ]
     if not features:
         raise ValueError("has no column of numbers; check delimiter=, columns= and format=")
-    if label_column is None and len(texts) > 1:
+    if label_column is None and not identifiers and len(texts) > 1:
         raise ValueError(
             f"{column_title(names, texts[0])} and {column_title(names, texts[1])} both hold text; "
             "name the one with labels in label_column=, or the features in columns="
         )
     for at in features:
-        counts_rows = contents[at] is Content.COUNTER and not COORDINATE.fullmatch(titles[at])
+        looks_so = contents[at] is Content.SERIALS and not COORDINATE.fullmatch(titles[at])
         named_so = DOUBTFUL.fullmatch(titles[at]) or is_identifier(titles[at])
-        if len(features) > 1 and (counts_rows or named_so):
+        if len(features) > 1 and (looks_so or named_so):
             raise ValueError(
                 f"{column_title(names, at)} may be an id or a class, not a feature; "
                 "name it in label_column=, or name the features in columns="

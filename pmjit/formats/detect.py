@@ -40,6 +40,8 @@ SUFFIXES = {
 }
 TABLE_OPTIONS = frozenset({"columns", "label_column", "header", "delimiter", "decimal", "comment"})
 SAMPLE_LINES = 100
+MAX_TITLE_LINES = 5
+FORMAT_ADVICE = "pass format='words' or format='csv'"
 
 
 def detect_format(source: Source, options: Mapping[str, Any]) -> str:
@@ -63,15 +65,20 @@ def detect_format(source: Source, options: Mapping[str, Any]) -> str:
         return "geojson"
     if TABLE_OPTIONS & options.keys():
         return "csv"
-    lines = re.split(r"\r\n?|\n", text)
-    if len(source.head) == HEAD_BYTES and len(lines) > 1 and len(lines[-1]) < 1000:
-        lines.pop()
-    return _table_or_words([Line(number, line) for number, line in enumerate(lines, 1)])
+    lines = [
+        Line(number, line)
+        for number, line in enumerate(re.split(r"\r\n?|\n", text), 1)
+        if line.lstrip(FILLER)[:1] not in ("", "#")
+    ]
+    name = _table_or_words(lines[:SAMPLE_LINES])
+    # Long comments or a long header may have hidden the numbers.
+    if name == "words" and len(source.head) == HEAD_BYTES and len(lines) <= MAX_TITLE_LINES:
+        raise ValueError(f"may hold strings or a table; {FORMAT_ADVICE}")
+    return name
 
 
 def _table_or_words(lines: list[Line]) -> str:
     """A table is a file in which, below any titles, most lines have numbers."""
-    lines = [line for line in lines if line.text.lstrip(FILLER)[:1] not in ("", "#")][:SAMPLE_LINES]
     delimiter = choose_delimiter(lines)
     rows = [Row(line, delimiter) for line in lines]
     counts = [sum(kind in (*VALUE_KINDS, Kind.NEAR_NUMBER) for kind in row.kinds) for row in rows]
@@ -84,13 +91,13 @@ def _table_or_words(lines: list[Line]) -> str:
     if not numeric:
         return "words"
     body = rows[rows.index(numeric[0]) :]
-    if 2 * len(numeric) <= len(body) or len(rows) - len(body) > 5 + len(body):
+    if 2 * len(numeric) <= len(body) or len(rows) - len(body) > MAX_TITLE_LINES + len(body):
         return "words"
     # "Apollo 11" and "12 Main Street" are phrases as much as they are labelled numbers.
     one_number_a_line = max(counts) == 1 and delimiter is None
     if one_number_a_line and any(row.has_words for row in body):
         raise ValueError(
             f"line {numeric[0].number}: {shown(numeric[0].text)} may be a string or a row of a "
-            "table; pass format='words' or format='csv'"
+            f"table; {FORMAT_ADVICE}"
         )
     return "csv"

@@ -98,12 +98,15 @@ def choose_delimiter(lines: Sequence[Line]) -> str | None:
     """The delimiter that leaves the most digits in cells that are numbers."""
     # The last rows are the least likely to be titles.
     lines = [Line(number, text[:SNIFFED_CHARACTERS]) for number, text in lines[-20:]]
-    present = [mark for mark in DELIMITERS if any(mark in line.text for line in lines)]
-    scores = {mark: _score(lines, mark) for mark in present}
-    best = max(scores, key=scores.__getitem__, default=None)
+    counts = {mark: sum(mark in line.text for line in lines) for mark in DELIMITERS}
+    scores = {mark: _score(lines, mark) for mark, count in counts.items() if count}
+    if not scores:
+        return None
+    common = [mark for mark in scores if 2 * counts[mark] >= len(lines)]
+    best = max(common or scores, key=scores.__getitem__)
     spaced = _score(lines, None)
-    if best is None or 2 * sum(best in line.text for line in lines) < len(lines):
-        return best if best and scores[best] >= spaced else None
+    if not common:
+        return best if scores[best] >= spaced else None
     if not scores[best]:
         return None if spaced else best
     if best == "," and spaced > scores[best]:

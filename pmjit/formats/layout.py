@@ -10,6 +10,7 @@ from pmjit.formats.columns import is_identifier
 from pmjit.formats.dialect import Line, split
 from pmjit.formats.problems import shown
 
+MAX_COLUMNS = 100_000
 YEARS = range(1800, 2200)
 LETTER = re.compile(r"[^\W\d_]|[\ud800-\udfff]")
 
@@ -20,6 +21,8 @@ class Row:
     def __init__(self, line: Line, delimiter: str | None) -> None:
         self.number, self.text = line
         self.cells = split(line.text, delimiter)
+        if len(self.cells) > MAX_COLUMNS:
+            raise ValueError(f"line {self.number} has more than {MAX_COLUMNS:,} cells")
         self.kinds = [kind_of(cell) for cell in self.cells]
         self.filled = max((at + 1 for at, cell in enumerate(self.cells) if cell), default=0)
         self.n_entries = sum(map(bool, self.cells))
@@ -73,7 +76,8 @@ def find_layout(rows: list[Row], comment_above: Row | None, header: bool | None)
         (at for at, row in enumerate(rows) if shape.fits(row) and shape.is_spanned_by(row)),
         len(rows),
     )
-    if header is not False and (at := _find_header(rows[: n_leading + 1], shape)) is not None:
+    at = None if header is False else _find_header(rows[: n_leading + 1], shape, header)
+    if at is not None:
         return _with_header(rows[at], rows[at + 1 :], shape)
     while len(rows) > 1 and _is_title(rows[0], rows[1], shape, header):
         rows = rows[1:]
@@ -93,18 +97,29 @@ def _declared_layout(rows: list[Row]) -> Layout | None:
     return Layout(None, width, rows[1:], int(sizes[1])) if int(sizes[0]) == width != 3 else None
 
 
-def _find_header(leading: list[Row], shape: Shape) -> int | None:
-    """The fullest row of words that spans the table, with only titles above it."""
+def _find_header(leading: list[Row], shape: Shape, header: bool | None) -> int | None:
+    """The likeliest row of words that spans the table, with only titles above it."""
     best = None
     for at, row in enumerate(leading):
         if not row.has_words:
             break
         if row.has_values or not shape.is_spanned_by(row):
             continue
-        after_gap = row.number > leading[at - 1].number + 1
-        if best is None or row.n_entries + after_gap > leading[best].n_entries:
+        if best is None or _merit(row) > _merit(leading[best]):
+            best = at
+        elif _merit(row) == _merit(leading[best]):
+            after_gap = row.number > leading[at - 1].number + 1
+            if not (header or after_gap):
+                raise ValueError(
+                    f"line {row.number}: {shown(row.text)} has no numbers; "
+                    "if it is the header, below a title, pass header=True"
+                )
             best = at
     return best
+
+
+def _merit(row: Row) -> tuple[int, bool]:
+    return row.n_entries, any(_names_labels(cell, "") for cell in row.cells)
 
 
 def _is_title(row: Row, below: Row, shape: Shape, header: bool | None) -> bool:

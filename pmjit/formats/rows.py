@@ -68,7 +68,7 @@ class RowParser:
         joined = "\n".join(texts)
         if "#" in joined and re.search(r"\s#(?!\S)", joined):
             return None
-        if '"' in joined and (joined.count("\n") >= len(texts) or self._inner_quote.search(joined)):
+        if '"' in joined and self._has_irregular_quotes(joined, len(texts)):
             return None
         swapped = self._decimal == ","
         if swapped:
@@ -94,6 +94,10 @@ class RowParser:
         if is_undecoded("".join(labels)) or not (self._allow_empty_labels or all(labels)):
             return None
         return (values if self._order is None else values.take(self._order, axis=1)), labels
+
+    def _has_irregular_quotes(self, joined: str, n_rows: int) -> bool:
+        spans_lines = joined.count("\n") >= n_rows
+        return bool(spans_lines or joined.count('"') % 2 or self._inner_quote.search(joined))
 
     def _parse_cells(self, line_numbers: list[int], texts: list[str]) -> Parsed:
         values, labels = [], []

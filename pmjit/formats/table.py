@@ -21,6 +21,9 @@ SAMPLE_ROWS = 100
 # A sample of very long rows ends early, but has enough of them to look past a title and a header.
 SAMPLE_CHARACTERS = 1 << 20
 MIN_SAMPLE_ROWS = 4
+# A column of titles may hold a "1984"; one with more numbers is a damaged feature.
+WORDS_PER_NUMBER = 3
+TOTALS_LABEL = re.compile(r"(?:grand )?(?:totals?|sum|summe|gesamt):?", re.IGNORECASE)
 EXCEL_DELIMITER_LINE = re.compile(r'"?sep=([,;|\t])"?[,;|\s]*', re.IGNORECASE)
 
 
@@ -60,7 +63,7 @@ def read_table(
         allow_grouping=decimal is not None,
         allow_empty_labels=columns is not None or label_column is not None,
     )
-    parts, labels = [], []
+    parts, labels, last_line = [], [], 0
     for block in chain(opening, rest):
         if comment is None and selection.label == 0:
             _refuse_labels_like_comments(block.comments, layout, separator)
@@ -69,12 +72,11 @@ def read_table(
             values, block_labels = parser.parse(block.numbers[start:], block.texts[start:])
             parts.append(values)
             labels += block_labels
+            last_line = block.numbers[-1]
     objects = np.concatenate(parts)
-    if layout.declared_rows is not None and abs(layout.declared_rows - len(objects)) > 1:
-        raise ValueError(
-            f"line {rows[0].number} announces {layout.declared_rows} rows, but {len(objects)} "
-            "follow; if none are lost, correct or remove that line"
-        )
+    parts.clear()
+    _refuse_wrong_count(len(objects), layout.declared_rows, rows[0].number)
+    _refuse_totals(objects, labels, last_line)
     if all(row.kinds[at] is Kind.BOOLEAN for row, at in features) and _are_bits(objects):
         objects = objects.astype(bool)
     return Dataset(objects, None if selection.label is None else labels)
@@ -134,9 +136,9 @@ def _contents(layout: Layout) -> list[Content]:
         unnamed = layout.names is not None and not layout.names[at]
         if unnamed and not any(cell for cell, _ in present):
             contents.append(Content.NOTHING)
-        elif len(words) > n_numbers:
+        elif len(words) > WORDS_PER_NUMBER * n_numbers:
             contents.append(Content.TEXT)
-        elif unnamed and at == 0:
+        elif layout.names is not None and not any(layout.names[: at + 1]):
             contents.append(Content.ROW_INDEX)
         else:
             contents.append(numeric_content([cell for cell, _ in present], at))
@@ -166,6 +168,22 @@ def _refuse_labels_like_comments(
                 f"line {line.number}: {shown(line.text)} may be a comment or a row; "
                 "pass comment='#' or comment=''"
             )
+
+
+def _refuse_wrong_count(n_rows: int, declared: int | None, line: int) -> None:
+    # Some writers count the announcing line itself.
+    if declared is not None and abs(declared - n_rows) > 1:
+        raise ValueError(
+            f"line {line} announces {declared} rows, but {n_rows} follow; "
+            "if none are lost, correct or remove that line"
+        )
+
+
+def _refuse_totals(objects: np.ndarray, labels: list[str], line: int) -> None:
+    """A spreadsheet's closing row of sums is no object."""
+    named_so = len(labels) > 2 and TOTALS_LABEL.fullmatch(labels[-1])
+    if named_so and np.isclose(objects[:-1].sum(axis=0), objects[-1], rtol=0.01).any():
+        raise ValueError(f"line {line} holds totals; remove it, or start it with '# '")
 
 
 def _are_bits(values: np.ndarray) -> bool:

@@ -120,6 +120,8 @@ def test_a_numeric_id_is_a_label(table, name):
         ("item 1,2\nitem 3,4\n", ([[2], [4]], ["item 1", "item 3"])),
         (",0,1\n0,5,6\n1,7,8\n", ([[5, 6], [7, 8]], ["0", "1"])),
         ("# id x y\n4 1 2\n9 3 4\n", ([[1, 2], [3, 4]], ["4", "9"])),
+        ("note,name,x\nfine,a,1\n,b,2\n", ([[1], [2]], ["a", "b"])),
+        (",,x\n0,0,1.5\n0,1,2.5\n", ([[1.5], [2.5]], ["0", "0"])),
         ("humid,grid\n1,2\n", ([[1, 2]], None)),
         ("on,x\nTrue,2\nFALSE,3\n", ([[1, 2], [0, 3]], None)),
     ],
@@ -139,6 +141,9 @@ COUNTED = "".join(f"{row},{row % 2},7\n" for row in range(1, 7))
         ("land,2019,2020\na,1,2\nb,3,4\n", {"header": True}, [1, 2]),
         ("x,2x,3\n5,6,7\n", {"header": True}, [5, 6, 7]),
         ("400 nm,410 nm\n5,6\n", {"header": True}, [5, 6]),
+        ("Title\nx\n1\n2\n", {"header": True}, [1]),
+        ("x,y\n1,2\n3,oops\n5,bad\n", {"columns": "x"}, [1]),
+        ("x,mass\n1,2kg\n3,4kg\n", {"columns": "x"}, [1]),
         ("My data\n5 6 7\n", {"header": False}, [5, 6, 7]),
         ("1,234\t5\n", {"decimal": ","}, [1.234, 5]),
         ("1,234\t5\n", {"decimal": "."}, [1234, 5]),
@@ -148,6 +153,8 @@ COUNTED = "".join(f"{row},{row % 2},7\n" for row in range(1, 7))
         ("x\n1,5\n2,25\n", {"delimiter": ","}, [1, 5]),
         ("a 1,5 2,5\nb 3,5 4,5\n", {"delimiter": "space"}, [1.5, 2.5]),
         (COUNTED, {"label_column": 0}, [1, 7]),
+        ("".join(f"{row**2},7,8\n" for row in range(10)), {"label_column": 0}, [7, 8]),
+        ("0042,1,2\n", {"label_column": 0}, [1, 2]),
         ("sample,a,b\n" + COUNTED, {"columns": "0-2"}, [1, 1, 7]),
         ("x,y,class\n1,2,0\n", {"label_column": "class"}, [1, 2]),
         ("index,x\n1.33,2\n", {"columns": "index,x"}, [1.33, 2]),
@@ -187,6 +194,8 @@ def test_an_ambiguous_table_names_the_option_that_settles_it(table, content, opt
         ("7\t1 2 3\n9\t4 5 6\n", "line 1"),
         ('a,1\n"b,2\nc,3\n', "line 2 opens a quote"),
         ("2 9 1\n1 2\n3 4\n", "announces 9 rows"),
+        ("a,1,2\nb,3,4\nTotal,4,6\n", "line 3 holds totals"),
+        ("x,y\n1,2\n3;4\n", "line 3 has 1 cell"),
         ("x,y\n", "no rows"),
         ("", "is empty"),
         (b"\x01\x02\x00\x03\x04\x05", "not text"),
@@ -253,3 +262,5 @@ def test_an_endless_line_is_refused(tmp_path):
     path = write(tmp_path, "long.csv", "1\n" + "1" * (text.MAX_LINE_CHARACTERS + 1))
     with pytest.raises(ValueError, match="line 2 is longer"):
         read(path)
+    with pytest.raises(ValueError, match="line 1 has more than 100,000 cells"):
+        read(write(tmp_path, "wide.csv", "1," * 200_000))

@@ -31,6 +31,13 @@ def test_phrases_with_a_number_need_a_format(tmp_path):
     assert read(path, format="csv").labels == ["Apollo", "Route"]
 
 
+def test_a_table_below_long_comments_is_not_taken_for_words(tmp_path):
+    path = write(tmp_path, "a.txt", "# a remark\n" * 10_000 + "1 2\n")
+    with pytest.raises(ValueError, match="format="):
+        read(path)
+    assert read(path, format="csv").objects.tolist() == [[1, 2]]
+
+
 def test_words_in_a_code_page(tmp_path):
     path = write(tmp_path, "a.txt", "tea\ncafé\n".encode("cp1252"))
     with pytest.raises(ValueError, match=r"line 2.*encoding="):
