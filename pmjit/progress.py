@@ -1,10 +1,13 @@
-"""The one progress bar that all long work shows."""
+"""Long work: its progress bar, and the chunks that drive it."""
 
 import sys
+import time
+from collections.abc import Iterator
 
 from tqdm import tqdm
 
 QUIET_SECONDS = 2.0
+CHUNK_SECONDS = 0.1
 
 
 def progress_bar(total: int | None, title: str, unit: str, progress: bool | None) -> tqdm:
@@ -20,3 +23,30 @@ def progress_bar(total: int | None, title: str, unit: str, progress: bool | None
         delay=QUIET_SECONDS if automatic else 0,
         leave=False,
     )
+
+
+def next_chunk_size(size: int, started: float) -> int:
+    seconds = max(time.perf_counter() - started, 1e-6)
+    return max(1, int(size * min(8, CHUNK_SECONDS / seconds)))
+
+
+def chunks(count: int) -> Iterator[tuple[int, int]]:
+    """Cut a loop into ranges that each take a moment, so that Ctrl-C is seen between them."""
+    first, size = 0, 1
+    while first < count:
+        last, started = min(first + size, count), time.perf_counter()
+        yield first, last
+        first, size = last, next_chunk_size(size, started)
+
+
+class Steps:
+    """One bar over the several loops of a build, each of which is a share of the whole."""
+
+    def __init__(self, bar: tqdm | None = None) -> None:
+        self._bar = bar
+
+    def chunks(self, count: int, *, share: float) -> Iterator[tuple[int, int]]:
+        for first, last in chunks(count):
+            yield first, last
+            if self._bar is not None and not self._bar.disable:
+                self._bar.update(int(self._bar.total * share * (last - first) / count))

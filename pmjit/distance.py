@@ -1,0 +1,165 @@
+"""Calling any metric from compiled code.
+
+A *kernel* writes the distances from one object to many rows. There is one for each metric and pair
+of dtypes, and searches call it by address. So they are compiled once, for every metric there is or
+will be, and a user's metric takes the same path as a built-in one.
+"""
+
+from functools import cache
+from typing import Any
+
+import numba
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+
+from pmjit import objects as packing
+from pmjit.jit import compile_function, entry, inline, pasted, routine
+from pmjit.metrics import CUSTOM, Metric
+from pmjit.objects import BITS, POINT_SETS, STRINGS
+from pmjit.structs import Array, Objects, Space
+
+_OBJECTS = numba.typeof(Objects(np.empty((1, 1), np.uint8), np.empty(1, np.int64), 0, 0))
+_KERNEL = types.none(_OBJECTS, types.int32[::1], _OBJECTS, types.int64, types.float64[::1])
+
+
+@intrinsic
+def measure(_: Any, kernel: Any, objects: Any, rows: Any, others: Any, other: Any, out: Any) -> Any:
+    """Set `out[i]` to the distance between `objects[rows[i]]` and `others[other]`."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        # Numba's own calling convention, unlike C's, lets a metric's exception through.
+        convention, result, parameters = context.call_conv, _KERNEL.return_type, _KERNEL.args
+        pointer = convention.get_function_type(result, parameters).as_pointer()
+        function = builder.inttoptr(args[0], pointer)
+        status, _ = convention.call_function(builder, function, result, parameters, args[1:])
+        with builder.if_then(status.is_error, likely=False):
+            convention.return_status_propagate(builder, status)
+
+    return types.none(types.int64, *_KERNEL.args), emit
+
+
+@pasted
+def _line(objects: Objects, lines: Array, row: int) -> Array:
+    return lines[row]
+
+
+@pasted
+def _span(objects: Objects, lines: Array, row: int) -> Array:
+    return lines[objects.offsets[row] : objects.offsets[row + 1]]
+
+
+def _built_in_kernel(metric: Metric, stored: type, given: type, reorder: bool) -> Any:
+    pair = inline(metric.function, fastmath={"reassoc", "contract"} if reorder else False)
+    pick = _span if metric.kind == POINT_SETS else _line
+    if metric.kind == BITS:
+        call = inline(lambda a, b, width: pair(a, b, width))
+    else:
+        call = inline(lambda a, b, width: pair(a, b))
+
+    def kernel(objects: Objects, rows: Array, others: Objects, other: int, out: Array) -> None:
+        lines = objects.lines.view(stored)
+        b = pick(others, others.lines.view(given), other)
+        for i in range(len(rows)):
+            out[i] = call(pick(objects, lines, rows[i]), b, objects.width)
+
+    return kernel
+
+
+@pasted
+def _widened_line(objects: Objects, lines: Array, row: int, buffer: Array) -> Array:
+    for i in range(lines.shape[1]):
+        buffer[0, i] = lines[row, i]
+    return buffer[0]
+
+
+@pasted
+def _widened_span(objects: Objects, lines: Array, row: int, buffer: Array) -> Array:
+    points = _span(objects, lines, row)
+    for i in range(len(points)):
+        for axis in range(lines.shape[1]):
+            buffer[i, axis] = points[i, axis]
+    return buffer[: len(points)]
+
+
+def _custom_kernel(metric: Metric, stored: type, given: type) -> Any:
+    """The same loop around a user's function, which sees float64 only and is not trusted."""
+    pair, ragged = metric.function, metric.kind == POINT_SETS
+    pick, widen = (_span, _widened_span) if ragged else (_line, _widened_line)
+    keep = pasted(lambda objects, lines, row, buffer: pick(objects, lines, row))
+    pick_a, pick_b = (widen if each is np.float32 else keep for each in (stored, given))
+
+    @routine
+    def loop(objects: Objects, rows: Array, b: Array, buffer: Array, out: Array) -> bool:
+        lines, valid = objects.lines.view(stored), True
+        for i in range(len(rows)):
+            out[i] = pair(pick_a(objects, lines, rows[i], buffer), b)
+            valid &= (out[i] >= 0) & (out[i] < np.inf)
+        return valid
+
+    def kernel(objects: Objects, rows: Array, others: Objects, other: int, out: Array) -> None:
+        longest = 1
+        if ragged:
+            longest = others.offsets[other + 1] - others.offsets[other]
+            for row in rows:
+                longest = max(longest, objects.offsets[row + 1] - objects.offsets[row])
+        buffers = np.empty((2, longest, others.width))
+        b = pick_b(others, others.lines.view(given), other, buffers[1])
+        if not loop(objects, rows, b, buffers[0], out):
+            raise ValueError("the metric returned NaN, infinity or a negative distance")
+
+    return kernel
+
+
+@cache
+def _kernel(metric: Metric, stored_size: int, given_size: int, reorder: bool) -> tuple[int, Any]:
+    """A kernel's address, and the object that keeps its code alive."""
+    stored, given = (packing.value_type(metric.kind, n).type for n in (stored_size, given_size))
+    if metric.name == CUSTOM:
+        function = _custom_kernel(metric, stored, given)
+    elif metric.kind == STRINGS:
+        function = metric.function
+    else:
+        function = _built_in_kernel(metric, stored, given, reorder)
+        function.__qualname__ = f"{metric.name}_{stored_size}_{given_size}_{reorder:d}"
+    allocates = metric.name == CUSTOM or metric.kind == STRINGS
+    dispatcher: Any = compile_function(function, cached=metric.name != CUSTOM, _nrt=allocates)
+    dispatcher.compile(_KERNEL)
+    compiled = dispatcher.overloads[_KERNEL.args]
+    return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name), dispatcher
+
+
+def _cost(metric: Metric, objects: Objects, rows: int) -> float:
+    work = float(objects.lines.shape[1] // objects.itemsize)
+    if len(objects.offsets):
+        length = objects.offsets[rows] / max(rows, 1)
+        work *= length * (1 + length // 64 if metric.kind == STRINGS else length)
+    return metric.cost[0] + metric.cost[1] * float(work)
+
+
+def make_space(metric: Metric, objects: Objects, rows: int) -> Space:
+    stored = objects.itemsize
+    given = 4 if metric.kind == STRINGS else 8
+    return Space(
+        objects,
+        between=_kernel(metric, stored, stored, False)[0],
+        exact=_kernel(metric, stored, given, False)[0],
+        estimate=_kernel(metric, stored, given, metric.euclidean)[0],
+        slack=metric.slack,
+        floor=metric.floor,
+        cost=_cost(metric, objects, rows),
+    )
+
+
+@entry
+def distances_from(space: Space, origins: Array, rows: Array) -> Array:
+    """Distances from each of `origins` to its line of `rows`; all are stored objects."""
+    out = np.empty(rows.shape)
+    for i in range(len(origins)):
+        measure(space.between, space.objects, rows[i], space.objects, origins[i], out[i])
+    return out
+
+
+def distance_matrix(space: Space, origins: Any, rows: Any) -> Array:
+    origins = np.array(origins, np.int32)
+    return distances_from(space, origins, np.tile(np.asarray(rows, np.int32), (len(origins), 1)))
