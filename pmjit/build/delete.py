@@ -1,0 +1,72 @@
+"""Deletion: take the entry out, and dissolve any node that falls below the minimum fill."""
+
+import numpy as np
+
+from pmjit.build.nodes import compiled_min_fill, put_child, put_object
+from pmjit.jit import entry, inline, routine
+from pmjit.structs import NONE, ROOT, Array, Nodes, Tree
+
+
+@inline
+def _take_out_object(tree: Tree, row: int) -> None:
+    nodes, leaf = tree.nodes, np.int64(tree.ground.leaf[row])
+    slot, last = 0, nodes.size[leaf] - 1
+    while nodes.entries[leaf, slot] != row:
+        slot += 1
+    code = nodes.codes[nodes.block[leaf], :, last]
+    put_object(tree, leaf, slot, np.int64(nodes.entries[leaf, last]), code)
+    nodes.size[leaf], tree.ground.leaf[row] = last, NONE
+
+
+@inline
+def _take_out_child(nodes: Nodes, child: int) -> None:
+    parent = np.int64(nodes.parent[child])
+    nodes.size[parent] -= 1
+    last = np.int64(nodes.entries[parent, nodes.size[parent]])
+    put_child(nodes, parent, np.int64(nodes.slot[child]), last)
+
+
+@inline
+def _dissolve(tree: Tree, top: int, orphans: Array, count: int) -> int:
+    """Empty a subtree, and append its rows to `orphans`. Returns their new count."""
+    nodes, node = tree.nodes, top
+    while nodes.size[node] or node != top:
+        if nodes.size[node] == 0:
+            node = np.int64(nodes.parent[node])
+            continue
+        nodes.size[node] -= 1
+        entry = np.int64(nodes.entries[node, nodes.size[node]])
+        if nodes.level[node]:
+            node = entry
+        else:
+            tree.ground.leaf[entry], orphans[count] = NONE, entry
+            count += 1
+    return count
+
+
+@routine
+def _remove(tree: Tree, rows: Array, orphans: Array) -> int:
+    nodes, count = tree.nodes, 0
+    least = compiled_min_fill(nodes.entries.shape[1])
+    for row in rows:
+        node = np.int64(tree.ground.leaf[row])
+        if node == NONE:  # Its leaf is dissolved already.
+            continue
+        _take_out_object(tree, np.int64(row))
+        while nodes.parent[node] != NONE and nodes.size[node] < least:
+            _take_out_child(nodes, node)
+            count = _dissolve(tree, node, orphans, count)
+            node = np.int64(nodes.parent[node])
+        if nodes.parent[node] != NONE:  # Tighten its box.
+            put_child(nodes, np.int64(nodes.parent[node]), np.int64(nodes.slot[node]), node)
+        elif nodes.level[node] and nodes.size[node] == 1:
+            nodes.size[node], nodes.header[ROOT] = 0, nodes.entries[node, 0]
+            nodes.parent[nodes.header[ROOT]] = NONE
+    return count
+
+
+@entry
+def remove_rows(tree: Tree, rows: Array) -> Array:
+    """Returns the rows that lost their leaf on the way. Some may be among those to remove."""
+    orphans = np.empty(len(tree.ground.leaf), np.int32)
+    return orphans[: _remove(tree, rows, orphans)]

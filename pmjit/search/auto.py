@@ -1,0 +1,117 @@
+"""Running the tuned traversal: when to stop it early, and when to hand over to the scan."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pmjit.jit import allocating, entry, inline
+from pmjit.kernels import l1_norm
+from pmjit.search.answer import answer
+from pmjit.search.collector import (
+    UNLIMITED,
+    Collector,
+    Goal,
+    clear,
+    enlarged,
+    has_room,
+    longer,
+    new_collector,
+)
+from pmjit.search.query import new_query
+from pmjit.search.scan import new_batch, scan
+from pmjit.search.tuned import AXES_READ, OBJECTS_SEEN, Walk, advance, new_walk, room_needed
+from pmjit.structs import COUNTERS, DISTANCES, NODE_READS, NONE, ROOT, Array, Objects, Tree
+
+# Rough nanoseconds; only their ratios to `Space.cost` matter.
+AXIS_COST = 2.0  # one axis of 32 objects, for one example
+NODE_COST = 150.0
+MISS_COST = 15.0  # fetching a candidate's row, which a scan would stream
+ROW_COST = 0.7  # a scan passing a row, eligible or not
+CALL_COST = 60_000.0  # Python's part in any query
+
+
+class Scope(NamedTuple):
+    """The objects that a query is about."""
+
+    eligible: Array  # bool by row
+    count: int  # of those
+    size: int  # of the tree
+    trial: float  # the share of a scan's time that the traversal gets to prove itself in
+
+
+@inline
+def _work(tree: Tree, walk: Walk, counters: Array) -> float:
+    m = len(walk.to_center)
+    return (
+        counters[DISTANCES] * (1.2 * tree.space.cost + MISS_COST / m)
+        + walk.state[AXES_READ] * m * AXIS_COST
+        + counters[NODE_READS] * NODE_COST
+    )
+
+
+@allocating
+def _has_first_results(collector: Collector, walk: Walk) -> bool:
+    """Whether the first `limit` results are final: nothing unread has so small a sum."""
+    limit = collector.goal.limit
+    if collector.size[0] < limit:
+        return False
+    found = answer(collector)
+    margin = 1 + 2e-7 * found.shape[1]
+    return len(found) == limit and l1_norm(found[-1, :-1]) * margin + 1e-36 < walk.key[0]
+
+
+@allocating
+def _search(tree: Tree, scope: Scope, walk: Walk, collector: Collector) -> Collector:
+    counters, goal = collector.front.counters, collector.goal
+    m = len(walk.to_center)
+    scan_cost = scope.count * m * tree.space.cost + len(scope.eligible) * ROW_COST
+    on_trial, work, seen = True, _work(tree, walk, counters), 0
+    node, next_look = tree.nodes.header[ROOT], 16
+    while node != NONE:
+        if not has_room(collector, room_needed(tree)):
+            collector = enlarged(collector, room_needed(tree))
+        reads = 1 + counters[NODE_READS] // (4 if on_trial else 2)
+        node = advance(tree, walk, collector, node, reads)
+        if node == NONE:
+            break
+        # The first leaves are the dearest. If the latest beat a scan, the rest will too.
+        spent = _work(tree, walk, counters)
+        if on_trial and spent > scope.trial * (scan_cost + CALL_COST):
+            on_trial = False
+            if (spent - work) * scope.size > scan_cost * (walk.state[OBJECTS_SEEN] - seen) > 0:
+                clear(collector)
+                return scan(tree.space, scope.eligible, walk.batch, collector)
+        work, seen = spent, walk.state[OBJECTS_SEEN]
+        if goal.skyline and goal.limit != UNLIMITED and counters[NODE_READS] >= next_look:
+            next_look = 3 * counters[NODE_READS] // 2
+            if _has_first_results(collector, walk):
+                break
+    return collector
+
+
+@entry
+def search(tree: Tree, scope: Scope, examples: Objects, span: tuple, goal: Goal) -> tuple:
+    """Answer queries of m examples each. `span` is the first example, the queries, and m.
+
+    Returns all answers in one table, where each begins in it, and each query's counters.
+    """
+    (first, queries, m), space = span, tree.space
+    counters = np.zeros((queries, COUNTERS), np.int64)
+    found, bounds = np.empty((0, m + 1)), np.zeros(queries + 1, np.int64)
+    filtered = scope.eligible[: 0 if scope.count == scope.size else len(scope.eligible)]
+    for q in range(queries):
+        collector = new_collector(goal, m, space.slack, space.floor, counters[q])
+        batch = new_batch(examples, first + q * m, m)
+        if scope.trial:
+            query = new_query(tree, examples, first + q * m, m, counters[q])
+            collector = _search(tree, scope, new_walk(tree, query, batch, filtered), collector)
+        else:
+            collector = scan(space, scope.eligible, batch, collector)
+        lines = answer(collector)
+        bounds[q + 1] = bounds[q] + len(lines)
+        if bounds[q + 1] > len(found):
+            found = longer(found, bounds[q], bounds[q + 1] + bounds[q])
+        for i in range(len(lines)):
+            for j in range(m + 1):
+                found[bounds[q] + i, j] = lines[i, j]
+    return found[: bounds[-1]], bounds, counters

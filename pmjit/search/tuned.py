@@ -1,0 +1,237 @@
+"""The traversal behind `method="auto"`, `knn` and `within`.
+
+Nodes are read best first. Their entries are bounded 32 at a time from the sketch and sifted by the
+collector. Objects skip the heap: those that survive wait in a batch for their true distances.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pmjit.distance import measure
+from pmjit.heap import Heap, new_heap, pop, push
+from pmjit.jit import allocating, inline, routine
+from pmjit.kernels import basic_bound, parent_bound
+from pmjit.lanes import LANES, count_bits, first_lanes, lowest_bit, prefetch
+from pmjit.search.collector import Collector, has_room, sift, sum_ceiling
+from pmjit.search.query import Query, bound_boxes, bound_codes
+from pmjit.search.scan import Batch, settle
+from pmjit.search.tube import narrow, touching
+from pmjit.structs import (
+    BOUNDS,
+    BOXES_USED,
+    DISTANCES,
+    FAR,
+    HEAP_OPERATIONS,
+    MAX_HEAP_SIZE,
+    NODE_READS,
+    NODES_USED,
+    NONE,
+    Array,
+    Tree,
+)
+
+STAGE = 16  # axes read between two sifts
+WORTH_A_DISTANCE = 8  # survivors in a block, for the node's routing object to be measured
+TABLES_USED, MEASURED, OBJECTS_SEEN, AXES_READ = range(4)
+
+
+class Walk(NamedTuple):
+    query: Query
+    batch: Batch
+    eligible: Array  # bool by row; empty if all are
+    state: Array  # int64 (4,)
+    heap: Heap  # of table * LANES + lane
+    key: Array  # float64 (1,): that of the node last taken from the heap
+    tables: Array  # float32 (tables, 1 + points, LANES): the bounds of queued nodes
+    queued: Array  # int32 (tables, LANES): and their numbers
+    bounds: Array  # float32 (1 + m, LANES): of the objects in hand
+    to_center: Array  # float64 (m, 1): from the routing object of the node `state[MEASURED]`
+
+
+@allocating
+def new_walk(tree: Tree, query: Query, batch: Batch, eligible: Array) -> Walk:
+    nodes, m = tree.nodes, len(batch.distances)
+    tables = nodes.header[BOXES_USED] * nodes.boxes.shape[3] // LANES + 1
+    state = np.zeros(4, np.int64)
+    state[MEASURED] = NONE
+    return Walk(
+        query,
+        batch,
+        eligible,
+        state,
+        new_heap(nodes.header[NODES_USED] + 1, np.empty((0, 0))),
+        np.zeros(1),
+        np.empty((tables, 1 + len(query.points), LANES), np.float32),
+        np.empty((tables, LANES), np.int32),
+        np.empty((1 + m, LANES), np.float32),
+        np.empty((m, 1)),
+    )
+
+
+@routine
+def _raise_by_parent(
+    tree: Tree, walk: Walk, node: int, start: int, alive: int, bounds: Array
+) -> int:
+    """Basic and parent filtering. Returns the number of distances that it took."""
+    space, nodes, batch, to_center = tree.space, tree.nodes, walk.batch, walk.to_center
+    spent = 0 if walk.state[MEASURED] == node else len(to_center)
+    walk.state[MEASURED] = node
+    center = nodes.center[node : node + 1]
+    for j in range(spent):
+        measure(space.exact, space.objects, center, batch.examples, batch.first + j, to_center[j])
+    while alive:
+        lane = lowest_bit(alive)
+        alive &= alive - 1
+        entry = nodes.entries[node, start + lane]
+        if nodes.level[node]:
+            to_parent, radius = nodes.to_parent[entry], nodes.radius[entry]
+        else:
+            to_parent, radius = tree.ground.to_parent[entry], 0.0
+        for j in range(len(to_center)):
+            bound = max(
+                basic_bound(space, to_center[j, 0], nodes.radius[node]),
+                parent_bound(space, to_center[j, 0], to_parent, radius),
+            )
+            bounds[1 + j, lane] = max(bounds[1 + j, lane], min(bound, FAR))
+    return spent
+
+
+@inline
+def _sift_by_parent(
+    tree: Tree, walk: Walk, collector: Collector, place: tuple, alive: int, bounds: Array
+) -> int:
+    """A projection leaves nothing for a routing object to add; pivots often do."""
+    if walk.query.euclidean or count_bits(alive) < WORTH_A_DISTANCE:
+        return alive
+    counters = collector.front.counters
+    counters[DISTANCES] += _raise_by_parent(tree, walk, place[0], place[1], alive, bounds)
+    counters[BOUNDS] += count_bits(alive) * len(walk.to_center)
+    return sift(collector, bounds, alive, True)
+
+
+@inline
+def _open_boxes(walk: Walk, collector: Collector, bounds: Array, alive: int) -> int:
+    if walk.query.tube.length:
+        alive &= touching(walk.query.tube, bounds)
+    return sift(collector, bounds, alive, True) if alive else 0
+
+
+@inline
+def _read_inner(tree: Tree, walk: Walk, collector: Collector, node: int) -> None:
+    nodes, counters = tree.nodes, collector.front.counters
+    size = nodes.size[node]
+    counters[BOUNDS] += size * len(walk.query.points)
+    for start in range(0, size, LANES):
+        table = walk.state[TABLES_USED]
+        bounds = walk.tables[table]
+        bound_boxes(walk.query, nodes.boxes[nodes.block[node]], start, bounds)
+        alive = _open_boxes(walk, collector, bounds, first_lanes(size - start))
+        alive = _sift_by_parent(tree, walk, collector, (node, start), alive, bounds)
+        walk.state[TABLES_USED] += alive != 0
+        counters[HEAP_OPERATIONS] += count_bits(alive)
+        while alive:
+            lane = lowest_bit(alive)
+            alive &= alive - 1
+            walk.queued[table, lane] = nodes.entries[node, start + lane]
+            push(walk.heap, np.float64(bounds[0, lane]), table * LANES + lane)
+    counters[MAX_HEAP_SIZE] = max(counters[MAX_HEAP_SIZE], walk.heap.size[0])
+
+
+@inline
+def _eligible_lanes(tree: Tree, walk: Walk, node: int, start: int, alive: int) -> int:
+    waiting = alive if len(walk.eligible) else 0
+    while waiting:
+        lane = lowest_bit(waiting)
+        waiting &= waiting - 1
+        if not walk.eligible[tree.nodes.entries[node, start + lane]]:
+            alive ^= 1 << lane
+    return alive
+
+
+@inline
+def _enqueue(tree: Tree, batch: Batch, collector: Collector, row: int) -> None:
+    objects = tree.space.objects
+    line = objects.offsets[row] if len(objects.offsets) else row
+    for byte in range(0, min(objects.lines.shape[1], 512) + 63, 64):
+        prefetch(objects.lines, (line, byte))
+    batch.rows[batch.size[0]] = row
+    batch.size[0] += 1
+    if batch.size[0] == LANES:
+        settle(tree.space, batch, collector)
+
+
+@inline
+def _read_leaf(tree: Tree, walk: Walk, collector: Collector, node: int) -> None:
+    nodes, bounds = tree.nodes, walk.bounds
+    codes, size = nodes.codes[nodes.block[node]], nodes.size[node]
+    walk.state[OBJECTS_SEEN] += size
+    collector.front.counters[BOUNDS] += size * len(walk.to_center)
+    for start in range(0, size, LANES):
+        alive, first = first_lanes(size - start), 0
+        while alive and first < len(codes):
+            last = min(first + STAGE, len(codes))
+            bound_codes(walk.query, codes, start, (first, last), bounds)
+            alive, first = sift(collector, bounds, alive, last == len(codes)), last
+        walk.state[AXES_READ] += first
+        alive = _eligible_lanes(tree, walk, node, start, alive)
+        alive = _sift_by_parent(tree, walk, collector, (node, start), alive, bounds)
+        while alive:
+            _enqueue(tree, walk.batch, collector, nodes.entries[node, start + lowest_bit(alive)])
+            alive &= alive - 1
+
+
+@inline
+def _prefetch_next(tree: Tree, walk: Walk) -> None:
+    nodes = tree.nodes
+    table, lane = divmod(walk.heap.items[0], LANES)
+    node = walk.queued[table, lane]
+    if nodes.level[node] == 0:
+        for axis in range(min(STAGE, nodes.codes.shape[1])):
+            for start in range(0, nodes.codes.shape[2], LANES):
+                prefetch(nodes.codes, (nodes.block[node], axis, start))
+
+
+@inline
+def _next_node(tree: Tree, walk: Walk, collector: Collector) -> int:
+    """The best queued node that is still worth reading."""
+    heap = walk.heap
+    while heap.size[0] and heap.keys[0] <= sum_ceiling(collector):
+        walk.key[0] = heap.keys[0]
+        table, lane = divmod(pop(heap), LANES)
+        collector.front.counters[HEAP_OPERATIONS] += 1
+        if _open_boxes(walk, collector, walk.tables[table], 1 << lane):
+            if heap.size[0]:
+                _prefetch_next(tree, walk)
+            return walk.queued[table, lane]
+    return NONE
+
+
+@inline
+def room_needed(tree: Tree) -> int:
+    return tree.nodes.entries.shape[1] + LANES
+
+
+@routine
+def advance(tree: Tree, walk: Walk, collector: Collector, node: int, reads: int) -> int:
+    """Read `node` and those after it, up to `reads` of them or until the collector is full.
+
+    Returns the node to go on with, or NONE at the end. No candidate is left waiting.
+    """
+    batch, counters = walk.batch, collector.front.counters
+    while node != NONE and reads and has_room(collector, room_needed(tree)):
+        reads -= 1
+        counters[NODE_READS] += 1
+        if tree.nodes.level[node]:
+            _read_inner(tree, walk, collector, node)
+        else:
+            _read_leaf(tree, walk, collector, node)
+        # A short wait lets their rows arrive in the cache; a long one leaves the front stale.
+        if batch.size[0] >= 8 or (batch.size[0] and reads % 8 == 0):
+            settle(tree.space, batch, collector)
+        if walk.query.tube.length:
+            narrow(walk.query.tube, collector)
+        node = _next_node(tree, walk, collector)
+    if batch.size[0]:
+        settle(tree.space, batch, collector)
+    return node
