@@ -1,0 +1,118 @@
+"""The container of a saved index: a JSON header and raw arrays, versioned and checksummed.
+
+docs/file-format.md has the layout.
+"""
+
+import json
+import math
+import os
+import secrets
+import shutil
+import struct
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from pmjit.structs import Array, aligned_zeros
+
+MAGIC = b"\x89PMJIT\r\n"
+VERSION = 1
+PREFIX = struct.Struct("<8sIIQ")  # magic, version, header bytes, file bytes
+CHECKSUM = struct.Struct("<I")
+ALIGNMENT = 64
+MAX_HEADER_BYTES = 1 << 16
+DTYPES = ("|b1", "|u1", "<i2", "<i4", "<i8", "<f4", "<f8")
+
+
+def _padded(size: int) -> int:
+    return size + -size % ALIGNMENT
+
+
+def write(stream: BinaryIO, fields: dict[str, Any], arrays: dict[str, Array]) -> None:
+    listing = {name: [array.dtype.str, array.shape] for name, array in arrays.items()}
+    header = json.dumps({**fields, "arrays": listing}).encode()
+    parts = [np.frombuffer(bytes(PREFIX.size) + header, np.uint8).copy()]
+    parts += [np.ascontiguousarray(array).reshape(-1).view(np.uint8) for array in arrays.values()]
+    total = sum(_padded(len(part)) for part in parts) + CHECKSUM.size
+    PREFIX.pack_into(parts[0].data, 0, MAGIC, VERSION, len(header), total)
+    checksum = 0
+    for part in parts:
+        for piece in (part.data, bytes(-len(part) % ALIGNMENT)):
+            stream.write(piece)
+            checksum = zlib.crc32(piece, checksum)
+    stream.write(CHECKSUM.pack(checksum))
+
+
+@contextmanager
+def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
+    """A stream whose bytes take the place of `path` all at once, or not at all."""
+    target = Path(os.path.realpath(path))
+    if target.exists() and not target.is_file():
+        raise OSError(f"{os.fspath(path)} is not a regular file")
+    draft = target.with_name(f".{target.name[:64]}.{secrets.token_hex(4)}.tmp")
+    try:
+        with open(draft, "xb") as stream:
+            yield stream
+            stream.flush()
+            os.fsync(stream.fileno())
+        with suppress(FileNotFoundError):
+            shutil.copymode(target, draft)
+        os.replace(draft, target)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror or str(error), os.fspath(path)) from None
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+def _check_prefix(prefix: bytes, size: int) -> int:
+    """The length of the header."""
+    if len(prefix) < PREFIX.size or not prefix.startswith(MAGIC):
+        raise ValueError("it is not a pmjit index, or its start is damaged")
+    _, version, header_bytes, total = PREFIX.unpack(prefix)
+    if version != VERSION:
+        raise ValueError(
+            f"it has format {version}, and this pmjit reads format {VERSION}: "
+            "it is from a newer release, or damaged"
+        )
+    if total != size:
+        raise ValueError(f"it is truncated or damaged: it has {size:,} bytes, not {total:,}")
+    if header_bytes > min(MAX_HEADER_BYTES, size - PREFIX.size - CHECKSUM.size):
+        raise ValueError("it is damaged: its header is too long")
+    return int(header_bytes)
+
+
+def _checksum_matches(stream: BinaryIO, size: int, into: Array | None) -> bool:
+    """Read the whole stream: `into` an array, or through a small buffer if there is none."""
+    stream.seek(0)
+    buffer, body, checksum = np.empty(1 << 20, np.uint8), size - CHECKSUM.size, 0
+    for start in range(0, body, len(buffer)):
+        piece = (buffer if into is None else into[start:])[: min(len(buffer), body - start)]
+        stream.readinto(piece.data)  # type: ignore[attr-defined]
+        checksum = zlib.crc32(piece.data, checksum)
+    return stream.read() == CHECKSUM.pack(checksum)
+
+
+def read(stream: BinaryIO, mmap: bool) -> tuple[dict[str, Any], dict[str, Array]]:
+    size = stream.seek(0, os.SEEK_END)
+    stream.seek(0)
+    start = PREFIX.size + _check_prefix(stream.read(PREFIX.size), size)
+    # Copy-on-write pages are writable, so the same compiled code serves, and the file is safe.
+    raw = np.asarray(np.memmap(stream, mode="c")) if mmap else aligned_zeros((size,), np.uint8)
+    if not _checksum_matches(stream, size, None if mmap else raw):
+        raise ValueError("it is damaged: its checksum does not match")
+    try:
+        fields, arrays = json.loads(raw[PREFIX.size : start].tobytes()), {}
+        for name, (dtype, shape) in fields.pop("arrays").items():
+            if dtype not in DTYPES or min(shape) < 0:
+                raise ValueError(name)
+            start = _padded(start)
+            stop = start + math.prod(shape) * np.dtype(dtype).itemsize
+            arrays[name], start = raw[start:stop].view(dtype).reshape(shape), stop
+    except (ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError):
+        raise ValueError("it is damaged: its header does not describe its contents") from None
+    return fields, arrays

@@ -1,0 +1,127 @@
+"""That the tables form a tree which kernels can walk without leaving them. Computes no distance.
+
+Kernels do not check their indices, so tables from a file pass through here first.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from pmjit import objects as packing
+from pmjit.build.insert import MAX_HEIGHT
+from pmjit.build.nodes import PER_NODE, empty_nodes, min_fill, without_spare
+from pmjit.contents import Contents
+from pmjit.metrics import Metric
+from pmjit.sketch import axis_count
+from pmjit.structs import BOXES_USED, CODES_USED, FAR, NODES_USED, NONE, ROOT, Array, Nodes, Objects
+
+
+def require(condition: Any, complaint: str) -> None:
+    if not np.all(condition):
+        raise ValueError(complaint)
+
+
+def _require_form(table: Array, dtype: Any, shape: tuple[int, ...], name: str) -> None:
+    require(table.dtype == dtype and table.shape == shape, f"{name} has the wrong type or shape")
+
+
+def _require_below(numbers: Array, end: Any, name: str) -> None:
+    require((numbers >= 0) & (numbers < end), f"{name} is out of range")
+
+
+def _check_lines(objects: Objects, rows: int, ragged: bool, line_bytes: int) -> None:
+    lines, offsets = objects.lines, objects.offsets
+    _require_form(offsets, np.int64, (rows + 1 if ragged else 0,), "an offset table")
+    require(not ragged or (offsets[0] == 0 and np.all(offsets[1:] >= offsets[:-1])), "offsets fall")
+    _require_form(lines, np.uint8, (offsets[-1] if ragged else rows, line_bytes), "an object table")
+
+
+def check_objects(objects: Objects, metric: Metric, rows: int) -> None:
+    kind, width, itemsize = metric.kind, objects.width, objects.itemsize
+    sizes = {packing.BITS: (8,), packing.STRINGS: (4,)}.get(kind, (4, 8))
+    require(
+        itemsize in sizes and (kind != packing.STRINGS or width == 1), "the value type is wrong"
+    )
+    require(width <= packing.MAX_DIMENSIONS and (width or not rows), "the dimensions are wrong")
+    per_line = -(-width // 64) if kind == packing.BITS else width
+    _check_lines(objects, rows, kind in (packing.POINT_SETS, packing.STRINGS), per_line * itemsize)
+    require(kind != packing.POINT_SETS or np.all(np.diff(objects.offsets)), "a point set is empty")
+    if metric.check:
+        metric.check(packing.values(objects, kind)[:0], "it")
+
+
+def _check_forms(contents: Contents) -> None:
+    rows, tree, objects = contents.rows, contents.tree, contents.tree.space.objects
+    pivots, sketch, nodes = tree.pivots, tree.sketch, tree.nodes
+    _require_form(contents.ids, np.int64, (rows,), "ids")
+    _require_form(contents.live, bool, (rows,), "live")
+    _require_form(pivots, np.int32, (len(pivots),), "pivots")
+    if contents.labels:
+        _check_lines(contents.labels, rows, True, 1)
+    width = objects.width if contents.metric.euclidean else 0
+    _require_form(sketch.origin, np.float64, (width,), "the sketch's origin")
+    _require_form(sketch.axes, np.float64, (len(sketch.axes), width), "the sketch's axes")
+    require(bool(width) == bool(len(sketch.axes)) and 0 < sketch.step < FAR, "the sketch is wrong")
+    _require_form(tree.ground.leaf, np.int32, (rows,), "leaf")
+    _require_form(tree.ground.to_parent, np.float64, (rows,), "to_parent")
+    _require_form(tree.ground.pivot_distances, np.float32, (rows, len(pivots)), "PD")
+    _require_form(nodes.header, np.int64, (4,), "the node header")
+    inner_pivots = min(contents.options.n_inner_pivots, len(pivots))
+    model = empty_nodes(contents.options.node_capacity, inner_pivots, axis_count(sketch, pivots))
+    used = dict.fromkeys(PER_NODE, NODES_USED) | {"codes": CODES_USED, "boxes": BOXES_USED}
+    for name, count in used.items():
+        like = getattr(model, name)
+        _require_form(
+            getattr(nodes, name), like.dtype, (nodes.header[count], *like.shape[1:]), name
+        )
+
+
+def entries_of(nodes: Nodes, among: Array) -> tuple[Array, Array, Array]:
+    """The node, slot and content of each entry of the nodes in a mask."""
+    node, slot = np.nonzero(
+        (np.arange(nodes.entries.shape[1]) < nodes.size[:, None]) & among[:, None]
+    )
+    return node, slot, nodes.entries[node, slot]
+
+
+def check_links(contents: Contents) -> None:
+    """Balance and fill, and that every live object is reached from the root just once."""
+    rows, tree = contents.rows, without_spare(contents.tree, contents.rows)
+    nodes, ids, live = tree.nodes, contents.ids[:rows], contents.live[:rows]
+    count, root, capacity = len(nodes.size), nodes.header[ROOT], nodes.entries.shape[1]
+    require(ids[1:] > ids[:-1], "ids do not rise")
+    _require_below(ids, contents.next_id, "an id")
+    _require_below(live.view(np.uint8), 2, "a flag")
+    _require_below(tree.pivots, rows, "a pivot")
+    _require_below(root, count, "the root")
+    _require_below(nodes.level, MAX_HEIGHT // 2, "a level")
+    _require_below(nodes.size, capacity + 1, "a node's size")
+    _require_below(nodes.center, max(rows, 1), "a routing object")
+    is_leaf = nodes.level == 0
+    for blocks, table in (
+        (nodes.block[is_leaf], nodes.codes),
+        (nodes.block[~is_leaf], nodes.boxes),
+    ):
+        require(np.array_equal(np.sort(blocks), np.arange(len(table))), "blocks are shared or lost")
+
+    parent, slot, child = entries_of(nodes, ~is_leaf)
+    _require_below(child, count, "a child")
+    in_use = np.flatnonzero((nodes.size > 0) & (np.arange(count) != root))
+    require(np.array_equal(np.sort(child), in_use), "a node is lost, empty or shared")
+    require((nodes.parent[child] == parent) & (nodes.slot[child] == slot), "a parent link is wrong")
+    require(nodes.parent[root] == NONE, "the root has a parent")
+    require(nodes.level[child] == nodes.level[parent] - 1, "the tree is not balanced")
+    require(nodes.size[child] >= min_fill(capacity), "a node is below the minimum fill")
+    require(is_leaf[root] or nodes.size[root] >= 2, "the root has fewer than two children")
+
+    leaf, _, row = entries_of(nodes, is_leaf)
+    _require_below(row, rows, "an entry")
+    require(np.bincount(row, minlength=rows) == live, "an object is lost, or stored twice")
+    require(tree.ground.leaf[row] == leaf, "an object's link to its leaf is wrong")
+    require(len(row) == contents.size, "the size is wrong")
+
+
+def check_tables(contents: Contents) -> None:
+    """For tables without spare room, as a file holds them."""
+    _check_forms(contents)
+    check_links(contents)

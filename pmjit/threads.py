@@ -1,0 +1,89 @@
+"""Sharing an index between threads, and spreading a batch over them."""
+
+import os
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from typing import TypeVar
+
+from pmjit.progress import CHUNK_SECONDS, next_chunk_size, progress_bar
+
+Result = TypeVar("Result")
+
+
+class SharedLock:
+    """Any number of readers, or one writer. A waiting writer holds up new readers."""
+
+    def __init__(self) -> None:
+        self._door = threading.Lock()
+        self._readers = 0
+        self._quiet = threading.Condition()
+
+    def __enter__(self) -> None:
+        with self._door, self._quiet:
+            self._readers += 1
+
+    def __exit__(self, *exception: object) -> None:
+        with self._quiet:
+            self._readers -= 1
+            self._quiet.notify()
+
+    @contextmanager
+    def exclusive(self) -> Iterator[None]:
+        with self._door:
+            with self._quiet:
+                self._quiet.wait_for(lambda: not self._readers)
+            yield
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def map_ranges(
+    work: Callable[[int, int], Result], count: int, workers: int | None, progress: bool | None
+) -> list[Result]:
+    """Call `work(first, last)` on short ranges that cover `count` queries; results are in order.
+
+    The threads end with the call, so a later fork inherits none.
+    """
+    if count <= 1 and not progress:
+        return [work(0, count)] if count else []
+    threads = min(workers or available_cores(), count)
+    results: dict[int, Result] = {}
+    lock, taken = threading.Lock(), 0
+
+    def run() -> None:
+        nonlocal taken
+        size = 1
+        while True:
+            with lock:
+                # Ranges shrink toward the end, so that all threads finish together.
+                size = min(size, 1 + (count - taken) // (2 * threads))
+                first, taken = taken, min(taken + size, count)
+                last = taken
+            if first == last:
+                return
+            started = time.perf_counter()
+            results[first] = work(first, last)
+            size = next_chunk_size(size, started)
+            with lock:
+                bar.update(last - first)
+
+    with progress_bar(count, "queries", "query", progress) as bar:
+        if threads <= 1:
+            run()
+        else:
+            with ThreadPoolExecutor(threads) as pool:
+                try:
+                    running = {pool.submit(run) for _ in range(threads)}
+                    while running:
+                        done, running = wait(running, CHUNK_SECONDS, FIRST_EXCEPTION)
+                        for future in done:
+                            future.result()
+                finally:
+                    with lock:
+                        taken = count
+    return [results[first] for first in sorted(results)]
