@@ -15,6 +15,7 @@ from numba.extending import intrinsic
 
 from pmjit import objects as packing
 from pmjit.jit import compile_function, entry, inline, pasted, routine
+from pmjit.lanes import HALF
 from pmjit.metrics import CUSTOM, Metric
 from pmjit.objects import BITS, POINT_SETS, STRINGS
 from pmjit.structs import Array, Objects, Space
@@ -49,19 +50,36 @@ def _span(objects: Objects, lines: Array, row: int) -> Array:
     return lines[objects.offsets[row] : objects.offsets[row + 1]]
 
 
-def _built_in_kernel(metric: Metric, stored: type, given: type, reorder: bool) -> Any:
+def _vector_kernel(metric: Metric, stored: type, given: type, reorder: bool) -> Any:
     pair = inline(metric.function, fastmath={"reassoc", "contract"} if reorder else False)
-    pick = _span if metric.kind == POINT_SETS else _line
     if metric.kind == BITS:
         call = inline(lambda a, b, width: pair(a, b, width))
     else:
         call = inline(lambda a, b, width: pair(a, b))
 
     def kernel(objects: Objects, rows: Array, others: Objects, other: int, out: Array) -> None:
-        lines = objects.lines.view(stored)
-        b = pick(others, others.lines.view(given), other)
+        lines, b = objects.lines.view(stored), others.lines.view(given)[other]
         for i in range(len(rows)):
-            out[i] = call(pick(objects, lines, rows[i]), b, objects.width)
+            out[i] = call(lines[rows[i]], b, objects.width)
+
+    return kernel
+
+
+def _point_set_kernel(metric: Metric, stored: type, given: type) -> Any:
+    pair = inline(metric.function)
+
+    @routine
+    def loop(objects: Objects, rows: Array, b: Array, columns: Array, out: Array) -> None:
+        for lane in range(HALF):  # Repeating a point changes no set.
+            for axis in range(len(columns)):
+                columns[axis, lane] = b[min(lane, len(b) - 1), axis]
+        lines = objects.lines.view(stored)
+        for i in range(len(rows)):
+            out[i] = pair(_span(objects, lines, rows[i]), b, columns)
+
+    def kernel(objects: Objects, rows: Array, others: Objects, other: int, out: Array) -> None:
+        b = _span(others, others.lines.view(given), other)
+        loop(objects, rows, b, np.empty((others.width, HALF)), out)
 
     return kernel
 
@@ -120,9 +138,12 @@ def _kernel(metric: Metric, stored_size: int, given_size: int, reorder: bool) ->
     elif metric.kind == STRINGS:
         function = metric.function
     else:
-        function = _built_in_kernel(metric, stored, given, reorder)
+        if metric.kind == POINT_SETS:
+            function = _point_set_kernel(metric, stored, given)
+        else:
+            function = _vector_kernel(metric, stored, given, reorder)
         function.__qualname__ = f"{metric.name}_{stored_size}_{given_size}_{reorder:d}"
-    allocates = metric.name == CUSTOM or metric.kind == STRINGS
+    allocates = metric.name == CUSTOM or metric.kind in (POINT_SETS, STRINGS)
     dispatcher: Any = compile_function(function, cached=metric.name != CUSTOM, _nrt=allocates)
     dispatcher.compile(_KERNEL)
     compiled = dispatcher.overloads[_KERNEL.args]

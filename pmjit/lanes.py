@@ -18,30 +18,39 @@ from pmjit.jit import inline
 LANES = 32
 Lanes = Any  # Exists in compiled code only.
 
-_VECTOR = ir.VectorType(ir.FloatType(), LANES)
+HALF = 16  # float64 values in `load_doubles`
 _INT32 = ir.IntType(32)
 
 
 class _LanesType(types.Type):
-    def __init__(self) -> None:
-        super().__init__("Lanes")
+    def __init__(self, dtype: Any, element: Any, count: int) -> None:
+        self.dtype, self.count, self.vector = dtype, count, ir.VectorType(element, count)
+        # Fusing a multiply into an add is fine for bounds, but would change a true distance.
+        self.flags = ["contract"] if dtype == types.float32 else []
+        super().__init__(f"Lanes({count} x {dtype})")
 
 
-_lanes = _LanesType()
+_lanes = _LanesType(types.float32, ir.FloatType(), LANES)
+_doubles = _LanesType(types.float64, ir.DoubleType(), HALF)
+_VECTOR = _lanes.vector
 
 
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _VECTOR)
+        super().__init__(manager, numba_type, numba_type.vector)
 
 
-def _spread(context: Any, builder: Any, value: Any, numba_type: Any) -> Any:
-    if numba_type == _lanes:
+def _kind(*operands: Any) -> Any:
+    return _doubles if _doubles in operands else _lanes
+
+
+def _spread(context: Any, builder: Any, value: Any, given: Any, kind: Any = _lanes) -> Any:
+    if given == kind:
         return value
-    scalar = context.cast(builder, value, numba_type, types.float32)
-    first = builder.insert_element(_VECTOR(ir.Undefined), scalar, _INT32(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(_INT32, LANES)(None))
+    scalar = context.cast(builder, value, given, kind.dtype)
+    first = builder.insert_element(kind.vector(ir.Undefined), scalar, _INT32(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(_INT32, kind.count)(None))
 
 
 def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
@@ -80,6 +89,18 @@ def load(_: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
+def load_doubles(_: Any, array: Any, index: Any) -> Any:
+    """16 float64 values, kept as such."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = _address(context, builder, signature, args, HALF)
+        return builder.load(builder.bitcast(address, _doubles.vector.as_pointer()), align=1)
+
+    fits = array.layout == "C" and array.dtype == types.float64
+    return (_doubles(array, index), emit) if fits else None
+
+
+@intrinsic
 def store(_: Any, array: Any, index: Any, values: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         address = _address(context, builder, signature, args, LANES)
@@ -101,62 +122,66 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
     return types.none(array, index), emit
 
 
-def _unary(result: Any, build: Callable[[Any, Any], Any]) -> Any:
+def _unary(build: Callable[[Any, Any], Any], scalar_result: bool = False) -> Any:
     @intrinsic
     def operation(_: Any, a: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            return build(builder, _spread(context, builder, args[0], a))
+            return build(builder, _spread(context, builder, args[0], a, _kind(a)))
 
-        return result(a), emit
+        return (_kind(a).dtype if scalar_result else _kind(a))(a), emit
 
     return operation
 
 
-def _binary(function: Any, result: Any, build: Callable[[Any, Any, Any], Any]) -> None:
+def _binary(function: Any, build: Callable[..., Any], result: Any = None) -> None:
     """Teach compiled code `function(a, b)` where a, b or both are lanes."""
 
     @intrinsic
     def operation(_: Any, a: Any, b: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            left, right = (
-                _spread(context, builder, *pair) for pair in zip(args, (a, b), strict=True)
-            )
-            return build(builder, left, right)
+        kind = _kind(a, b)
 
-        return result(a, b), emit
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            left = _spread(context, builder, args[0], a, kind)
+            return build(builder, left, _spread(context, builder, args[1], b, kind), kind.flags)
+
+        return (result or kind)(a, b), emit
 
     @overload(function, jit_options={"forceinline": True})
     def choose(a, b):  # type: ignore[no-untyped-def]  # Numba compares it with the lambda's.
-        return (lambda a, b: operation(a, b)) if _lanes in (a, b) else None
+        return (lambda a, b: operation(a, b)) if _kind(a, b) in (a, b) else None
 
 
 def _pick(sign: str) -> Any:
-    return lambda builder, a, b: builder.select(builder.fcmp_ordered(sign, a, b), a, b)
+    return lambda builder, a, b, _: builder.select(builder.fcmp_ordered(sign, a, b), a, b)
 
 
-def _at_most(builder: Any, a: Any, b: Any) -> Any:
-    bits = builder.bitcast(builder.fcmp_ordered("<=", a, b), ir.IntType(LANES))
+def _at_most(builder: Any, a: Any, b: Any, _: Any) -> Any:
+    bits = builder.bitcast(builder.fcmp_ordered("<=", a, b), ir.IntType(a.type.count))
     return builder.zext(bits, ir.IntType(64))
 
 
-def _largest(builder: Any, values: Any) -> Any:
-    for shift in (16, 8, 4, 2, 1):
-        order = ir.VectorType(_INT32, LANES)([lane ^ shift for lane in range(LANES)])
-        values = _pick(">")(builder, values, builder.shuffle_vector(values, values, order))
-    return builder.extract_element(values, _INT32(0))
+def _extreme(sign: str) -> Any:
+    def build(builder: Any, values: Any) -> Any:
+        while (half := values.type.count // 2) > 0:
+            orders = (ir.VectorType(_INT32, half)([*range(n, n + half)]) for n in (0, half))
+            low, high = (builder.shuffle_vector(values, values, order) for order in orders)
+            values = _pick(sign)(builder, low, high, None)
+        return builder.extract_element(values, _INT32(0))
+
+    return _unary(build, scalar_result=True)
 
 
-_binary(operator.add, _lanes, lambda builder, a, b: builder.fadd(a, b, flags=["contract"]))
-_binary(operator.sub, _lanes, lambda builder, a, b: builder.fsub(a, b, flags=["contract"]))
-_binary(operator.mul, _lanes, lambda builder, a, b: builder.fmul(a, b, flags=["contract"]))
-_binary(operator.le, types.int64, _at_most)
-_binary(max, _lanes, _pick(">"))
-_binary(min, _lanes, _pick("<"))
+_binary(operator.add, lambda builder, a, b, flags: builder.fadd(a, b, flags=flags))
+_binary(operator.sub, lambda builder, a, b, flags: builder.fsub(a, b, flags=flags))
+_binary(operator.mul, lambda builder, a, b, flags: builder.fmul(a, b, flags=flags))
+_binary(operator.le, _at_most, types.int64)
+_binary(max, _pick(">"))
+_binary(min, _pick("<"))
 
-spread = _unary(_lanes, lambda builder, a: a)
-root = _unary(_lanes, lambda builder, a: _call(builder, f"llvm.sqrt.v{LANES}f32", _VECTOR, a))
-magnitude = _unary(_lanes, lambda builder, a: _call(builder, f"llvm.fabs.v{LANES}f32", _VECTOR, a))
-largest = _unary(types.float32, _largest)
+spread = _unary(lambda builder, a: a)
+root = _unary(lambda builder, a: _call(builder, f"llvm.sqrt.v{LANES}f32", _VECTOR, a))
+magnitude = _unary(lambda builder, a: _call(builder, f"llvm.fabs.v{LANES}f32", _VECTOR, a))
+largest, smallest = _extreme(">"), _extreme("<")
 
 
 @intrinsic

@@ -12,7 +12,7 @@ import numpy as np
 
 from pmjit import levenshtein
 from pmjit.jit import inline, routine
-from pmjit.lanes import count_bits
+from pmjit.lanes import HALF, Lanes, count_bits, largest, load_doubles, smallest
 from pmjit.objects import BITS, POINT_SETS, STRINGS, VECTORS
 from pmjit.structs import Array
 
@@ -108,27 +108,45 @@ def jaccard(a: Array, b: Array, width: int) -> float:
 
 
 @inline
-def _directed(a: Array, b: Array, dimensions: int, worst: float) -> float:
+def _directed(a: Array, b: Array, worst: float) -> float:
     """The largest squared distance from a point of `a` to its nearest in `b`, or `worst`."""
+    start = 0
     for i in range(len(a)):
-        nearest = np.inf
-        for j in range(len(b)):
+        nearest, j = np.inf, start
+        for _ in range(len(b)):
             squared = 0.0
-            for axis in range(dimensions):
+            for axis in range(a.shape[1]):
                 gap = np.float64(a[i, axis]) - np.float64(b[j, axis])
                 squared += gap * gap
-            nearest = min(nearest, squared)
-            if nearest <= worst:
-                break
+            if squared < nearest:
+                nearest, start = squared, j  # On an outline, the next point's nearest is close by.
+                if nearest <= worst:
+                    break
+            j = j + 1 if j + 1 < len(b) else 0
         worst = max(worst, nearest)
     return worst
 
 
-def hausdorff(a: Array, b: Array) -> float:
-    dimensions = a.shape[1]
-    if dimensions == 2:  # A constant unrolls the innermost loop.
-        return math.sqrt(_directed(b, a, 2, _directed(a, b, 2, 0.0)))
-    return math.sqrt(_directed(b, a, dimensions, _directed(a, b, dimensions, 0.0)))
+@inline
+def _squared_gaps(points: Array, i: int, columns: Array) -> Lanes:
+    gap = load_doubles(columns, (0, 0)) - np.float64(points[i, 0])
+    squared = gap * gap
+    for axis in range(1, len(columns)):
+        gap = load_doubles(columns, (axis, 0)) - np.float64(points[i, axis])
+        squared = squared + gap * gap
+    return squared
+
+
+def hausdorff(a: Array, b: Array, columns: Array) -> float:
+    """`columns` is `b` transposed, if it fits in the lanes: then all pairs cost less than breaks."""
+    if len(b) > HALF:
+        return math.sqrt(_directed(b, a, _directed(a, b, 0.0)))
+    nearest_in_a = _squared_gaps(a, 0, columns)
+    worst = smallest(nearest_in_a)
+    for i in range(1, len(a)):
+        squared = _squared_gaps(a, i, columns)
+        nearest_in_a, worst = min(nearest_in_a, squared), max(worst, smallest(squared))
+    return math.sqrt(max(worst, largest(nearest_in_a)))
 
 
 def _refuse_zero_vectors(vectors: Array, name: str) -> None:
@@ -187,7 +205,7 @@ METRICS = (
     Metric("haversine", VECTORS, haversine, (60, 0), floor=1e-9, check=_refuse_places_off_earth),
     Metric("hamming", BITS, hamming, (3, 0.4), ("matching", "hamm", "ha", "h")),
     Metric("jaccard", BITS, jaccard, (3, 0.6), ("jacc", "ja", "j")),
-    Metric("hausdorff", POINT_SETS, hausdorff, (40, 0.5)),
+    Metric("hausdorff", POINT_SETS, hausdorff, (20, 0.35)),
     Metric("levenshtein", STRINGS, levenshtein.distances, (15, 3), slack=0.0, floor=0.0),
 )
 

@@ -24,12 +24,12 @@ class Tube(NamedTuple):
     length: float  # D, rounded down; 0 if there is no tube
     state: Array  # int64 (2,): stairs in use, and log lines taken in
     stairs: Array  # float64 (MAX_STAIRS + 1, 2): undominated (u, v), rounded up, by rising u
-    radii: Array  # float64 (BALLS,)
+    radii: Array  # float32 (BALLS,), by point
 
 
 @allocating
 def new_tube(length: float) -> Tube:
-    radii = np.empty(BALLS)
+    radii = np.empty(BALLS, np.float32)
     radii[:] = np.inf
     return Tube(length, np.zeros(2, np.int64), np.empty((MAX_STAIRS + 1, 2)), radii)
 
@@ -46,7 +46,7 @@ def _cover(tube: Tube, ball: int, u: float, v: float) -> None:
     t = ball / (BALLS - 1)
     squared = (1 - t) * u * u + t * v * v - t * (1 - t) * tube.length**2
     point = 0 if ball == 0 else 1 if ball == BALLS - 1 else ball + 1
-    tube.radii[point] = max(tube.radii[point], math.sqrt(max(squared, 0.0)))
+    tube.radii[point] = max(tube.radii[point], math.sqrt(max(squared, 0.0)) * (1 + 1e-6) + 1e-36)
 
 
 @inline
@@ -88,12 +88,15 @@ def _cover_ellipsoid(tube: Tube, total: float) -> None:
             _cover(tube, ball, u, total - u)
 
 
+@inline
+def is_stale(tube: Tube, collector: Collector) -> bool:
+    return tube.length > 0 and tube.state[LOGGED] < collector.size[0]
+
+
 @routine
 def narrow(tube: Tube, collector: Collector) -> None:
     """Take in what the collector has found since the last call."""
     first, tube.state[LOGGED] = tube.state[LOGGED], collector.size[0]
-    if first == collector.size[0]:
-        return
     scale, floor = 1 + collector.slack, collector.floor
     tube.radii[:] = -np.inf
     if collector.goal.skyline:
