@@ -1,0 +1,46 @@
+"""The `pmjit` command. It runs one module of this package, and turns mistakes into one line."""
+
+import importlib
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from pmjit.cli.parser import make_parser
+from pmjit.cli.text import printable
+
+__all__ = ["main"]
+
+FAILED, INTERRUPTED = 1, 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command line, by default that of this process, and return the exit status."""
+    try:
+        args = make_parser().parse_args(argv)
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_: _report(f"warning: {message}")
+            # Imported only now, so that --help does not wait for NumPy and Numba.
+            importlib.import_module(f"pmjit.cli.{args.command}").run(args)
+    except BrokenPipeError:
+        # The reader has all that it wants. Python would fail again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except KeyboardInterrupt:
+        _report("interrupted")
+        return INTERRUPTED
+    except (ValueError, TypeError, ImportError, OSError, MemoryError) as error:
+        _report(f"error: {_described(error)}")
+        return FAILED
+    return 0
+
+
+def _described(error: Exception) -> str:
+    if isinstance(error, MemoryError):
+        return "out of memory"
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    return str(error)
+
+
+def _report(message: str) -> None:
+    print(printable(f"pmjit: {message}"), file=sys.stderr)

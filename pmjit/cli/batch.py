@@ -1,0 +1,76 @@
+"""Reading a batch file: a query a line, typed or saved from a spreadsheet."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+DELIMITERS = "\t;,"  # Each is less likely than the next to be part of a label.
+QUOTED_CELL = re.compile(r'"[^"]*"')
+
+
+def read_batch(
+    path: str, encoding: str | None, is_known: Callable[[str], bool], *, spaces: bool
+) -> Iterator[tuple[str, list[str]]]:
+    """The place and the cells of each query.
+
+    A line that starts with # is a comment, unless its first cell `is_known`.
+    `spaces` separate the cells if nothing else does.
+    """
+    text = _decoded(path, encoding)
+    lines = text.split("\n")
+    delimiter = _delimiter([line for line in lines if not _may_be_comment(line)] or lines)
+
+    def is_comment(line: str) -> bool:
+        return _may_be_comment(line) and not is_known(line.split(delimiter or "\t")[0].strip(' "'))
+
+    rows = csv.reader(
+        ("\n" if is_comment(line) else line + "\n" for line in lines),
+        delimiter=delimiter or "\t",
+        skipinitialspace=True,
+        strict=True,
+    )
+    try:
+        for row in rows:
+            place, cells = f"{path}: line {rows.line_num}", [cell.strip() for cell in row]
+            if spaces and not delimiter:
+                cells = " ".join(cells).split()
+            while cells and not cells[-1]:  # A spreadsheet pads its short rows.
+                cells.pop()
+            if "" in cells:
+                raise ValueError(f"{place}: cell {cells.index('') + 1} is empty")
+            if cells:
+                yield place, cells
+    except csv.Error as error:
+        raise ValueError(f"{path}: line {rows.line_num}: check the quotes ({error})") from None
+
+
+def _may_be_comment(line: str) -> bool:
+    return line.lstrip(' "').startswith("#")
+
+
+def _delimiter(lines: list[str]) -> str | None:
+    filled = [line.strip() for line in lines if line.strip()]
+    bare = QUOTED_CELL.sub("", "\n".join(filled))
+    return next((delimiter for delimiter in DELIMITERS if delimiter in bare), None)
+
+
+def _decoded(path: str, encoding: str | None) -> str:
+    content = Path(path).read_bytes()
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    try:
+        text = io.TextIOWrapper(io.BytesIO(content), encoding or "utf-8").read()
+    except LookupError:
+        raise ValueError(f"--examples-encoding: there is no encoding {encoding!r}") from None
+    except UnicodeError:
+        text = "\0"
+    if "\0" in text:
+        raise ValueError(
+            f"{path} is not {encoding or 'UTF-8'} text; "
+            "name its encoding, as in --examples-encoding cp1252"
+        )
+    # Files that were joined end to end keep their byte-order marks, and DOS ends one with Ctrl-Z.
+    return text.replace("\ufeff", "").rstrip("\x1a")

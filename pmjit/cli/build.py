@@ -1,0 +1,26 @@
+"""`pmjit build`."""
+
+from argparse import Namespace
+
+from pmjit.cli.output import check_outputs, is_stream, show
+from pmjit.cli.parser import flag
+from pmjit.cli.sources import build_index
+from pmjit.cli.text import printable
+
+TUNING = ("node_capacity", "n_pivots", "n_inner_pivots", "seed")
+
+
+def run(args: Namespace) -> None:
+    if is_stream(args.output):
+        raise ValueError(f"-o {args.output}: an index is saved to a regular file")
+    check_outputs({"-o": args.output}, [args.source])
+    try:
+        tree = build_index(args, **{option: getattr(args, option) for option in TUNING})
+    except ValueError as error:
+        subject, _, rest = str(error).partition(" ")
+        raise ValueError(f"{flag(subject)} {rest}" if subject in TUNING else error) from None
+    tree.save(args.output)
+    info = tree.info()
+    size = f" of {info['dimensions']} dimensions" if info["dimensions"] else ""
+    labels = "with labels" if info["labels"] else "no labels"
+    show(f"{printable(args.output)}: {len(tree):,} objects{size}, {tree.metric}, {labels}\n")

@@ -1,0 +1,221 @@
+"""The commands, their flags and their help. Nothing here may import NumPy or Numba."""
+
+import argparse
+import math
+import textwrap
+from typing import Any, NoReturn
+
+from pmjit import __version__
+from pmjit.cli.text import printable, quoted
+
+METHODS = ("auto", "scan", "m-tree", "pm-tree", "pm-tree+psf", "pm-tree+psf+def")
+OUTPUT_FORMATS = ("table", "csv", "jsonl")
+EXAMPLES_PREFIX = "examples_"
+# The options of `pmjit.read`: the name of the value, and the help. A switch has no value.
+READER_OPTIONS = {
+    "format": (
+        "NAME",
+        "csv, words, cophir, messif, geojson, npy, npz, fvecs, bvecs, ivecs, hdf5 or parquet",
+    ),
+    "columns": ("LIST", "the features: names, positions from 0 and ranges, as in 2-13,red"),
+    "label_column": ("COLUMN", "the column, or GeoJSON property, that holds the labels"),
+    "header": ("yes|no", "whether a table has a row of names"),
+    "delimiter": ("CHAR", "the character between cells, or tab or space"),
+    "decimal": ("CHAR", "the decimal mark: . or ,"),
+    "comment": ("TEXT", "what starts a comment line (default: #)"),
+    "encoding": ("NAME", "a code page such as cp1252"),
+    "descriptors": ("LIST", "for CoPhIR: cophir12, cophir76 (default), all, or as in CL,EH"),
+    "key": ("NAME", "the array to take from a .npz or HDF5 file"),
+    "skip_broken": (None, "leave out broken records, with a warning for each"),
+}
+
+
+class Parser(argparse.ArgumentParser):
+    def __init__(self, *, epilog: str, **options: Any) -> None:
+        # An abbreviation that works today would break when a flag is added.
+        super().__init__(
+            allow_abbrev=False,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            epilog="examples:" + textwrap.indent(textwrap.dedent(epilog), "  "),
+            **options,
+        )
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"pmjit: error: {printable(message)}; see {self.prog} --help\n")
+
+
+def flag(option: str) -> str:
+    return "--" + option.replace("_", "-")
+
+
+def make_parser() -> Parser:
+    parser = Parser(
+        prog="pmjit",
+        description="Exact search by several examples at once.",
+        epilog="""
+            pmjit demo
+            pmjit build photos.csv -o photos.pmjit
+            pmjit query photos.pmjit --labels beach.jpg sunset.jpg --plot front.png
+            pmjit query --help
+        """,
+    )
+    parser.add_argument("--version", action="version", version=f"pmjit {__version__}")
+    commands = parser.add_subparsers(
+        title="commands", dest="command", metavar="COMMAND", required=True, prog="pmjit"
+    )
+    for add in (_add_demo, _add_build, _add_query, _add_info):
+        add(commands)
+    return parser
+
+
+def _command(commands: Any, name: str, operands: str, summary: str, examples: str) -> Parser:
+    return commands.add_parser(
+        name,
+        usage=f"pmjit {name} {operands}[options]",
+        help=summary,
+        description=f"{summary.capitalize()}.",
+        epilog=examples,
+    )
+
+
+def _add_demo(commands: Any) -> None:
+    examples = """
+        pmjit demo
+        pmjit demo --objects 100000 --plot front.png
+    """
+    parser = _command(commands, "demo", "", "compare the index with a scan", examples)
+    parser.add_argument(
+        "--objects",
+        type=_count,
+        default=1_000_000,
+        metavar="N",
+        help="how many vectors to generate (default: a million)",
+    )
+    _add_plot(parser)
+
+
+def _add_build(commands: Any) -> None:
+    examples = """
+        pmjit build photos.csv -o photos.pmjit --metric cosine
+        pmjit build cophir/ -o cophir.pmjit --descriptors cophir12
+        pmjit build countries.geojson -o countries.pmjit
+    """
+    summary = "index a data file and save the index"
+    parser = _command(commands, "build", "DATA -o INDEX ", summary, examples)
+    parser.add_argument("source", metavar="DATA", help="a data file, or a folder of CoPhIR records")
+    parser.add_argument("-o", "--output", required=True, metavar="INDEX", help="the file to write")
+    _add_metric(parser)
+    add = parser.add_argument_group("tuning, which never changes an answer").add_argument
+    add("--node-capacity", type=int, metavar="N", help="entries a node")
+    add("--n-pivots", type=int, metavar="N", help="pivots in the leaves")
+    add("--n-inner-pivots", type=int, metavar="N", help="pivots above the leaves")
+    add("--seed", type=int, default=0, metavar="N", help="for the random choices (default: 0)")
+    _add_reading(parser)
+
+
+def _add_query(commands: Any) -> None:
+    examples = """
+        pmjit query photos.pmjit --ids 3 17
+        pmjit query photos.csv --labels beach.jpg sunset.jpg --plot front.png
+        pmjit query photos.pmjit --examples new.csv --examples-header no --knn 10
+        pmjit query photos.pmjit --batch-ids queries.txt -o answers.csv --stats
+        pmjit query words.txt --labels flower tower --representatives 5
+    """
+    summary = "find skylines, nearest neighbours or ranges"
+    parser = _command(commands, "query", "SOURCE EXAMPLES ", summary, examples)
+    _add_source(parser)
+    _add_metric(parser)
+
+    group = parser.add_argument_group("EXAMPLES, one of")
+    add: Any = group.add_mutually_exclusive_group(required=True).add_argument
+    several: dict[str, Any] = {"nargs": "+", "action": "extend"}
+    add("--ids", **several, metavar="ID", help="row numbers, from 0")
+    add("--labels", **several, metavar="LABEL", help="labels; for a word list, any words")
+    add("--examples", metavar="FILE", help="a data file of examples")
+    add("--batch-ids", metavar="FILE", help="a query a line: its ids")
+    add("--batch-labels", metavar="FILE", help="a query a line: its labels, between commas or tabs")
+    add("--batch-examples", metavar="FILE", help="a data file; rows that share a label are a query")
+
+    group = parser.add_argument_group("what to find (default: the whole skyline)")
+    add = group.add_mutually_exclusive_group().add_argument
+    add("--knn", type=_count, metavar="K", help="the K nearest objects to each example")
+    add("--within", type=_radius, metavar="RADIUS", help="the objects this near each example")
+    add = group.add_argument
+    add("--limit", type=_count, metavar="K", help="the first K of the skyline, by sum of distances")
+    add("--representatives", type=_count, metavar="K", help="K members spread over the skyline")
+    add("--method", choices=METHODS, metavar="NAME", help=f"{', '.join(METHODS)} (default: auto)")
+    add("--workers", type=_count, metavar="N", help="threads for a batch (default: all cores)")
+
+    group = parser.add_argument_group("output")
+    add = group.add_argument
+    add("-o", "--output", metavar="FILE", help="write here, and not to standard output")
+    add("--output-format", choices=OUTPUT_FORMATS, help="default: by extension, else table")
+    add("--stats", action="store_true", help="report the cost on standard error")
+    _add_plot(group)
+
+    _add_reading(parser)
+    group = parser.add_argument_group(
+        "reading a file of examples",
+        "Each flag for reading data has a twin: --examples-header, --examples-columns and so on.",
+    )
+    _add_reader_options(group, EXAMPLES_PREFIX)
+
+
+def _add_info(commands: Any) -> None:
+    examples = """
+        pmjit info photos.pmjit
+        pmjit info photos.csv --label-column file --columns 2-13
+    """
+    summary = "describe an index, or show how a data file is read"
+    parser = _command(commands, "info", "SOURCE ", summary, examples)
+    _add_source(parser)
+    _add_reading(parser)
+
+
+def _add_source(parser: Parser) -> None:
+    parser.add_argument("source", metavar="SOURCE", help="a saved index or a data file")
+
+
+def _add_metric(parser: Parser) -> None:
+    parser.add_argument(
+        "--metric",
+        type=str.lower,
+        metavar="NAME",
+        help="for vectors: euclidean (default), manhattan, chebyshev, cosine, haversine, hamming "
+        "or jaccard; for shapes: hausdorff; for words: levenshtein",
+    )
+
+
+def _add_plot(group: Any) -> None:
+    group.add_argument("--plot", metavar="FILE", help="draw the skyline: .png, .svg or .pdf")
+
+
+def _add_reading(parser: Parser) -> None:
+    parser.add_argument(
+        "--progress",
+        action=argparse.BooleanOptionalAction,
+        help="show bars on standard error (default: for long work on a terminal)",
+    )
+    _add_reader_options(parser.add_argument_group("reading data (default: from the file)"), "")
+
+
+def _add_reader_options(group: Any, prefix: str) -> None:
+    for option, (value, meaning) in READER_OPTIONS.items():
+        form = {"metavar": value} if value else {"action": "store_const", "const": True}
+        shown = argparse.SUPPRESS if prefix else meaning
+        group.add_argument(flag(prefix + option), help=shown, **form)
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"takes a whole number from 1, not {quoted(text)}")
+    return int(text)
+
+
+def _radius(text: str) -> float:
+    try:
+        if 0 <= float(text) < math.inf:
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"takes a finite number from 0, not {quoted(text)}")

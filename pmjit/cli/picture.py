@@ -1,0 +1,36 @@
+"""The --plot flag."""
+
+from pathlib import Path
+from typing import Any
+
+import pmjit
+from pmjit.cli.output import opened
+from pmjit.extras import require
+
+SUFFIXES = (".png", ".svg", ".pdf")
+PANEL_INCHES = 6.4, 5.2
+
+
+def check_picture(path: str) -> None:
+    if Path(path).suffix.lower() not in SUFFIXES:
+        raise ValueError(f"--plot {path}: the name must end in one of {', '.join(SUFFIXES)}")
+    require("matplotlib.figure", "plot")
+
+
+def save_picture(
+    path: str, tree: pmjit.PMTree, examples: Any, ids: Any, titles: list[str] | None = None
+) -> None:
+    """The front in distance space, and for objects in the plane the objects too."""
+    info = tree.info()
+    if info["dimensions"] == 2 and info["kind"] != "bits":
+        width, height = PANEL_INCHES
+        figure = require("matplotlib.figure", "plot").Figure(
+            figsize=(2 * width, height), layout="constrained"
+        )
+        left, right = figure.subplots(1, 2)
+        pmjit.plot.shapes(tree, examples, ids, names=titles, ax=left)
+        pmjit.plot.front(tree, examples, ids, names=titles, ax=right)
+    else:
+        figure = pmjit.plot.front(tree, examples, ids, names=titles)
+    with opened(path) as stream:
+        figure.savefig(stream, format=Path(path).suffix[1:].lower(), dpi=130)

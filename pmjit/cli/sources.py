@@ -1,0 +1,87 @@
+"""Opening what a command is given: a saved index, or a data file with its flags."""
+
+import re
+import shlex
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import pmjit
+from pmjit.archive import MAGIC
+from pmjit.cli.parser import READER_OPTIONS, flag
+
+INDEX_SUFFIX = ".pmjit"
+ARRAY_SUFFIXES = {".npy", ".npz", ".h5", ".hdf5", ".hdf"}
+DEFAULT_METRICS = {"vectors": "euclidean", "point sets": "hausdorff", "strings": "levenshtein"}
+# How the reader's messages name an option: `columns=`, `header=True`, `decimal=','`.
+OPTION = re.compile(rf"(?<![^\s(])({'|'.join(READER_OPTIONS)})=(True|False|'[^']*')?")
+
+
+def is_index(path: str) -> bool:
+    if not Path(path).is_file():  # Looking into a pipe would use up its first bytes.
+        return False
+    with open(path, "rb") as file:
+        return file.read(len(MAGIC)) == MAGIC or Path(path).suffix == INDEX_SUFFIX
+
+
+def reader_options(args: Namespace, prefix: str = "") -> dict[str, Any]:
+    """The options of `pmjit.read` that were given as flags."""
+    values = {option: getattr(args, prefix + option) for option in READER_OPTIONS}
+    return {option: value for option, value in values.items() if value is not None}
+
+
+def read_data(path: str, args: Namespace, metric: str | None, prefix: str = "") -> pmjit.Dataset:
+    if is_index(path):
+        raise ValueError(f"{path} is a saved index, not a data file")
+    options = reader_options(args, prefix)
+    # Lines such as "007" would be taken for a table.
+    if metric == "levenshtein" and not ARRAY_SUFFIXES & set(Path(path.lower()).suffixes):
+        options.setdefault("format", "words")
+    try:
+        return pmjit.read(path, progress=args.progress, **options)
+    except ValueError as error:
+        raise ValueError(OPTION.sub(lambda match: _as_flag(match, prefix), str(error))) from None
+
+
+def _as_flag(match: re.Match[str], prefix: str) -> str:
+    option, value = match.groups()
+    if value is None or READER_OPTIONS[option][0] is None:
+        return flag(prefix + option)
+    word = {"True": "yes", "False": "no"}.get(value, value[1:-1])
+    return f"{flag(prefix + option)} {value if word in ('.', ',') else shlex.quote(word)}"
+
+
+def kind_of(objects: Any) -> str:
+    if isinstance(objects[0], str):
+        return "strings"
+    return "point sets" if isinstance(objects, list) else "vectors"
+
+
+def build_index(args: Namespace, **tuning: Any) -> pmjit.PMTree:
+    pmjit.PMTree([], args.metric or "euclidean", **tuning)  # Fails before a long read, not after.
+    objects, labels = read_data(args.source, args, args.metric)
+    kind = kind_of(objects)
+    metric = args.metric or DEFAULT_METRICS[kind]
+    measured = next((its for its, name in DEFAULT_METRICS.items() if name == metric), "vectors")
+    if measured != kind:
+        raise ValueError(f"{args.source} holds {kind}, but --metric {metric} measures {measured}")
+    try:
+        return pmjit.PMTree(objects, metric, labels=labels, progress=args.progress, **tuning)
+    except ValueError as error:
+        raise ValueError(f"{args.source}: {error}") from None
+
+
+def load_index(args: Namespace) -> pmjit.PMTree:
+    for option in reader_options(args):
+        raise ValueError(f"{flag(option)} is for a data file, but {args.source} is a saved index")
+    return pmjit.load(args.source)
+
+
+def open_index(args: Namespace) -> pmjit.PMTree:
+    if not is_index(args.source):
+        return build_index(args)
+    tree = load_index(args)
+    # An empty index gives the standard name for an alias.
+    if args.metric and pmjit.PMTree([], args.metric).metric != tree.metric:
+        raise ValueError(f"{args.source} was built for {tree.metric}, not --metric {args.metric}")
+    return tree
