@@ -7,6 +7,7 @@ import numpy as np
 
 from pmjit import arguments
 from pmjit import objects as packing
+from pmjit.build.axes import fit_sketch
 from pmjit.build.bulk import bulk_load
 from pmjit.build.insert import insert_rows
 from pmjit.build.nodes import empty_nodes
@@ -15,7 +16,7 @@ from pmjit.custom import check_axioms
 from pmjit.distance import make_space
 from pmjit.metrics import CUSTOM, Metric
 from pmjit.progress import Steps
-from pmjit.sketch import MAX_PIVOT_AXES, axis_count, fit_sketch
+from pmjit.sketch import MAX_PIVOT_AXES, axis_count
 from pmjit.structs import CODE_LIMIT, Array, Ground, Objects, Sketch, Space, Tree
 
 DEFAULT_CAPACITY = 64

@@ -65,14 +65,12 @@ def allocating(function: Function) -> Function:
     return compile_function(function, no_cpython_wrapper=True, _nrt=True)
 
 
-def routine(function: Function) -> Function:
-    return compile_function(function, no_cpython_wrapper=True, _nrt=False)
+def routine(function: Function, **options: Any) -> Function:
+    return compile_function(function, no_cpython_wrapper=True, _nrt=False, **options)
 
 
 def inline(function: Function, **options: Any) -> Function:
-    return compile_function(
-        function, no_cpython_wrapper=True, _nrt=False, forceinline=True, **options
-    )
+    return routine(function, forceinline=True, **options)
 
 
 def pasted(function: Function) -> Function:

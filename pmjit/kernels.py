@@ -92,5 +92,5 @@ def box_gaps(boxes: Array, start: int, point: Array, euclidean: bool) -> Lanes:
     total = spread(0)
     for axis in range(len(boxes)):
         low, high = load(boxes, (axis, 0, start)), load(boxes, (axis, 1, start))
-        total = _add_axis(total, ring_gap(point[axis], low, high), euclidean)
+        total = _add_axis(total, min(max(low, point[axis]), high) - point[axis], euclidean)
     return total

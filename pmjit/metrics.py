@@ -175,6 +175,7 @@ class Metric(NamedTuple):
     aliases: tuple[str, ...] = ()
     euclidean: bool = False  # the distance between vectors, so principal axes bound it
     chordal: bool = False  # ...once they are normalised; users see its square
+    supported: bool = False  # at least the gap between two sets' reaches in any direction
     slack: float = 1e-6  # 0 if all distances are whole numbers
     floor: float = 1e-36
     check: Callable[[Array, str], None] | None = None
@@ -205,7 +206,7 @@ METRICS = (
     Metric("haversine", VECTORS, haversine, (60, 0), floor=1e-9, check=_refuse_places_off_earth),
     Metric("hamming", BITS, hamming, (3, 0.4), ("matching", "hamm", "ha", "h")),
     Metric("jaccard", BITS, jaccard, (3, 0.6), ("jacc", "ja", "j")),
-    Metric("hausdorff", POINT_SETS, hausdorff, (20, 0.35)),
+    Metric("hausdorff", POINT_SETS, hausdorff, (20, 0.35), supported=True),
     Metric("levenshtein", STRINGS, levenshtein.distances, (15, 3), slack=0.0, floor=0.0),
 )
 

@@ -58,7 +58,8 @@ def _check_forms(contents: Contents) -> None:
     _require_form(pivots, np.int32, (len(pivots),), "pivots")
     if contents.labels:
         _check_lines(contents.labels, rows, True, 1)
-    width = objects.width if contents.metric.euclidean else 0
+    has_axes = contents.metric.euclidean or (contents.metric.supported and len(sketch.axes))
+    width = objects.width if has_axes else 0
     _require_form(sketch.origin, np.float64, (width,), "the sketch's origin")
     _require_form(sketch.axes, np.float64, (len(sketch.axes), width), "the sketch's axes")
     require(bool(width) == bool(len(sketch.axes)) and 0 < sketch.step < FAR, "the sketch is wrong")

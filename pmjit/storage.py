@@ -77,8 +77,8 @@ def _assemble(metric: Metric, fields: dict[str, Any], arrays: dict[str, Array]) 
     check_objects(objects, metric, len(ids))
     if "labels.lines" in arrays:
         labels = Objects(arrays["labels.lines"], arrays["labels.offsets"], 1, 1)
-    step = float(fields["step"])
-    sketch = Sketch(arrays["sketch.origin"], arrays["sketch.axes"], step, metric.chordal)
+    origin, axes, step = arrays["sketch.origin"], arrays["sketch.axes"], float(fields["step"])
+    sketch = Sketch(origin, axes, step, metric.euclidean, metric.chordal)
     tree = Tree(
         space_for(metric, objects, len(ids), sketch),
         pivots,

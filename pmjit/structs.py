@@ -91,11 +91,12 @@ class Nodes(NamedTuple):
 
 
 class Sketch(NamedTuple):
-    """How an object gets its codes: from principal axes if there are any, else from pivots."""
+    """How an object gets its codes: positions along `axes`, then, unless Euclidean, the pivots."""
 
     origin: Array  # float64 (dimensions,)
-    axes: Array  # float64 (axes, dimensions), orthonormal
+    axes: Array  # float64 (axes, dimensions): of length 1, and orthogonal if Euclidean
     step: float  # the distance that one unit of a code stands for
+    euclidean: bool  # whether codes are compared in L2, or in L-infinity
     normalised: bool  # whether vectors are first scaled to the same length
 
 

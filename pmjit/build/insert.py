@@ -9,7 +9,6 @@ from pmjit.jit import entry, inline, routine
 from pmjit.kernels import box_gaps
 from pmjit.lanes import LANES, store
 from pmjit.progress import Steps
-from pmjit.sketch import is_projection
 from pmjit.structs import BOXES_USED, CODES_USED, NODES_USED, NONE, ROOT, Array, Nodes, Tree
 
 MAX_HEIGHT = 64  # Every node has two entries or more.
@@ -21,7 +20,7 @@ def _nearest_boxes(tree: Tree, node: int, point: Array, gaps: Array, children: A
     nodes, size = tree.nodes, tree.nodes.size[node]
     boxes = nodes.boxes[nodes.block[node], : len(point)]
     for start in range(0, size, LANES):
-        store(gaps, (start,), box_gaps(boxes, start, point, is_projection(tree.sketch)))
+        store(gaps, (start,), box_gaps(boxes, start, point, tree.sketch.euclidean))
     count, least = 0, np.inf
     for slot in range(size):
         if gaps[slot] < least:

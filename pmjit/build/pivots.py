@@ -5,7 +5,7 @@ import numpy as np
 from pmjit import objects as packing
 from pmjit.distance import distance_matrix, measure
 from pmjit.jit import entry, inline, routine
-from pmjit.sketch import centre, clamped, is_projection, project
+from pmjit.sketch import clamped, project
 from pmjit.structs import FAR, Array, Space, Tree
 
 
@@ -28,15 +28,13 @@ def choose_pivots(space: Space, count: int, rng: np.random.Generator) -> Array:
 @inline
 def _describe(tree: Tree, row: int, to_pivots: Array, code: Array, buffers: tuple) -> None:
     space, sketch, (centred, numbers) = tree.space, tree.sketch, buffers
-    measure(space.between, space.objects, tree.pivots, space.objects, row, numbers)
+    own = len(sketch.axes)
+    project(sketch, space.objects, row, centred, numbers)
+    measure(space.between, space.objects, tree.pivots, space.objects, row, numbers[own:])
     for p in range(len(to_pivots)):
-        to_pivots[p] = min(numbers[p], FAR)
-    if is_projection(sketch):
-        centre(sketch, space.objects, row, centred)
-        project(sketch, centred, numbers)
-    scale = 1.0 if is_projection(sketch) else 1 / sketch.step
+        to_pivots[p] = min(numbers[own + p], FAR)
     for k in range(len(code)):
-        code[k] = np.rint(clamped(numbers[k] * scale))
+        code[k] = np.rint(clamped(numbers[k] / sketch.step))
 
 
 @routine
@@ -51,6 +49,6 @@ def describe(tree: Tree, rows: Array) -> tuple[Array, Array]:
     pivots, axes = len(tree.pivots), tree.nodes.codes.shape[1]
     to_pivots = np.empty((len(rows), pivots), np.float32)
     codes = np.empty((len(rows), axes), np.int16)
-    buffers = np.empty(len(tree.sketch.origin)), np.empty(max(pivots, axes))
+    buffers = np.empty(len(tree.sketch.origin)), np.empty(len(tree.sketch.axes) + pivots)
     _describe_all(tree, rows, to_pivots, codes, buffers)
     return to_pivots, codes

@@ -10,7 +10,7 @@ from pmjit.kernels import box_gaps, code_gaps
 from pmjit.lanes import LANES, Lanes, load, root, spread, store
 from pmjit.search.collector import Collector
 from pmjit.search.tube import BALLS, Tube, is_stale, narrow, new_tube, position
-from pmjit.sketch import clamped, is_projection, locate, safe_step
+from pmjit.sketch import clamped, locate, safe_step
 from pmjit.structs import CODE_LIMIT, DISTANCES, FAR, Array, Objects, Tree
 
 STAGE = 16  # axes read between two looks at the lanes
@@ -32,13 +32,13 @@ class Query(NamedTuple):
 
 @allocating
 def new_query(tree: Tree, examples: Objects, first: int, m: int, counters: Array) -> Query:
-    space, axes, euclidean = tree.space, tree.nodes.codes.shape[1], is_projection(tree.sketch)
+    space, axes, euclidean = tree.space, tree.nodes.codes.shape[1], tree.sketch.euclidean
     centred, coordinates = np.empty((m, len(tree.sketch.origin))), np.empty((m, axes))
     error = length = 0.0
     for j in range(m):
         error = max(error, locate(tree, examples, first + j, centred[j], coordinates[j]))
     if not euclidean:
-        counters[DISTANCES] += m * axes
+        counters[DISTANCES] += m * (axes - len(tree.sketch.axes))
     elif m == 2:
         counters[DISTANCES] += 1
         for i in range(centred.shape[1]):

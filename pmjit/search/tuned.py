@@ -31,7 +31,7 @@ from pmjit.structs import (
     Tree,
 )
 
-WORTH_A_DISTANCE = 8  # survivors in a block, for the node's routing object to be measured
+WORTH_A_DISTANCE = 24  # survivors in a block, for the node's routing object to be measured
 STRICT_READS = 64  # After these the front is good, and siblings are read together.
 TABLES_USED, DRAINING, MEASURED, OBJECTS_SEEN, AXES_READ = range(5)
 
