@@ -1,0 +1,51 @@
+"""From a user's Dask collections to the lazy input of each shard."""
+
+import math
+from typing import Any, NamedTuple
+
+from pmjit.extras import require
+
+
+class Chunks(NamedTuple):
+    objects: list[Any]
+    labels: list[Any] | None
+    sizes: list[int]  # all 1 where Dask does not know them
+
+
+def _lengths(collection: Any, name: str) -> tuple[int, ...] | None:
+    """The length of each chunk, if that is known."""
+    if isinstance(collection, require("dask.bag", "distributed").Bag):
+        return None
+    if not isinstance(collection, require("dask.array", "distributed").Array):
+        raise TypeError(
+            f"{name} must be a Dask array or bag, not {type(collection).__name__}: "
+            "see dask.array.from_array, dask.bag.from_sequence and DataFrame.to_dask_array"
+        )
+    if collection.ndim == 0:
+        raise TypeError(f"{name} must be a sequence or an array, not a single value")
+    return None if math.isnan(collection.shape[0]) else collection.chunks[0]
+
+
+def _whole_rows(collection: Any) -> list[Any]:
+    blocks = getattr(collection, "numblocks", None)
+    if blocks is None:
+        return collection.to_delayed()
+    if cut := {axis: -1 for axis in range(1, len(blocks)) if blocks[axis] > 1}:
+        collection = collection.rechunk(cut, method="tasks")
+    return list(collection.to_delayed().flat)
+
+
+def chunks_of(data: Any, labels: Any) -> Chunks:
+    lengths, objects = _lengths(data, "data"), _whole_rows(data)
+    sizes = list(lengths or [1] * len(objects))
+    if labels is None:
+        return Chunks(objects, None, sizes)
+    label_lengths = _lengths(labels, "labels")
+    if lengths and label_lengths:
+        if sum(label_lengths) != sum(lengths):
+            raise ValueError(f"there are {sum(label_lengths)} labels for {sum(lengths)} objects")
+        labels = labels.rechunk({0: lengths}, method="tasks")
+    names = _whole_rows(labels)
+    if len(names) != len(objects):
+        raise ValueError(f"labels has {len(names)} chunks, but data has {len(objects)}")
+    return Chunks(objects, names, sizes)

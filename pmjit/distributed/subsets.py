@@ -1,0 +1,41 @@
+"""Cutting `where` into the part of each shard."""
+
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pmjit.arguments import id_array
+
+
+class Subset(NamedTuple):
+    """A shard's range of ids, and the rows that pass: listed, as packed bits, or all."""
+
+    start: int
+    size: int
+    rows: np.ndarray | None = None
+    bits: np.ndarray | None = None
+
+    def where(self) -> np.ndarray | None:
+        if self.bits is None:
+            return self.rows
+        return np.unpackbits(self.bits, count=self.size).view(bool)
+
+
+def subsets(where: Any, bounds: list[int]) -> list[Subset]:
+    """`bounds` holds each shard's first id, and then the number of objects."""
+    spans, total = list(pairwise(bounds)), bounds[-1]
+    if where is None:
+        return [Subset(a, b - a) for a, b in spans]
+    given = id_array(where, "where")
+    if given.dtype == bool:
+        if len(given) != total:
+            raise ValueError(
+                f"where is a mask of {len(given):,} values, but {total:,} ids have been given"
+            )
+        return [Subset(a, b - a, bits=np.packbits(given[a:b])) for a, b in spans]
+    if (unknown := given[(given < 0) | (given >= total)]).size:
+        raise ValueError(f"where has id {unknown[0]}, which no object ever had")
+    given = np.sort(given)
+    parts = np.split(given, np.searchsorted(given, bounds[1:-1]))
+    return [Subset(a, b - a, rows=ids - a) for (a, b), ids in zip(spans, parts, strict=True)]

@@ -1,0 +1,389 @@
+"""ShardedIndex on a real cluster of two processes, against one PMTree of the same data."""
+
+import json
+import os
+import signal
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import pmjit
+from pmjit.distributed import ShardedIndex
+from pmjit.distributed.cluster import homes
+from pmjit.distributed.folder import MANIFEST
+from pmjit.distributed.index import QUERIES_A_TASK, SURPLUS
+
+distributed = pytest.importorskip("distributed")
+dask = pytest.importorskip("dask")
+da = pytest.importorskip("dask.array")
+db = pytest.importorskip("dask.bag")
+psutil = pytest.importorskip("psutil")
+
+# The workers cannot import this file, so its functions go to them by value.
+pytest.importorskip("cloudpickle").register_pickle_by_value(sys.modules[__name__])
+
+RNG = np.random.default_rng(0)
+# 256 different vectors in 3,000 rows: each has duplicates in other shards.
+DATA = RNG.integers(1, 5, (3000, 4)).astype(np.float32)
+CHUNKS = ((0, 1400, 1, 0, 599, 1000, 0), (3, 1))
+LABELS = [f"photo {row}" for row in range(len(DATA))]
+QUERIES = [RNG.integers(1, 7, (m, 4)) for m in (1, 2, 2, 3, 5, 9, 20)]
+WHERES = {
+    "all": None,
+    "mask": RNG.random(len(DATA)) < 0.1,
+    "ids": [2999, 1400, 7, 7, 1399, 1401, 0, 2000],
+    "one shard": set(range(2000, 2100)),
+    "nothing": [],
+}
+PATIENCE = 300  # seconds; only a failing test waits so long
+
+
+@pytest.fixture(scope="module")
+def tree():
+    tree = pmjit.PMTree(DATA, labels=LABELS)
+    tree.skyline(QUERIES[1])  # Compile once here, rather than in each worker.
+    return tree
+
+
+@pytest.fixture(scope="module")
+def client(tree):
+    with (
+        distributed.LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+        ) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+@pytest.fixture(scope="module")
+def index(client):
+    labels = da.from_array(np.array(LABELS), chunks=700)
+    with ShardedIndex(da.from_array(DATA, chunks=CHUNKS), client=client, labels=labels) as index:
+        yield index
+
+
+def bag(*partitions):
+    return db.from_delayed([dask.delayed(list)(partition) for partition in partitions])
+
+
+def assert_same(found, expected):
+    if not isinstance(expected, list):
+        found, expected = [found], [expected]
+    for ours, theirs in zip(found, expected, strict=True):
+        assert type(ours) is type(theirs)
+        np.testing.assert_array_equal(ours.ids, theirs.ids, strict=True)
+        np.testing.assert_array_equal(ours.distances, theirs.distances, strict=True)
+        assert getattr(ours, "labels", None) == getattr(theirs, "labels", None)
+
+
+def assert_answers_alike(index, tree, queries, radius, where=None):
+    for ask in (
+        lambda on: on.skyline_batch(queries, where=where),
+        lambda on: on.skyline_batch(queries, where=where, limit=3),
+        lambda on: on.knn(queries[-1], 40, where=where),
+        lambda on: on.within(queries[-1], radius, where=where),
+    ):
+        assert_same(ask(index), ask(tree))
+
+
+def holders(client, index):
+    return [client.who_has([shard])[shard.key] for shard in index._shards]
+
+
+@pytest.mark.parametrize("where", WHERES.values(), ids=WHERES)
+def test_duplicates_and_uneven_chunks_give_the_answers_of_one_tree(index, tree, where):
+    assert_answers_alike(index, tree, QUERIES, 2.0, where)
+
+
+@pytest.mark.parametrize("limit", [1, 2, 30, 10**30])
+def test_limit(index, tree, limit):
+    assert_same(index.skyline_batch(QUERIES, limit=limit), tree.skyline_batch(QUERIES, limit=limit))
+
+
+def test_limit_finds_a_member_behind_a_shards_dominated_ones(client):
+    hidden = 2 * SURPLUS + 1
+    data, examples = np.float32([[0, -1]] * hidden + [[10, 9], [0, 0]]), [[0, 0], [20, 0]]
+    with ShardedIndex(da.from_array(data, chunks=((hidden + 1, 1), 2)), client=client) as index:
+        assert index.skyline(examples, limit=2).ids.tolist() == [hidden + 1, hidden]
+
+
+def test_a_long_batch_keeps_its_order(index, tree):
+    queries = np.random.default_rng(1).integers(0, 6, (5 * QUERIES_A_TASK + 1, 2, 4))
+    assert_same(index.skyline_batch(queries, limit=20), tree.skyline_batch(queries, limit=20))
+
+
+def test_forms_of_queries(index, tree):
+    examples = QUERIES[3]
+    assert_same(index.skyline(examples[0]), tree.skyline(examples[0]))
+    assert_same(index.skyline(da.from_array(examples)), tree.skyline(examples))
+    assert_same(index.skyline_batch(map(iter, QUERIES)), tree.skyline_batch(QUERIES))
+    assert_same(index.knn(examples[0], 5000), tree.knn(examples[0], 5000))
+    assert_same(index.knn([], 3), tree.knn([], 3))
+    assert_same(index.within(examples, [0, 1, 3]), tree.within(examples, [0, 1, 3]))
+    assert index.skyline_batch([]) == index.within([], 1) == []
+
+
+def test_stats_add_up(index, tree):
+    found = index.skyline(QUERIES[1], method="scan").stats
+    assert found.method == "scan"
+    assert found.distance_computations == 2 * len(DATA)
+
+
+def test_description(index):
+    assert repr(index) == "<ShardedIndex of 3,000 objects in 4 shards, euclidean>"
+    assert (len(index), index.metric) == (3000, "euclidean")
+
+
+def test_cosine_is_ranked_by_chord(client):
+    data = np.concatenate([DATA - 2.5, -QUERIES[1]])
+    with ShardedIndex(da.from_array(data, chunks=900), "cos", client=client) as index:
+        assert_answers_alike(index, pmjit.PMTree(data, "cosine"), QUERIES, 0.5)
+
+
+@pytest.mark.parametrize(
+    ("metric", "objects", "radius"),
+    [
+        ("hausdorff", pmjit.datasets.polygons(150) * 2, 0.2),
+        ("levenshtein", [f"{n * 37 % 101:b}".strip("0") for n in range(300)], 2),
+    ],
+    ids=["point sets", "strings"],
+)
+def test_bags(client, metric, objects, radius):
+    labels, cuts = LABELS[:300], (slice(0), slice(170), slice(170, 171), slice(171, None))
+    tree = pmjit.PMTree(objects, metric, labels=labels)
+    data, names = (bag(*(column[cut] for cut in cuts)) for column in (objects, labels))
+    with ShardedIndex(data, metric, client=client, labels=names) as index:
+        assert_answers_alike(index, tree, [objects[:2], objects[5:9]], radius)
+
+
+def test_unknown_chunk_sizes(client):
+    data = da.from_array(DATA, chunks=(700, 2))
+    with ShardedIndex(data[data[:, 0] > 2], client=client, node_capacity=8, seed=3) as index:
+        assert_answers_alike(index, pmjit.PMTree(DATA[DATA[:, 0] > 2]), QUERIES, 1)
+
+
+def test_a_custom_metric_is_built_saved_and_loaded(client, tmp_path):
+    def weighted(a, b):
+        return 3 * abs(a[0] - b[0]) + abs(a[1] - b[1])
+
+    tree = pmjit.PMTree(DATA, weighted)
+    with ShardedIndex(da.from_array(DATA, chunks=(1500, 4)), weighted, client=client) as index:
+        assert_same(index.skyline(QUERIES[3]), tree.skyline(QUERIES[3]))
+        index.save(tmp_path)
+    with pytest.raises(ValueError, match="pass that as metric="):
+        ShardedIndex.load(tmp_path, client=client)
+    with ShardedIndex.load(tmp_path, client=client, metric=weighted) as index:
+        assert_same(index.skyline(QUERIES[3]), tree.skyline(QUERIES[3]))
+
+
+@pytest.mark.parametrize(
+    "ask",
+    [
+        lambda on: on.skyline([[1, 2]]),
+        lambda on: on.skyline([]),
+        lambda on: on.skyline(DATA[:2], limit=0),
+        lambda on: on.skyline(DATA[:2], method="fast"),
+        lambda on: on.skyline(DATA[:2], where=[3000]),
+        lambda on: on.skyline(DATA[:2], where=[True]),
+        lambda on: on.skyline(DATA[:2], where=[0.5]),
+        lambda on: on.skyline_batch([DATA[:2]] * 70 + [[[np.nan] * 4]]),
+        lambda on: on.skyline_batch("query"),
+        lambda on: on.knn(DATA[:2], 1.5),
+        lambda on: on.knn(DATA[:2], 1, where=[-1]),
+        lambda on: on.within(DATA[:2], [1, 2, 3]),
+    ],
+)
+def test_bad_queries_get_the_errors_of_one_tree(index, tree, ask):
+    with pytest.raises((TypeError, ValueError)) as expected:
+        ask(tree)
+    with pytest.raises(expected.type) as found:
+        ask(index)
+    assert str(found.value) == str(expected.value)
+
+
+@pytest.mark.parametrize(
+    ("given", "error", "message"),
+    [
+        ({"data": DATA}, TypeError, "data must be a Dask array or bag, not ndarray"),
+        ({"data": da.zeros(())}, TypeError, "not a single value"),
+        ({"data": da.zeros((0, 4))}, ValueError, "data has no objects"),
+        ({"metric": "near"}, ValueError, "^unknown metric"),
+        ({"node_capacity": 1}, ValueError, "^node_capacity must be"),
+        ({"client": "scheduler"}, TypeError, "client must be a distributed.Client"),
+        ({"labels": LABELS}, TypeError, "labels must be a Dask array or bag"),
+        ({"labels": da.from_array(np.array(["a"]))}, ValueError, "1 labels for 3000 objects"),
+        ({"labels": bag(LABELS)}, ValueError, "labels has 1 chunks, but data has 2"),
+        ({"labels": bag(LABELS[:1500], [])}, ValueError, "shard 1, .* 0 labels for 1500"),
+        (
+            {"data": bag([[1, 2]] * 3, [], [[1, 2], [np.nan, 2]])},
+            ValueError,
+            "in shard 2, whose row 0 has id 3: data has nan in row 1",
+        ),
+        ({"data": bag([[1, 2]], [[1, 2, 3]])}, ValueError, "shard 1, .* 3-d vectors.* not 2-d"),
+        ({"data": bag(["a"], [5]), "metric": "levenshtein"}, TypeError, "shard 1, .* is int"),
+    ],
+)
+def test_bad_input(client, given, error, message):
+    with pytest.raises(error, match=message):
+        ShardedIndex(**{"data": da.from_array(DATA, chunks=(1500, 4)), "client": client, **given})
+
+
+def test_shards_are_spread_by_size_and_threads():
+    assert homes([1, 1, 1, 3], {"a": 1, "b": 1}) == ["b", "b", "b", "a"]
+    assert homes([5] * 8, {"a": 1, "b": 3}).count("b") == 6
+    assert homes([5, 5], {}) == [None, None]
+
+
+def test_dask_knows_the_size_of_the_trees(client, index):
+    known = client.nbytes([shard.key for shard in index._shards], summary=False)
+    assert DATA.nbytes < index.nbytes <= sum(known.values()) < index.nbytes + 1000
+
+
+def test_an_idle_worker_takes_no_tree_from_a_busy_one(client, tree):
+    def hold(busy, free):
+        busy.set()
+        free.wait(PATIENCE)
+
+    def offer_work(dask_scheduler):
+        stealing = dask_scheduler.extensions["stealing"]
+        stealing.balance()
+        waiting = sorted(len(worker.processing) for worker in dask_scheduler.workers.values())
+        return waiting, len(stealing.in_flight) + sum(
+            task.group.name.count("pmjit") for task in stealing.key_stealable
+        )
+
+    busy, free = (distributed.Event(client=client) for _ in range(2))
+    data = da.from_array(DATA, chunks=(250, 4))
+    with ShardedIndex(data, client=client) as index, ThreadPoolExecutor(1) as pool:
+        before = holders(client, index)
+        assert before.count(before[0]) == 6
+        blocker = client.submit(hold, busy, free, workers=before[0])
+        try:
+            assert busy.wait(PATIENCE)
+            found = pool.submit(index.knn, DATA[:3], 5)
+            waiting = stealable = 0
+            while waiting != [0, 7] and not stealable and not found.done():
+                waiting, stealable = client.run_on_scheduler(offer_work)
+        finally:
+            free.set()
+        blocker.result()
+        assert_same(found.result(), tree.knn(DATA[:3], 5))
+        assert (waiting, stealable) == ([0, 7], 0)
+        assert holders(client, index) == before
+
+
+def test_saved_shards_load_and_replace_earlier_ones(client, index, tree, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)  # The workers' folder stays another.
+    index.save("a/b")
+    Path("a/b/notes.txt").touch()
+    index.save("a/b")
+    assert len(os.listdir("a/b")) == 4 + 2
+    with ShardedIndex.load("a/b", client=client) as loaded:
+        assert_answers_alike(loaded, tree, QUERIES, 2.0)
+
+
+def test_format_1_is_read(client, tree, tmp_path):
+    shards = []
+    for number, rows in enumerate((slice(1000), slice(1000, None))):
+        name, part = f"shard-{number}-ab.pmjit", pmjit.PMTree(DATA[rows], labels=LABELS[rows])
+        part.save(tmp_path / name)
+        shards.append({"file": name, "objects": len(part)})
+    (tmp_path / "pmjit-shards.json").write_text(json.dumps({"format": 1, "shards": shards}))
+    with ShardedIndex.load(tmp_path, client=client) as loaded:
+        assert_same(loaded.skyline_batch(QUERIES), tree.skyline_batch(QUERIES))
+
+
+def test_a_failed_save_leaves_the_earlier_one_whole(client, index, tmp_path):
+    def fill_disk():
+        def save(tree, path):
+            pmjit.PMTree.save = real
+            raise OSError("the disk is full")
+
+        real, pmjit.PMTree.save = pmjit.PMTree.save, save
+
+    index.save(tmp_path)
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    client.run(fill_disk, workers=list(holders(client, index)[0]))
+    with pytest.raises(OSError, match="the disk is full"):
+        index.save(tmp_path)
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "error", "message"),
+    [
+        ('"format": 1', '"format": 2', ValueError, "has format 2"),
+        ("]", "", ValueError, "damaged"),
+        ("shard-00001", "../shard-00001", ValueError, "damaged"),
+        ("1400", '"many"', ValueError, "damaged"),
+        ('"objects": 599', '"objects": 600', ValueError, "not those that it lists"),
+        ("shard-00001", "shard-00009", FileNotFoundError, "shard-00009"),
+    ],
+)
+def test_a_damaged_folder_is_refused(client, index, tmp_path, old, new, error, message):
+    index.save(tmp_path)
+    manifest = tmp_path / MANIFEST
+    manifest.write_text(manifest.read_text().replace(old, new))
+    with pytest.raises(error, match=message):
+        ShardedIndex.load(tmp_path, client=client)
+
+
+def test_closing_frees_the_trees_and_leaves_a_users_client_open(client):
+    with ShardedIndex(da.from_array(DATA, chunks=(1500, 4)), client=client) as index:
+        shards = list(index._shards)
+    index.close()
+    assert not {shard.key for shard in shards} & set(client.futures)
+    assert client.submit(abs, -1).result() == 1
+    with pytest.raises(ValueError, match="closed"):
+        index.knn(DATA[0], 1)
+
+
+def test_its_own_cluster_is_on_loopback_and_ends_with_it(tree, monkeypatch):
+    monkeypatch.setattr("distributed.deploy.local.nprocesses_nthreads", lambda: (2, 1))
+    with ShardedIndex(da.from_array(DATA, chunks=(1500, 4))) as index:
+        assert_same(index.knn(DATA[:3], 5), tree.knn(DATA[:3], 5))
+        workers = list(index._cluster.client.run(os.getpid).values())
+        listening = {
+            socket.laddr.ip
+            for pid in (os.getpid(), *workers)
+            for socket in psutil.Process(pid).net_connections()
+            if socket.status == psutil.CONN_LISTEN
+        }
+        assert listening == {"127.0.0.1"}
+    assert len(workers) == 2
+    assert not any(map(psutil.pid_exists, workers))
+
+
+def kill_in_third_task(client, worker):
+    def arm():
+        calls = iter(range(2))
+
+        def skyline_batch(*given, **options):
+            if next(calls, None) is None:
+                os.kill(os.getpid(), signal.SIGKILL)
+            return real(*given, **options)
+
+        real, pmjit.PMTree.skyline_batch = pmjit.PMTree.skyline_batch, skyline_batch
+
+    client.run(arm, workers=list(worker))
+
+
+def test_a_worker_killed_in_a_batch_changes_no_answer(client, tree, tmp_path):
+    queries = np.random.default_rng(2).integers(0, 6, (3 * QUERIES_A_TASK, 2, 4))
+    expected = tree.skyline_batch(queries)
+    data, labels = da.from_array(DATA, chunks=(500, 4)), da.from_array(np.array(LABELS))
+    with ShardedIndex(data, client=client, labels=labels) as built:
+        built.save(tmp_path)
+        with ShardedIndex.load(tmp_path, client=client) as loaded:
+            victim = holders(client, built)[0]
+            assert victim in holders(client, loaded)
+            kill_in_third_task(client, victim)
+            assert_same(built.skyline_batch(queries), expected)
+            assert victim[0] not in client.nthreads()
+            assert_same(loaded.skyline_batch(queries), expected)
+            assert_answers_alike(built, tree, QUERIES, 2.0)
+    client.wait_for_workers(2, PATIENCE)
