@@ -81,14 +81,14 @@ def shapes(
     outlines = info["kind"] == "point sets"
     scene = _scene(tree, examples, ids, names, where, _MOST_OUTLINES if outlines else _MOST_POINTS)
     ax = ax or _new_axes()
-    groups = tree.get(scene.other_ids), tree.get(scene.ids), _listed(examples)
+    others, members = tree.get(scene.other_ids), tree.get(scene.ids)
     if outlines:
-        _outlines(ax, scene, *groups)
+        _outlines(ax, scene, others, members, [examples] if np.ndim(examples[0]) == 1 else examples)
     elif tree.metric == "haversine":
-        _points(ax, scene, *(np.asarray(group)[:, ::-1] for group in groups))
+        _points(ax, scene, *map(np.fliplr, (others, members, np.atleast_2d(examples))))
         ax.set(xlabel="longitude", ylabel="latitude")
     else:
-        _points(ax, scene, *map(np.asarray, groups))
+        _points(ax, scene, others, members, np.atleast_2d(examples))
     ax.set_aspect("equal", adjustable="box")
     return _finished(ax)
 
@@ -133,10 +133,6 @@ def _distances(tree: Any, examples: Any, ids: np.ndarray) -> np.ndarray:
     return by_id[:, np.searchsorted(np.unique(ids), ids)].T
 
 
-def _listed(examples: Any) -> Any:
-    return np.asarray(examples) if hasattr(examples, "__array__") else examples
-
-
 def _short(name: str) -> str:
     name = " ".join(name.split())
     return name if len(name) <= _LONGEST_NAME else "…" + name[1 - _LONGEST_NAME :]
@@ -165,7 +161,7 @@ def _finished(ax: Any) -> "Figure":
         text.set(text=handle.get_label(), **_LITERAL)
         key.set_alpha(1)
         if hasattr(key, "set_sizes"):
-            key.set_sizes([30])
+            key.set_sizes(np.clip(handle.get_sizes(), 30, 120))
     for handle in handles:
         handle.set_gid(None)
     return ax.figure
@@ -173,14 +169,14 @@ def _finished(ax: Any) -> "Figure":
 
 def _entry(label: str) -> dict[str, Any]:
     """Keywords that give an artist a place in the legend."""
-    return {"label": label, "gid": "legend"}
+    return {"label": label, "gid": "legend"} if label else {}
 
 
 def _dots(ax: Any, scene: _Scene, others: np.ndarray, members: np.ndarray) -> None:
     size = float(np.clip(600 / np.sqrt(len(others) + 1), 3, 28))
     cloud = {"s": size, "c": _OTHERS, "lw": 0, "alpha": 0.7, "rasterized": len(others) > 5000}
     ax.scatter(*others.T, **cloud, **_entry(scene.others_title))
-    dots = {"s": 46 if len(members) < 60 else 18, "c": _SKYLINE, "ec": "white", "lw": 0.6}
+    dots = {"s": 46 if len(members) < 60 else size + 16, "c": _SKYLINE, "ec": "white", "lw": 0.6}
     ax.scatter(*members.T, **dots, zorder=3, **_entry(f"skyline: {len(members):,}"))
 
 
@@ -231,11 +227,12 @@ def _points(ax: Any, scene: _Scene, others: Any, members: Any, examples: Any) ->
     star = {"marker": "*", "s": 260, "c": _COLOURS[0], "ec": "white", "lw": 0.6}
     ax.scatter(*examples.T, **star, zorder=4, **_entry("examples"))
     for at, name in scene.named.items():
-        if name not in scene.names:
+        # In a crowd it would be unclear whose name it is.
+        if len(members) <= 30 and scene.distances[at].all():
             _name(ax, name, members[at], (6, 5))
     for name, point in zip(scene.names, examples, strict=True):
         _name(ax, name, point, (0, -19), ha="center", color=_COLOURS[0], weight="bold")
-    _frame(ax, [members, examples], margin=0.3)
+    _frame(ax, [members, examples], margin=0.2)
 
 
 def _outlines(ax: Any, scene: _Scene, others: Any, members: Any, examples: Any) -> None:
@@ -247,18 +244,22 @@ def _outlines(ax: Any, scene: _Scene, others: Any, members: Any, examples: Any) 
             dots = {"s": (1.8 * width) ** 2, "c": colour, "lw": 0, "alpha": alpha, "zorder": 2}
             ax.scatter(*np.vstack(rings).T, **dots)
 
-    draw(others, scene.others_title, _OTHERS, 0.6, 0.4)
-    alpha = float(np.clip(3 / np.sqrt(len(members)), 0.2, 0.9))
-    draw(members, f"skyline: {len(members):,}", _SKYLINE, 1.2, alpha)
+    draw(others, scene.others_title, _OTHERS, 0.6, 0.3)
+    draw(members, "", _PALE, 0.9, 0.8)
+    draw([members[at] for at in scene.named], f"skyline: {len(members):,}", _SKYLINE, 1.6, 1.0)
+    for at, name in scene.named.items():
+        if scene.distances[at].all():
+            _name(ax, name, members[at][members[at][:, 1].argmax()], (0, 5), ha="center")
     for number, (name, points) in enumerate(zip(scene.names, examples, strict=True)):
         draw([points], name, _COLOURS[number % len(_COLOURS)], 2.4, 1.0)
     _frame(ax, [*members, *examples], margin=0.1)
 
 
 def _frame(ax: Any, groups: Any, margin: float) -> None:
-    """Show a square around these points."""
+    """Show these points, in a view that is at most twice as long one way as the other."""
     points = np.vstack(groups)
     low, high = points.min(axis=0), points.max(axis=0)
-    reach = (0.5 + margin) * float((high - low).max()) or 1.0
-    x, y = (low + high) / 2
-    ax.set(xlim=(x - reach, x + reach), ylim=(y - reach, y + reach))
+    longest = float((high - low).max()) or 1.0
+    reach = np.maximum(high - low, longest / 2) / 2 + margin * longest
+    ax.set_xlim((low[0] + high[0]) / 2 - reach[0], (low[0] + high[0]) / 2 + reach[0])
+    ax.set_ylim((low[1] + high[1]) / 2 - reach[1], (low[1] + high[1]) / 2 + reach[1])

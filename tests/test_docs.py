@@ -1,0 +1,64 @@
+"""The code in the README and the guide runs, and prints what the guide shows."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+from pmjit.cli import main
+from pmjit.cli.parser import READER_OPTIONS, flag
+
+ROOT = Path(__file__).parent.parent
+BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+
+
+def blocks(page):
+    return BLOCK.findall((ROOT / page).read_text(encoding="utf-8"))
+
+
+@pytest.fixture(autouse=True)
+def scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MPLBACKEND", "agg")
+
+
+def test_readme_code_runs():
+    sources = [source for language, source in blocks("README.md") if language == "python"]
+    if not sources:
+        pytest.skip("the README has no Python code")
+    namespace = {}
+    for source in sources:
+        exec(compile(source, "README.md", "exec"), namespace)
+    assert "pmjit" in namespace
+
+
+def test_guide_runs_and_prints_what_it_shows(capsys, tmp_path):
+    namespace, printed = {}, ""
+    for language, source in blocks("docs/guide.md"):
+        if language == "python":
+            exec(compile(source, "guide.md", "exec"), namespace)
+        elif language == "sh":
+            for program, *words in map(shlex.split, source.splitlines()):
+                assert program == "pip" or (program == "pmjit" and main(words) == 0)
+        else:
+            assert printed == source
+        printed = capsys.readouterr().out
+    made = {path.name for path in tmp_path.iterdir()}
+    assert {"front.png", "members.png", "three.png", "answers.csv"} <= made
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/guide.md", "docs/cli.md"])
+def test_links_lead_to_files(page):
+    text = (ROOT / page).read_text(encoding="utf-8")
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", text)
+    assert [name for name in targets if not ((ROOT / page).parent / name).exists()] == []
+
+
+@pytest.mark.parametrize("command", ["demo", "build", "query", "info"])
+def test_every_flag_is_documented(command, capsys):
+    with pytest.raises(SystemExit):
+        main([command, "--help"])
+    flags = set(re.findall(r"--[a-z-]+", capsys.readouterr().out))
+    documented = re.findall(r"--[a-z-]+", (ROOT / "docs/cli.md").read_text(encoding="utf-8"))
+    assert flags - {*documented, *map(flag, READER_OPTIONS)} <= {"--help", "--output"}
