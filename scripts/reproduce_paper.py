@@ -82,7 +82,8 @@ def measure(
 ) -> None:
     planned = plan.points_by_tree(vectors)
     missing = {shape: [p for p in points if p not in record] for shape, points in planned.items()}
-    with progress_bar(sum(map(len, missing.values())), "points", "point", True) as bar:
+    total = sum(map(len, missing.values()))
+    with progress_bar(total, "points", "point", total > 0) as bar:
         for shape, points in missing.items():
             if not points:
                 continue

@@ -24,18 +24,21 @@ def draw(experiment: Experiment, record: Record, data_name: str, path: Path) -> 
     if "node_reads" in experiment.costs:
         views.append(("node_reads", "distance_computations"))
     title = data_name if axis == "size" else f"{data_name}, {base.size:,} objects"
+    # Sizes are drawn to scale, or linear growth would look curved.
+    places, tilt = (values, 30) if axis == "size" else (tuple(range(len(values))), 0)
+    labels = ["all" if value == ALL else f"{value:,}" for value in values]
     figure, row = panels(title, len(views))
     for axes, (across, up) in zip(row, views, strict=True):
         for method, marker in MARKERS.items():
             points = experiment.points(method)
-            xs = range(len(values)) if across == axis else [record.value(p, across) for p in points]
+            xs = places if across == axis else [record.value(p, across) for p in points]
             ys = [record.value(point, up) for point in points]
             axes.plot(xs, ys, marker=marker, fillstyle="none", label=method)
         if across == axis:
-            axes.set_xticks(range(len(values)), ["all" if v == ALL else f"{v:,}" for v in values])
+            axes.set_xticks(places, labels, rotation=tilt)
             if up == "distance_computations":
                 scan = [point.size * point.examples for point in points]
-                axes.plot(scan, ":", color="grey", label="scan")
+                axes.plot(places, scan, ":", color="grey", label="scan")
         if "heap" in up:
             axes.set_yscale("log", nonpositive="mask")
         else:
