@@ -58,7 +58,7 @@ def _short_chord(a: Array, b: Array) -> float:
     total = 0.0
     for i in range(len(a)):
         total += (a[i] / a_peak / a_norm - b[i] / b_peak / b_norm) ** 2
-    return math.sqrt(total)
+    return math.sqrt(min(total, 2.0))
 
 
 def chord(a: Array, b: Array) -> float:

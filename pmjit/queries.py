@@ -22,7 +22,7 @@ from pmjit.structs import (
 
 METHODS = ("auto", "scan", *paper.VARIANTS)
 
-TRIAL = 0.07  # see `auto.Scope`
+TRIAL = 0.04  # see `auto.Scope`
 MIN_TUNED_NANOSECONDS = 5_000  # A scan that takes less is over before a traversal is set up.
 
 

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmjit.jit import allocating, entry, inline
+from pmjit.jit import allocating, entry, inline, routine
 from pmjit.kernels import l1_norm
+from pmjit.lanes import LANES
 from pmjit.search.answer import answer
 from pmjit.search.collector import (
     UNLIMITED,
@@ -19,15 +20,19 @@ from pmjit.search.collector import (
 )
 from pmjit.search.query import new_query
 from pmjit.search.scan import new_batch, scan
-from pmjit.search.tuned import AXES_READ, OBJECTS_SEEN, Walk, advance, new_walk, room_needed
+from pmjit.search.tuned import AXES_READ, Walk, advance, new_walk, room_needed, try_leaf
 from pmjit.structs import COUNTERS, DISTANCES, NODE_READS, NONE, ROOT, Array, Objects, Tree
 
 # Rough nanoseconds; only their ratios to `Space.cost` matter.
-AXIS_COST = 2.0  # one axis of 32 objects, for one example
+AXIS_COST = 2.5  # one axis of 32 objects, for one example
 NODE_COST = 150.0
-MISS_COST = 15.0  # fetching a candidate's row, which a scan would stream
+MISS_COST = 15.0  # fetching a candidate's row, which a scan would stream...
+BYTE_COST = 0.06  # ...and each byte of it
 ROW_COST = 0.7  # a scan passing a row, eligible or not
 CALL_COST = 60_000.0  # Python's part in any query
+
+SAMPLE_SHARE = 0.01  # of a scan's time, for the forecast
+MARGIN = 0.85  # A traversal must promise to take less than this share of a scan's time.
 
 
 class Scope(NamedTuple):
@@ -40,13 +45,40 @@ class Scope(NamedTuple):
 
 
 @inline
+def _candidate_cost(tree: Tree, m: int) -> float:
+    return m * tree.space.cost + MISS_COST + BYTE_COST * tree.space.objects.lines.shape[1]
+
+
+@inline
 def _work(tree: Tree, walk: Walk, counters: Array) -> float:
     m = len(walk.to_center)
     return (
-        counters[DISTANCES] * (1.2 * tree.space.cost + MISS_COST / m)
+        counters[DISTANCES] / m * _candidate_cost(tree, m)
         + walk.state[AXES_READ] * m * AXIS_COST
         + counters[NODE_READS] * NODE_COST
     )
+
+
+@routine
+def _forecast(tree: Tree, scope: Scope, walk: Walk, collector: Collector, budget: float) -> float:
+    """The cost of the whole traversal if nothing better is found, from a sample of leaves."""
+    m, rows, leaves = len(walk.to_center), len(scope.eligible), tree.ground.leaf
+    samples = int(min(max(budget / (m * AXIS_COST * 4 * tree.nodes.codes.shape[1]), 3), 48))
+    # A candidate that joins the front costs a scan just as much, and far more than its fetch.
+    measured = max(collector.front.counters[DISTANCES] / m, 1.0)
+    wasted = max(1 - collector.goal.skyline * collector.size[0] / measured, 0.0)
+    cost, tried = 0.0, 0
+    for i in range(samples):
+        leaf = np.int64(leaves[(2 * i + 1) * rows // (2 * samples)])
+        if leaf != NONE:
+            size, before = tree.nodes.size[leaf], walk.state[AXES_READ]
+            candidates = try_leaf(tree, walk, collector, leaf)
+            tried += 1
+            if candidates != NONE:
+                lanes = (walk.state[AXES_READ] - before) * m * AXIS_COST
+                lanes += wasted * candidates * _candidate_cost(tree, m)
+                cost += lanes / min(size, LANES) + NODE_COST / size
+    return cost / max(tried, 1) * scope.size
 
 
 @allocating
@@ -65,23 +97,23 @@ def _search(tree: Tree, scope: Scope, walk: Walk, collector: Collector) -> Colle
     counters, goal = collector.front.counters, collector.goal
     m = len(walk.to_center)
     scan_cost = scope.count * m * tree.space.cost + len(scope.eligible) * ROW_COST
-    on_trial, work, seen = True, _work(tree, walk, counters), 0
-    node, next_look = tree.nodes.header[ROOT], 16
+    on_trial, node, next_look = True, tree.nodes.header[ROOT], 16
     while node != NONE:
         if not has_room(collector, room_needed(tree)):
             collector = enlarged(collector, room_needed(tree))
-        reads = 1 + counters[NODE_READS] // (4 if on_trial else 2)
-        node = advance(tree, walk, collector, node, reads)
+        node = advance(tree, walk, collector, node, 1 + counters[NODE_READS] // 4)
         if node == NONE:
             break
-        # The first leaves are the dearest. If the latest beat a scan, the rest will too.
-        spent = _work(tree, walk, counters)
-        if on_trial and spent > scope.trial * (scan_cost + CALL_COST):
+        # The nearest leaves come first, so by now the collector rules out much of what it will.
+        share = _work(tree, walk, counters) / (scan_cost + CALL_COST)
+        if on_trial and share > scope.trial * (1 if collector.size[0] else 2):
             on_trial = False
-            if (spent - work) * scope.size > scan_cost * (walk.state[OBJECTS_SEEN] - seen) > 0:
+            if (
+                _forecast(tree, scope, walk, collector, SAMPLE_SHARE * scan_cost)
+                > MARGIN * scan_cost
+            ):
                 clear(collector)
                 return scan(tree.space, scope.eligible, walk.batch, collector)
-        work, seen = spent, walk.state[OBJECTS_SEEN]
         if goal.skyline and goal.limit != UNLIMITED and counters[NODE_READS] >= next_look:
             next_look = 3 * counters[NODE_READS] // 2
             if _has_first_results(collector, walk):

@@ -16,14 +16,14 @@ from pmjit.search.collector import Collector
 from pmjit.structs import Array
 
 BALLS = 9  # evenly spaced; the first and the last are centred on the examples
-MAX_STAIRS = 256  # Any objects give a valid tube; more of them only make it thinner.
+MAX_STAIRS = 128  # Any objects give a valid tube; more of them only make it thinner.
 STAIRS, LOGGED = range(2)
 
 
 class Tube(NamedTuple):
     length: float  # D, rounded down; 0 if there is no tube
     state: Array  # int64 (2,): stairs in use, and log lines taken in
-    stairs: Array  # float64 (MAX_STAIRS + 1, 2): undominated (u, v), rounded up, by rising u
+    stairs: Array  # float64 (MAX_STAIRS, 2): undominated (u, v), rounded up, by rising u
     radii: Array  # float32 (BALLS,), by point
 
 
@@ -31,7 +31,7 @@ class Tube(NamedTuple):
 def new_tube(length: float) -> Tube:
     radii = np.empty(BALLS, np.float32)
     radii[:] = np.inf
-    return Tube(length, np.zeros(2, np.int64), np.empty((MAX_STAIRS + 1, 2)), radii)
+    return Tube(length, np.zeros(2, np.int64), np.empty((MAX_STAIRS, 2)), radii)
 
 
 @inline
@@ -52,19 +52,21 @@ def _cover(tube: Tube, ball: int, u: float, v: float) -> None:
 @inline
 def _add_stair(tube: Tube, u: float, v: float) -> None:
     stairs, count = tube.stairs, tube.state[STAIRS]
-    kept = 0
-    for i in range(count):
-        if stairs[i, 0] <= u and stairs[i, 1] <= v:
-            return  # Nothing has moved yet: it cannot have dominated a stair as well.
-        stairs[kept, 0], stairs[kept, 1] = stairs[i, 0], stairs[i, 1]
-        kept += stairs[i, 0] < u or stairs[i, 1] < v
-    if kept < MAX_STAIRS:
-        place = kept
-        while place and stairs[place - 1, 0] > u:
-            stairs[place, 0], stairs[place, 1] = stairs[place - 1, 0], stairs[place - 1, 1]
-            place -= 1
-        stairs[place, 0], stairs[place, 1] = u, v
-        tube.state[STAIRS] = kept + 1
+    first, after = 0, count
+    while first < after:
+        middle = (first + after) >> 1
+        first, after = (middle + 1, after) if stairs[middle, 0] < u else (first, middle)
+    while after < count and stairs[after, 1] >= v:
+        after += 1
+    # It takes the place of the stairs from `first` to `after`, which it dominates.
+    shift = 1 - (after - first)
+    if (first and stairs[first - 1, 1] <= v) or count + shift > MAX_STAIRS:
+        return
+    for i in range(count - after if shift else 0):
+        moved = count - 1 - i if shift > 0 else after + i
+        stairs[moved + shift, 0], stairs[moved + shift, 1] = stairs[moved, 0], stairs[moved, 1]
+    stairs[first, 0], stairs[first, 1] = u, v
+    tube.state[STAIRS] = count + shift
 
 
 @inline

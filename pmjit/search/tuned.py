@@ -33,7 +33,7 @@ from pmjit.structs import (
 
 WORTH_A_DISTANCE = 24  # survivors in a block, for the node's routing object to be measured
 STRICT_READS = 64  # After these the front is good, and siblings are read together.
-TABLES_USED, DRAINING, MEASURED, OBJECTS_SEEN, AXES_READ = range(5)
+TABLES_USED, DRAINING, MEASURED, AXES_READ = range(4)
 
 
 class Walk(NamedTuple):
@@ -42,7 +42,7 @@ class Walk(NamedTuple):
     query: Query
     batch: Batch
     eligible: Array  # bool by row; empty if all are
-    state: Array  # int64 (5,)
+    state: Array  # int64 (4,)
     heap: Heap
     key: Array  # float64 (1,): that of the table last taken from the heap
     tables: Array  # float32 (tables, 1 + points, LANES): the siblings' bounds
@@ -55,7 +55,7 @@ class Walk(NamedTuple):
 def new_walk(tree: Tree, query: Query, batch: Batch, eligible: Array) -> Walk:
     nodes, m = tree.nodes, len(batch.distances)
     tables = nodes.header[BOXES_USED] * nodes.boxes.shape[3] // LANES + 1
-    state = np.zeros(5, np.int64)
+    state = np.zeros(4, np.int64)
     state[DRAINING] = state[MEASURED] = NONE
     return Walk(
         query,
@@ -179,26 +179,44 @@ def _enqueue(tree: Tree, batch: Batch, collector: Collector, row: int) -> None:
 
 
 @inline
-def _read_leaf(tree: Tree, walk: Walk, collector: Collector, node: int) -> None:
-    nodes, bounds = tree.nodes, walk.bounds
-    codes, size = nodes.codes[nodes.block[node]], nodes.size[node]
-    walk.state[OBJECTS_SEEN] += size
-    collector.front.counters[BOUNDS] += size * len(walk.to_center)
-    for start in range(0, size, LANES):
-        alive, first = first_lanes(size - start), 0
-        if walk.query.tube.length:
-            alive, axes = inside_tube(walk.query, codes, start, alive)
-            walk.state[AXES_READ] += axes // 2
-        while alive and first < len(codes):
-            last = min(first + STAGE, len(codes))
-            bound_codes(walk.query, codes, start, (first, last), bounds)
-            alive, first = sift(collector, bounds, alive, last == len(codes)), last
-        walk.state[AXES_READ] += first
-        alive = _eligible_lanes(tree, walk, node, start, alive)
-        alive = _sift_by_parent(tree, walk, collector, (node, start), alive, bounds)
+def _sift_objects(tree: Tree, walk: Walk, collector: Collector, leaf: int, start: int) -> int:
+    """The lanes of a leaf, from slot `start` on, that their codes do not rule out."""
+    nodes, query = tree.nodes, walk.query
+    codes, alive = nodes.codes[nodes.block[leaf]], first_lanes(nodes.size[leaf] - start)
+    collector.front.counters[BOUNDS] += count_bits(alive) * len(walk.to_center)
+    if query.tube.length:
+        alive, axes = inside_tube(query, codes, start, alive)
+        walk.state[AXES_READ] += axes // 2
+    first = 0
+    while alive and first < len(codes):
+        last = min(first + STAGE, len(codes))
+        bound_codes(query, codes, start, (first, last), walk.bounds)
+        alive, first = sift(collector, walk.bounds, alive, last == len(codes)), last
+    walk.state[AXES_READ] += first
+    return _eligible_lanes(tree, walk, leaf, start, alive)
+
+
+@inline
+def _read_leaf(tree: Tree, walk: Walk, collector: Collector, leaf: int) -> None:
+    nodes = tree.nodes
+    for start in range(0, nodes.size[leaf], LANES):
+        alive = _sift_objects(tree, walk, collector, leaf, start)
+        alive = _sift_by_parent(tree, walk, collector, (leaf, start), alive, walk.bounds)
         while alive:
-            _enqueue(tree, walk.batch, collector, nodes.entries[node, start + lowest_bit(alive)])
+            _enqueue(tree, walk.batch, collector, nodes.entries[leaf, start + lowest_bit(alive)])
             alive &= alive - 1
+
+
+@routine
+def try_leaf(tree: Tree, walk: Walk, collector: Collector, leaf: int) -> int:
+    """How many of a leaf's first 32 objects would need a distance now; NONE if it went unread."""
+    nodes, spare = tree.nodes, walk.state[TABLES_USED]
+    if nodes.parent[leaf] != NONE:
+        boxes, lane = nodes.boxes[nodes.block[nodes.parent[leaf]]], nodes.slot[leaf] % LANES
+        bound_boxes(walk.query, boxes, nodes.slot[leaf] - lane, walk.tables[spare])
+        if not _open_boxes(walk, collector, spare, 1 << lane, False):
+            return NONE
+    return count_bits(_sift_objects(tree, walk, collector, leaf, 0))
 
 
 @inline
