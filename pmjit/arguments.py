@@ -1,7 +1,8 @@
 """Checks of the arguments that are not objects, and the limits that they enforce."""
 
 import numbers
-from collections.abc import Callable, Set
+from collections.abc import Callable, Iterator, Set
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -48,6 +49,7 @@ def choice(value: Any, name: str, known: tuple[str, ...]) -> str:
 
 def radii(radius: Any, queries: int) -> Array:
     """One radius for each query."""
+    packing.refuse_masked(radius, "radius")
     given = np.asarray(radius)
     if given.dtype.kind not in "iuf":
         raise TypeError(f"radius must be a number, or one for each query, not {radius!r}")
@@ -61,7 +63,12 @@ def radii(radius: Any, queries: int) -> Array:
 
 def id_array(ids: Any, name: str) -> Array:
     """One id, or any collection of them, as a 1-D array. Booleans are left for the caller."""
-    array = np.atleast_1d(np.asarray(list(ids) if isinstance(ids, Set) else ids))
+    packing.refuse_masked(ids, name)
+    array = np.atleast_1d(np.asarray(list(ids) if isinstance(ids, Set | Iterator) else ids))
+    if array.dtype in (object, np.uint64):  # These can hold integers that int64 would wrap.
+        for value in array.flat:
+            if isinstance(value, numbers.Integral) and abs(int(value)) >= 2**63:
+                raise ValueError(f"{name} has id {value}, which no object ever had")
     if array.size and array.dtype.kind not in "biu":
         raise TypeError(f"{name} must hold integers, not {array.dtype}")
     if array.ndim != 1:
@@ -74,6 +81,10 @@ def metric_for(metric: Any, data: Any) -> Metric:
         return named_metric(metric)
     if not callable(metric):
         raise TypeError(f"metric must be a name or a function, not {type(metric).__name__}")
+    if not len(data) and np.ndim(data) == 1:  # No object yet shows what the function takes.
+        with suppress(TypeError):
+            return custom_metric(metric, packing.VECTORS)
+        return custom_metric(metric, packing.POINT_SETS)
     return custom_metric(metric, kind_of(data))
 
 

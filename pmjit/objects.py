@@ -12,6 +12,7 @@ VECTORS, POINT_SETS, BITS, STRINGS = "vectors", "point sets", "bits", "strings"
 MAX_DIMENSIONS = 65_536
 MAX_MAGNITUDE = 1e150  # Sums of squares stay finite.
 
+_REAL = "biuf"  # NumPy's kinds of number
 _NO_OFFSETS = np.empty(0, np.int64)
 
 
@@ -22,7 +23,9 @@ def value_type(kind: str, itemsize: int) -> np.dtype:
 def values(objects: Objects, kind: str) -> Array:
     """The lines, as numbers."""
     dtype = value_type(kind, objects.itemsize)
-    return objects.lines.view(dtype) if objects.lines.size else objects.lines.astype(dtype)
+    if not objects.lines.size:  # NumPy does not always view an empty array as another type.
+        return np.empty((len(objects.lines), objects.lines.shape[1] // dtype.itemsize), dtype)
+    return objects.lines.view(dtype)
 
 
 def count(objects: Objects) -> int:
@@ -30,7 +33,7 @@ def count(objects: Objects) -> int:
 
 
 def _table(lines: Array, offsets: Array, width: int) -> Objects:
-    lines = np.require(lines, requirements="CAWE")
+    lines = np.require(lines, requirements=["C", "A", "W"])
     raw = np.frombuffer(lines.reshape(-1), np.uint8) if lines.size else np.empty(0, np.uint8)
     shape = len(lines), lines.shape[1] * lines.itemsize
     return Objects(raw.reshape(shape), offsets, width, lines.itemsize)
@@ -40,15 +43,26 @@ def _offsets(lengths: Any) -> Array:
     return np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
 
 
+def refuse_masked(data: Any, name: str) -> None:
+    """For an array or a list of rows. NumPy would use whatever value lies under the mask."""
+    if isinstance(data, np.ma.MaskedArray):
+        rows: Any = np.nonzero(np.atleast_1d(data.mask))[0]
+    elif isinstance(data, list | tuple) and np.ma.MaskedArray in set(map(type, data)):
+        rows = [row for row, part in enumerate(data) if np.ma.is_masked(part)]
+    else:
+        return
+    if len(rows):
+        raise ValueError(f"{name} has a masked value in row {rows[0]}")
+
+
 def as_sequence(data: Any, name: str) -> Any:
     """`data` with a length and an order."""
     if isinstance(data, str | bytes | Mapping | Set) or not isinstance(data, Iterable):
         raise TypeError(f"{name} must be a sequence or an array, not {type(data).__name__}")
     if hasattr(data, "toarray"):
         raise TypeError(f"{name} is sparse: pass its .toarray()")
-    if np.ma.isMaskedArray(data) and np.ma.is_masked(data):
-        raise ValueError(f"{name} has a masked value in row {np.argwhere(data.mask)[0, 0]}")
     if hasattr(data, "__array__") or isinstance(data, memoryview):
+        refuse_masked(data, name)
         data = np.asarray(data)
         if data.ndim == 0:
             raise TypeError(f"{name} must be a sequence or an array, not a single value")
@@ -58,18 +72,18 @@ def as_sequence(data: Any, name: str) -> Any:
 
 def numbers(data: Any, name: str) -> Array:
     """Any array-like of real numbers, in its own dtype."""
+    data = as_sequence(data, name)
+    refuse_masked(data, name)
     try:
-        array = np.asarray(as_sequence(data, name))
-    except ValueError as error:
-        if "masked" in str(error):
-            raise
+        array = np.asarray(data)
+    except ValueError:
         raise ValueError(f"{name} has rows of different lengths") from None
     if array.dtype == object and not any(isinstance(value, str | bytes) for value in array.flat):
         try:
             array = array.astype(np.float64)
         except (TypeError, ValueError, OverflowError):
             raise TypeError(f"{name} must hold real numbers only") from None
-    if array.dtype.kind not in "biuf":
+    if array.dtype.kind not in _REAL:
         raise TypeError(f"{name} must hold real numbers, not {array.dtype}")
     return array
 
@@ -113,7 +127,9 @@ def _matrix(data: Any, name: str, width: int) -> Array:
 
 def _pack_point_sets(data: Any, name: str, width: int, wide: bool) -> Objects:
     sets = [
-        points if type(points) is np.ndarray else numbers(points, f"row {row} of {name}")
+        points
+        if type(points) is np.ndarray and points.dtype.kind in _REAL
+        else numbers(points, f"row {row} of {name}")
         for row, points in enumerate(as_sequence(data, name))
     ]
     if width and sets and all(points.shape == (width,) for points in sets):
@@ -129,7 +145,7 @@ def _pack_point_sets(data: Any, name: str, width: int, wide: bool) -> Objects:
             _check_width(points.shape[1], width, f"row {row} of {name}")
             width = points.shape[1]
     offsets = _offsets([len(points) for points in sets])
-    lines = numbers(np.concatenate(sets), name) if sets else np.empty((0, width), np.float32)
+    lines = np.concatenate(sets) if sets else np.empty((0, width), np.float32)
     return _table(_floats(lines, name, offsets, wide), offsets, width)
 
 
@@ -222,7 +238,9 @@ def _recast(objects: Objects, dtype: type) -> Objects:
 
 def append(objects: Objects, rows: int, more: Objects) -> Objects:
     """Write `more` after the first `rows`. The table turns to float64 rather than round a value."""
-    if more.itemsize > objects.itemsize:
+    if not rows:  # An empty table takes the type of its first objects.
+        objects = objects._replace(lines=more.lines[:0], itemsize=more.itemsize)
+    elif more.itemsize > objects.itemsize:
         narrow = _recast(more, np.float32)
         if np.array_equal(values(narrow, VECTORS), values(more, VECTORS)):
             more = narrow

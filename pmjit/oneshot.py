@@ -49,11 +49,12 @@ def nondominated(points: Any) -> np.ndarray:
     if not np.isfinite(array).all():
         row = np.argwhere(~np.isfinite(array))[0, 0]
         raise ValueError(f"points has NaN or infinity in row {row}")
-    if array.dtype.kind != "f" and array.size and max(-int(array.min()), int(array.max())) > 2**53:
+    is_integer = array.dtype.kind != "f" and array.size
+    if array.itemsize > 8 or (is_integer and max(-int(array.min()), int(array.max())) > 2**53):
         # float64 would make ties of them, and only their order matters.
         array = np.stack([np.unique(column, return_inverse=True)[1] for column in array.T], axis=1)
     no_examples = packing.pack([], packing.VECTORS, "examples")
-    found = undominated_points(np.require(array, np.float64, "CAWE"), no_examples)
+    found = undominated_points(np.require(array, np.float64, ["C", "A", "W"]), no_examples)
     mask = np.zeros(len(array), bool)
     mask[found[:, -1].astype(np.intp)] = True
     return mask

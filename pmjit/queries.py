@@ -84,8 +84,12 @@ def nearest(contents: Contents, scope: auto.Scope, queries: Objects, span: range
 def inside(
     contents: Contents, scope: auto.Scope, queries: Objects, query: int, radius: float
 ) -> Neighbours:
-    # The root of a square is the number itself, so a reported cosine distance is a safe radius.
-    goal = Goal(False, UNLIMITED, math.sqrt(radius) if contents.metric.chordal else radius)
+    reach = radius
+    if contents.metric.chordal:
+        # The root of a square is the number itself, so a reported cosine distance is a safe radius.
+        # Only a chord between opposites can round to more than the 2 that it is reported as.
+        reach = math.sqrt(radius) if radius < 2 else radius
+    goal = Goal(False, UNLIMITED, reach)
     found, _, (counters,) = auto.search(contents.tree, scope, queries, (query, 1, 1), goal)
     distances = np.minimum(reported(contents.metric, found[:, 0]), radius)
     return neighbours(distances, contents.ids[found[:, 1].astype(np.intp)], stats_of(counters))
