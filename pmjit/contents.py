@@ -56,6 +56,7 @@ class Contents:
     size: int  # live objects
     next_id: int
     built_rows: int  # at the last build
+    torn: bool = False  # An update began to change the nodes, and has not finished.
 
     def rows_of(self, ids: Any) -> Array:
         wanted = arguments.id_array(ids, "ids")
@@ -73,17 +74,21 @@ class Contents:
         live = self.live[: self.rows]
         if where is None:
             return live
-        mask = given = arguments.id_array(where, "where")
+        given = arguments.id_array(where, "where")
         if given.dtype != bool:
             if (unknown := given[(given < 0) | (given >= self.next_id)]).size:
                 raise ValueError(f"where has id {unknown[0]}, which no object ever had")
-            mask = np.zeros(self.next_id, bool)
+            if self.rows < self.next_id:  # A long life can leave far more ids than rows.
+                return live & np.isin(self.ids[: self.rows], given)
+            mask = np.zeros(self.rows, bool)
             mask[given] = True
-        elif len(mask) != self.next_id:
+            return live & mask
+        if len(given) != self.next_id:
             raise ValueError(
-                f"where is a mask of {len(mask):,} values, but {self.next_id:,} ids have been given"
+                f"where is a mask of {len(given):,} values, "
+                f"but {self.next_id:,} ids have been given"
             )
-        return live & (mask if self.rows == self.next_id else mask[self.ids[: self.rows]])
+        return live & (given if self.rows == self.next_id else given[self.ids[: self.rows]])
 
     def labels_of(self, rows: Array) -> list[str] | None:
         return None if self.labels is None else packing.unpack(self.labels, packing.STRINGS, rows)

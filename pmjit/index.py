@@ -1,7 +1,8 @@
 """`PMTree`: checks its input once, takes the lock, and hands over."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -56,6 +57,23 @@ class PMTree:
     def _hold(self, contents: Contents) -> None:
         self._contents, self._lock = contents, SharedLock()
 
+    @contextmanager
+    def _writing(self) -> Iterator[Contents]:
+        with self._lock.exclusive():
+            updates.mend(self._contents)
+            yield self._contents
+
+    @contextmanager
+    def _reading(self) -> Iterator[Contents]:
+        """For whatever walks the nodes. The objects, ids and labels need only the lock."""
+        while True:
+            with self._lock:
+                if not self._contents.torn:
+                    yield self._contents
+                    return
+            with self._lock.exclusive():
+                updates.mend(self._contents)
+
     def __len__(self) -> int:
         with self._lock:
             return self._contents.size
@@ -64,10 +82,10 @@ class PMTree:
         return f"<PMTree of {len(self):,} objects, {self.metric}>"
 
     def __getstate__(self) -> tuple[bytes, Any]:
-        with self._lock:
-            metric = self._contents.metric
+        with self._reading() as contents:
+            metric = contents.metric
             function = metric.function if metric.name == CUSTOM else None
-            return storage.to_bytes(self._contents), function
+            return storage.to_bytes(contents), function
 
     def __setstate__(self, state: tuple[bytes, Any]) -> None:
         self._hold(storage.from_bytes(*state))
@@ -92,8 +110,7 @@ class PMTree:
 
     def info(self) -> dict[str, Any]:
         """The index's size, shape and settings, by name."""
-        with self._lock:
-            contents = self._contents
+        with self._reading() as contents:
             tree, nodes, kind = contents.tree, contents.tree.nodes, contents.metric.kind
             return {
                 "objects": contents.size,
@@ -120,8 +137,7 @@ class PMTree:
         """
         most = arguments.result_limit(limit)
         arguments.choice(method, "method", running.METHODS)
-        with self._lock:
-            contents = self._contents
+        with self._reading() as contents:
             packed = arguments.examples_for(examples, contents.metric, self._width())
             scope = running.scope_for(contents, where, method)
             return running.skyline(contents, scope, packed, most, method)
@@ -140,8 +156,7 @@ class PMTree:
         most, workers = arguments.result_limit(limit), _workers(workers)
         arguments.choice(method, "method", running.METHODS)
         queries = packing.as_sequence(queries, "queries")
-        with self._lock:
-            contents = self._contents
+        with self._reading() as contents:
             packed = [
                 arguments.examples_for(examples, contents.metric, self._width(), f"query {number}")
                 for number, examples in enumerate(queries)
@@ -162,8 +177,8 @@ class PMTree:
     ) -> Neighbours:
         """The `k` nearest objects to each query, as two (queries, min(k, available)) arrays."""
         k, workers = arguments.integer(k, "k", 1), _workers(workers)
-        with self._lock:
-            contents, packed = self._contents, self._queries(queries)
+        with self._reading() as contents:
+            packed = self._queries(queries)
             scope = running.scope_for(contents, where)
             k = min(k, scope.count)
             parts = map_ranges(
@@ -181,8 +196,8 @@ class PMTree:
     ) -> list[Neighbours]:
         """For each query, the objects at most `radius` away: one number, or one for each query."""
         workers = _workers(workers)
-        with self._lock:
-            contents, packed = self._contents, self._queries(queries)
+        with self._reading() as contents:
+            packed = self._queries(queries)
             radii = arguments.radii(radius, packing.count(packed)).tolist()
             scope = running.scope_for(contents, where)
 
@@ -211,8 +226,8 @@ class PMTree:
 
         They need `labels` if the index has labels.
         """
-        with self._lock.exclusive():
-            contents = self._contents
+        labels = [labels] if isinstance(labels, str) else labels
+        with self._writing() as contents:
             if contents.next_id == 0 and self._width() == 0:  # Its first objects decide its form.
                 objects, metric = packing.as_sequence(objects, "objects"), contents.metric
                 if metric.name == CUSTOM:
@@ -230,20 +245,20 @@ class PMTree:
 
     def delete(self, ids: Any) -> None:
         """Remove objects, all or none. Their ids are never given again."""
-        with self._lock.exclusive():
-            rows = np.unique(self._contents.rows_of(ids))
+        with self._writing() as contents:
+            rows = np.unique(contents.rows_of(ids))
             if len(rows):
-                updates.delete(self._contents, rows)
+                updates.delete(contents, rows)
 
     def validate(self) -> None:
         """Check nesting, rings, boxes, to-parent distances, balance and fill; else ValueError."""
-        with self._lock:
-            validate(self._contents)
+        with self._reading() as contents:
+            validate(contents)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the index to one file. A file already there is replaced only once that is done."""
-        with self._lock:
-            storage.save(self._contents, path)
+        with self._reading() as contents:
+            storage.save(contents, path)
 
     def _width(self) -> int:
         return self._contents.tree.space.objects.width
@@ -291,10 +306,10 @@ def _labels_to_insert(contents: Contents, labels: Any, added: int) -> Objects | 
         return None
     if contents.labels is None and contents.next_id:
         raise ValueError("this index was built without labels, so it takes none")
-    return packing.pack_labels([labels] if isinstance(labels, str) else labels, added)
+    return packing.pack_labels(labels, added)
 
 
 def _workers(workers: Any) -> int | None:
-    if isinstance(workers, int) and workers == -1:  # SciPy's word for all cores.
+    if isinstance(workers, int | np.integer) and workers == -1:  # SciPy's word for all cores.
         return None
     return arguments.optional_integer(workers, "workers", 1, arguments.MAX_WORKERS)

@@ -3,9 +3,10 @@
 import os
 import threading
 import time
+import weakref
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import TypeVar
 
 from pmjit.progress import CHUNK_SECONDS, next_chunk_size, progress_bar
@@ -14,28 +15,57 @@ Result = TypeVar("Result")
 
 
 class SharedLock:
-    """Any number of readers, or one writer. A waiting writer holds up new readers."""
+    """Any number of readers, or one writer. A waiting writer holds up new readers.
+
+    A thread that holds it may read again, as a generator that is passed to the index might.
+    """
 
     def __init__(self) -> None:
-        self._door = threading.Lock()
-        self._readers = 0
-        self._quiet = threading.Condition()
+        self._holders: list[int] = []  # a thread's id for each of its holds
+        self._renew()
+        _LOCKS.add(self)
+
+    def _renew(self) -> None:
+        """Forget all other threads: in a forked child they are gone, and would never let go."""
+        self._door, self._quiet = threading.Lock(), threading.Condition()
+        self._holders = [holder for holder in self._holders if holder == threading.get_ident()]
 
     def __enter__(self) -> None:
-        with self._door, self._quiet:
-            self._readers += 1
+        thread = threading.get_ident()
+        with nullcontext() if thread in self._holders else self._door, self._quiet:
+            self._holders.append(thread)
 
     def __exit__(self, *exception: object) -> None:
         with self._quiet:
-            self._readers -= 1
+            self._holders.remove(threading.get_ident())
             self._quiet.notify()
 
     @contextmanager
     def exclusive(self) -> Iterator[None]:
+        thread = threading.get_ident()
+        if thread in self._holders:
+            raise RuntimeError("an index cannot be changed from inside one of its own calls")
         with self._door:
-            with self._quiet:
-                self._quiet.wait_for(lambda: not self._readers)
-            yield
+            try:
+                with self._quiet:
+                    self._quiet.wait_for(lambda: not self._holders)
+                    self._holders.append(thread)
+                yield
+            finally:
+                if thread in self._holders:
+                    self.__exit__()
+
+
+_LOCKS: weakref.WeakSet[SharedLock] = weakref.WeakSet()
+
+
+def _renew_locks() -> None:
+    for lock in _LOCKS:
+        lock._renew()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_renew_locks)
 
 
 def available_cores() -> int:

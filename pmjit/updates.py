@@ -1,7 +1,5 @@
 """Inserting and deleting batches: all of a batch or none of it, with a rebuild now and then."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -19,9 +17,9 @@ def _rebuild(contents: Contents, rows: Array) -> None:
     objects, ids = packing.take(contents.tree.space.objects, rows), contents.ids[rows]
     tree = build_tree(contents.metric, contents.options, objects, ids, Steps(), False)
     labels = None if contents.labels is None else packing.take(contents.labels, rows)
-    n = len(rows)
+    n, live = len(rows), np.ones(len(rows), bool)
     vars(contents).update(
-        tree=tree, ids=ids, live=np.ones(n, bool), labels=labels, rows=n, size=n, built_rows=n
+        tree=tree, ids=ids, live=live, labels=labels, rows=n, size=n, built_rows=n, torn=False
     )
 
 
@@ -35,16 +33,13 @@ def _is_due_a_rebuild(contents: Contents, rows: int, size: int) -> bool:
     )
 
 
-@contextmanager
-def _undone_on_failure(contents: Contents, restored: Array) -> Iterator[None]:
-    """Ctrl-C or a user's metric can stop a kernel halfway. The objects suffice to start again."""
-    rows = contents.rows
-    try:
-        yield
-    except BaseException:
-        contents.live[restored] = True
-        _rebuild(contents, np.flatnonzero(contents.live[:rows]))
-        raise
+def mend(contents: Contents) -> None:
+    """Ctrl-C or a user's metric can stop an update halfway. The objects suffice to start again.
+
+    This waits for the next use, so that an interruption is prompt and a failure here is harmless.
+    """
+    if contents.torn:
+        _rebuild(contents, np.flatnonzero(contents.live[: contents.rows]))
 
 
 def _appended(contents: Contents, objects: Objects, labels: Objects | None) -> Contents:
@@ -78,8 +73,8 @@ def insert(contents: Contents, objects: Objects, labels: Objects | None) -> Cont
         return grown
     rows = np.arange(contents.rows, grown.rows, dtype=np.int32)
     codes = described(grown.tree, rows, Steps())
-    with _undone_on_failure(contents, rows[:0]):
-        grown.tree = insert_rows(grown.tree, rows, codes, Steps(), guided=True)
+    contents.torn = True  # It shares its nodes with `grown`, which is to take its place.
+    grown.tree = insert_rows(grown.tree, rows, codes, Steps(), guided=True)
     return grown
 
 
@@ -90,10 +85,10 @@ def delete(contents: Contents, rows: Array) -> None:
         stays[rows] = False
         _rebuild(contents, np.flatnonzero(stays))
         return
-    with _undone_on_failure(contents, rows):
-        contents.live[rows] = False
-        orphans = remove_rows(contents.tree, rows)
-        orphans = orphans[contents.live[orphans]]
+    contents.torn = True
+    orphans = remove_rows(contents.tree, rows)
+    if len(orphans):
+        orphans = orphans[~np.isin(orphans, rows)]
         codes = described(contents.tree, orphans, Steps())
         contents.tree = insert_rows(contents.tree, orphans, codes, Steps(), guided=True)
-        contents.size = size
+    contents.live[rows], contents.size, contents.torn = False, size, False
