@@ -3,6 +3,7 @@
 Kernels do not check their indices, so tables from a file pass through here first.
 """
 
+import sys
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,18 @@ from pmjit.build.nodes import PER_NODE, empty_nodes, min_fill, without_spare
 from pmjit.contents import Contents
 from pmjit.metrics import Metric
 from pmjit.sketch import axis_count
-from pmjit.structs import BOXES_USED, CODES_USED, FAR, NODES_USED, NONE, ROOT, Array, Nodes, Objects
+from pmjit.structs import (
+    BOXES_USED,
+    CODES_USED,
+    FAR,
+    NODES_USED,
+    NONE,
+    ROOT,
+    Array,
+    Nodes,
+    Objects,
+    Tree,
+)
 
 
 def require(condition: Any, complaint: str) -> None:
@@ -27,6 +39,12 @@ def _require_form(table: Array, dtype: Any, shape: tuple[int, ...], name: str) -
 
 def _require_below(numbers: Array, end: Any, name: str) -> None:
     require((numbers >= 0) & (numbers < end), f"{name} is out of range")
+
+
+def _require_within(numbers: Array, low: float, high: float, name: str) -> None:
+    """NaN fails. It makes no copy, since the table may be mapped."""
+    inside = not numbers.size or (low <= float(numbers.min()) and float(numbers.max()) <= high)
+    require(inside, f"{name} is out of range")
 
 
 def _check_lines(objects: Objects, rows: int, ragged: bool, line_bytes: int) -> None:
@@ -46,8 +64,24 @@ def check_objects(objects: Objects, metric: Metric, rows: int) -> None:
     per_line = -(-width // 64) if kind == packing.BITS else width
     _check_lines(objects, rows, kind in (packing.POINT_SETS, packing.STRINGS), per_line * itemsize)
     require(kind != packing.POINT_SETS or np.all(np.diff(objects.offsets)), "a point set is empty")
+    values = packing.values(objects, kind)
+    if kind != packing.BITS:
+        largest = sys.maxunicode if kind == packing.STRINGS else packing.MAX_MAGNITUDE
+        _require_within(values, -largest, largest, "a value of an object")
     if metric.check:
-        metric.check(packing.values(objects, kind)[:0], "it")
+        metric.check(values, "it")
+
+
+def _check_labels(labels: Objects, rows: int) -> None:
+    _check_lines(labels, rows, True, 1)
+    text = labels.lines.reshape(-1)
+    if text.max(initial=0) >= 0x80:
+        try:
+            str(text.data, "utf-8", "surrogatepass")
+        except UnicodeDecodeError:
+            raise ValueError("a label is not UTF-8") from None
+        starts = labels.offsets[labels.offsets < len(text)]
+        require(text[starts] & 0xC0 != 0x80, "a label starts inside a character")
 
 
 def _check_forms(contents: Contents) -> None:
@@ -57,11 +91,11 @@ def _check_forms(contents: Contents) -> None:
     _require_form(contents.live, bool, (rows,), "live")
     _require_form(pivots, np.int32, (len(pivots),), "pivots")
     if contents.labels:
-        _check_lines(contents.labels, rows, True, 1)
+        _check_labels(contents.labels, rows)
     width = objects.width if contents.metric.euclidean else 0
     _require_form(sketch.origin, np.float64, (width,), "the sketch's origin")
     _require_form(sketch.axes, np.float64, (len(sketch.axes), width), "the sketch's axes")
-    require(bool(width) == bool(len(sketch.axes)) and 0 < sketch.step < FAR, "the sketch is wrong")
+    require(bool(width) == bool(len(sketch.axes)), "the sketch is wrong")
     _require_form(tree.ground.leaf, np.int32, (rows,), "leaf")
     _require_form(tree.ground.to_parent, np.float64, (rows,), "to_parent")
     _require_form(tree.ground.pivot_distances, np.float32, (rows, len(pivots)), "PD")
@@ -74,6 +108,19 @@ def _check_forms(contents: Contents) -> None:
         _require_form(
             getattr(nodes, name), like.dtype, (nodes.header[count], *like.shape[1:]), name
         )
+
+
+def _check_numbers(tree: Tree) -> None:
+    """Wrong bounds give wrong answers; only NaN, or what leads to it, could derail a kernel."""
+    sketch, ground, nodes, largest = tree.sketch, tree.ground, tree.nodes, packing.MAX_MAGNITUDE
+    require(1 / largest < sketch.step < FAR, "the sketch's step is out of range")
+    _require_within(sketch.origin, -largest, largest, "the sketch's origin")
+    _require_within(sketch.axes, -2, 2, "an axis of the sketch")
+    for distances in (ground.to_parent, nodes.to_parent, nodes.radius):
+        _require_within(distances, 0, largest**2, "a radius or a to-parent distance")
+    for distances in (ground.pivot_distances, nodes.ring_high):
+        _require_within(distances, 0, 2 * FAR, "a distance to a pivot")
+    _require_within(nodes.ring_low, 0, np.inf, "a distance to a pivot")
 
 
 def entries_of(nodes: Nodes, among: Array) -> tuple[Array, Array, Array]:
@@ -124,4 +171,5 @@ def check_links(contents: Contents) -> None:
 def check_tables(contents: Contents) -> None:
     """For tables without spare room, as a file holds them."""
     _check_forms(contents)
+    _check_numbers(contents.tree)
     check_links(contents)

@@ -75,7 +75,7 @@ def _assemble(metric: Metric, fields: dict[str, Any], arrays: dict[str, Array]) 
     ids, live, pivots, labels = arrays["ids"], arrays["live"], arrays["pivots"], None
     objects = Objects(arrays["objects.lines"], arrays["objects.offsets"], width, itemsize)
     check_objects(objects, metric, len(ids))
-    if "labels.lines" in arrays:
+    if "labels.lines" in arrays or "labels.offsets" in arrays:
         labels = Objects(arrays["labels.lines"], arrays["labels.offsets"], 1, 1)
     step = float(fields["step"])
     sketch = Sketch(arrays["sketch.origin"], arrays["sketch.axes"], step, metric.chordal)
@@ -97,7 +97,9 @@ def _read(stream: BinaryIO, mmap: bool, function: Any) -> Contents:
     try:
         contents = _assemble(metric, fields, arrays)
         check_tables(contents)
-    except (KeyError, TypeError, ValueError, OverflowError) as error:
+    except KeyError as error:
+        raise ValueError(f"it is damaged: it lacks {error}") from None
+    except (TypeError, ValueError, OverflowError) as error:
         raise ValueError(f"it is damaged: {error}") from None
     if metric.name == CUSTOM and not gives_stored_distances(contents):
         raise ValueError("this function is not the metric that it was built with")
