@@ -1,0 +1,121 @@
+"""Right answers by the definitions, in plain NumPy. Nothing here comes from pmjit."""
+
+import numpy as np
+
+EARTH_RADIUS_KM = 6371.0088
+
+
+def _summed(terms):
+    """Along the last axis and from the left. `np.sum` adds pairwise, and so rounds otherwise."""
+    return np.cumsum(terms, axis=-1)[..., -1]
+
+
+def _floats(values):
+    return np.asarray(values, np.float64)
+
+
+def euclidean(objects, query):
+    return np.sqrt(_summed((_floats(objects) - _floats(query)) ** 2))
+
+
+def manhattan(objects, query):
+    return _summed(np.abs(_floats(objects) - _floats(query)))
+
+
+def chebyshev(objects, query):
+    return np.abs(_floats(objects) - _floats(query)).max(axis=-1)
+
+
+def _directions(vectors):
+    vectors = _floats(vectors) / np.abs(_floats(vectors)).max(axis=-1, keepdims=True)
+    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
+
+
+def cosine(objects, query):
+    return 1 - _directions(objects) @ _directions(query)
+
+
+def _on_sphere(places):
+    latitude, longitude = np.radians(_floats(places)).T
+    ring = np.cos(latitude)
+    return np.stack([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)], axis=-1)
+
+
+def haversine(objects, query):
+    a, b = _on_sphere(objects), _on_sphere(query)
+    return EARTH_RADIUS_KM * np.arctan2(np.linalg.norm(np.cross(a, b), axis=-1), a @ b)
+
+
+def hamming(objects, query):
+    return (np.asarray(objects, bool) != np.asarray(query, bool)).mean(axis=-1)
+
+
+def jaccard(objects, query):
+    a, b = np.asarray(objects, bool), np.asarray(query, bool)
+    return (a != b).sum(axis=-1) / np.maximum((a | b).sum(axis=-1), 1)
+
+
+def hausdorff(objects, query):
+    starts = np.cumsum([0] + [len(points) for points in objects[:-1]])
+    pairs = euclidean(np.concatenate(objects)[:, np.newaxis], query)
+    outward = np.maximum.reduceat(pairs.min(axis=1), starts)
+    return np.maximum(outward, np.minimum.reduceat(pairs, starts).max(axis=1))
+
+
+def levenshtein(objects, query):
+    """The textbook table, a row at a time, for all strings at once."""
+    lengths = [len(text) for text in objects]
+    texts = np.array([[*map(ord, text)] + [-1] * (max(lengths) - len(text)) for text in objects])
+    steps = np.arange(max(lengths) + 1)
+    row = np.tile(steps, (len(objects), 1))
+    for character in query:
+        below = row + 1
+        below[:, 1:] = np.minimum(below[:, 1:], row[:, :-1] + (texts != ord(character)))
+        row = np.minimum.accumulate(below - steps, axis=1) + steps
+    return _floats(row[np.arange(len(objects)), lengths])
+
+
+METRICS = {
+    function.__name__: function
+    for function in (
+        euclidean,
+        manhattan,
+        chebyshev,
+        cosine,
+        haversine,
+        hamming,
+        jaccard,
+        hausdorff,
+        levenshtein,
+    )
+}
+
+
+def distances(metric, objects, queries):
+    """A line for each object, and a column for each query."""
+    if not len(objects):
+        return np.empty((0, len(queries)))
+    return np.stack([METRICS[metric](objects, query) for query in queries], axis=1)
+
+
+def dominates(a, b):
+    return (a <= b).all(axis=-1) & (a < b).any(axis=-1)
+
+
+def nondominated(points):
+    mask = np.ones(len(points), bool)
+    for row in np.lexsort(points.T[::-1]):
+        if mask[row]:  # Dominance is transitive, so a dominated row has nothing to add.
+            mask &= ~dominates(points[row], points)
+    return mask
+
+
+def skyline(table):
+    """The undominated lines of a table of distances: by sum, then by distances, then by line."""
+    lines = np.flatnonzero(nondominated(table))
+    return lines[np.lexsort([lines, *table[lines].T[::-1], _summed(table[lines])])]
+
+
+def ranking(column):
+    """All lines, by distance and then by line."""
+    return np.argsort(column, kind="stable")
