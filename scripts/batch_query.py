@@ -22,9 +22,9 @@ def read_queries(path: str, tree: pmjit.PMTree) -> list[Any]:
     """The examples of each query."""
     queries = []
     for line in pmjit.read(path, format="words").objects:
-        cells = str(line).partition("#")[0].replace(",", " ").split()
+        cells = str(line).replace(",", " ").split()
         try:
-            if cells:
+            if cells and cells[0] != "#":
                 queries.append(tree.get([int(cell) for cell in cells]))
         except ValueError as error:
             raise ValueError(f"{path}: query {len(queries)}: {error}") from None

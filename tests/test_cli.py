@@ -41,6 +41,7 @@ def run(command):
 
 def start(*words, **options):
     environment = {**os.environ, "PYTHONPATH": str(Path(pmjit.__file__).parents[1])}
+    environment.pop("PYTHONUNBUFFERED", None)  # It would hide output that is left in a buffer.
     options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, **options}
     return subprocess.Popen([sys.executable, *words], env=environment, **options)
 
@@ -161,7 +162,7 @@ def test_shapes_get_hausdorff_and_a_picture(answers):
     [
         ("ids", "# pairs; or more\n5 3\n\n 0  4 9", "utf-8"),
         ("ids", "5;3;\r\n;;\r\n0;4;9\r\n", "utf-8-sig"),
-        ("ids", "5,3,\r0,4,9.0\r", "utf-8"),
+        ("ids", "5,3,\r0,4.000000000000000000e+00,9.0\r", "utf-8"),
         ("labels", '# a note\n#f00, Dvořák\n007, "a, b", p9\n', "utf-8"),
         ("labels", "#f00\tDvořák\t\r\n007\ta, b\tp9\r\n", "utf-16"),
         ("labels", "#f00;Dvořák\n007;a, b;p9\n", "cp1250"),
@@ -276,6 +277,8 @@ def test_a_mistake_gets_one_line_and_changes_no_file(refusal, command, message):
         ("a,b\n0,1\n", "--batch-ids", "if this line is a header"),
         (",0,1\n0,3,17\n", "--batch-ids", "line 1: cell 1 is empty"),
         ("1 2;3\n", "--batch-ids", "'1 2' is not an id"),
+        ("0;1.000\n", "--batch-ids", "'1.000' is not an id"),
+        ("0,1\n#N/A,2\n", "--batch-ids", "line 2: '#N/A' is not an id"),
         ("# nothing\n", "--batch-ids", "holds no queries"),
         ("0\n1 2\n", "--knn 1 --batch-ids", "line 2: --knn and --within take one"),
         ("0\n1\n", "--plot a.png --batch-ids", "draws one query"),
@@ -336,6 +339,13 @@ def test_devices_are_written_and_not_replaced(printed):
     with open("log", "a") as log:
         printed(f"query index --ids 0 1 -o /dev/fd/{log.fileno()}")
     assert Path("log").read_text(encoding="utf-8") == "earlier\n" + table
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")
+def test_a_full_disk_gets_one_line():
+    with open("/dev/full", "wb") as full:
+        process = start("-m", "pmjit", "info", "index", stdout=full)
+    assert (process.communicate()[1].count(b"\n"), process.returncode) == (1, 1)
 
 
 def test_help_imports_nothing_slow():

@@ -23,15 +23,24 @@ def main(argv: Sequence[str] | None = None) -> int:
             # Imported only now, so that --help does not wait for NumPy and Numba.
             importlib.import_module(f"pmjit.cli.{args.command}").run(args)
     except BrokenPipeError:
-        # The reader has all that it wants. Python would fail again when it flushes at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        pass  # The reader, such as `head`, has all that it wants.
     except KeyboardInterrupt:
         _report("interrupted")
         return INTERRUPTED
     except (ValueError, TypeError, ImportError, OSError, MemoryError) as error:
         _report(f"error: {_described(error)}")
         return FAILED
+    finally:
+        _drop_unwritable_output()
     return 0
+
+
+def _drop_unwritable_output() -> None:
+    """Python would try again at exit, and complain of a closed pipe or a full disk."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _described(error: Exception) -> str:

@@ -4,30 +4,21 @@ import codecs
 import csv
 import io
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
 DELIMITERS = "\t;,"  # Each is less likely than the next to be part of a label.
+# Without the space, a label such as #f00 or a spreadsheet's #N/A would drop its query unseen.
+COMMENT = re.compile(r"\s*#+(?: |$)")
 QUOTED_CELL = re.compile(r'"[^"]*"')
 
 
-def read_batch(
-    path: str, encoding: str | None, is_known: Callable[[str], bool], *, spaces: bool
-) -> Iterator[tuple[str, list[str]]]:
-    """The place and the cells of each query.
-
-    A line that starts with # is a comment, unless its first cell `is_known`.
-    `spaces` separate the cells if nothing else does.
-    """
-    text = _decoded(path, encoding)
-    lines = text.split("\n")
-    delimiter = _delimiter([line for line in lines if not _may_be_comment(line)] or lines)
-
-    def is_comment(line: str) -> bool:
-        return _may_be_comment(line) and not is_known(line.split(delimiter or "\t")[0].strip(' "'))
-
+def read_batch(path: str, encoding: str | None, *, spaces: bool) -> Iterator[tuple[str, list[str]]]:
+    """The place and the cells of each query. `spaces` separate the cells if nothing else does."""
+    lines = ["" if COMMENT.match(line) else line for line in _decoded(path, encoding).split("\n")]
+    delimiter = _delimiter(lines)
     rows = csv.reader(
-        ("\n" if is_comment(line) else line + "\n" for line in lines),
+        (line + "\n" for line in lines),
         delimiter=delimiter or "\t",
         skipinitialspace=True,
         strict=True,
@@ -47,13 +38,8 @@ def read_batch(
         raise ValueError(f"{path}: line {rows.line_num}: check the quotes ({error})") from None
 
 
-def _may_be_comment(line: str) -> bool:
-    return line.lstrip(' "').startswith("#")
-
-
 def _delimiter(lines: list[str]) -> str | None:
-    filled = [line.strip() for line in lines if line.strip()]
-    bare = QUOTED_CELL.sub("", "\n".join(filled))
+    bare = QUOTED_CELL.sub("", "\n".join(line.strip() for line in lines))
     return next((delimiter for delimiter in DELIMITERS if delimiter in bare), None)
 
 

@@ -17,7 +17,7 @@ def run(args: Namespace) -> None:
     if args.plot is not None:
         check_picture(args.plot)
         check_outputs({"--plot": args.plot}, [])
-    show("The first run compiles the search, which takes about half a minute. Later runs do not.\n")
+    show("The first run compiles the search, which takes up to a minute. Later runs do not.\n")
     show(f"\nGenerating {args.objects:,} CoPhIR-like image descriptors of {DIMENSIONS} values.\n")
     vectors = pmjit.datasets.cophir_like(args.objects + 2, DIMENSIONS)
     examples, started = vectors[:2], time.perf_counter()

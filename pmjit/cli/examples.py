@@ -45,15 +45,12 @@ def _one_or_each(objects: Any, titles: list[str], singly: bool) -> list[Query]:
 def _from_batch(args: Namespace, names: Names, singly: bool) -> list[Query]:
     path, by_id = args.batch_ids or args.batch_labels, bool(args.batch_ids)
     find = names.by_ids if by_id else names.by_labels
-    lines = read_batch(
-        path, args.examples_encoding, lambda cell: not by_id and names.has_label(cell), spaces=by_id
-    )
     queries: list[Query] = []
-    for place, cells in lines:
+    for place, cells in read_batch(path, args.examples_encoding, spaces=by_id):
         try:
             queries.append(Query(len(queries), *find(cells)))
         except ValueError as error:
-            advice = "" if queries else "; if this line is a header, start it with #"
+            advice = "" if queries else "; if this line is a header, start it with '# '"
             raise ValueError(f"{place}: {error}{advice}") from None
         if singly and len(cells) > 1:
             raise ValueError(f"{place}: --knn and --within take one example a line")

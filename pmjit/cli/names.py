@@ -3,14 +3,15 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
 import pmjit
 from pmjit.cli.text import quoted
 
-# pandas writes a column of ids that has gaps as floats.
-ID = re.compile(r"([0-9]{1,18})(?:\.0+)?")
+# Also the floats that pandas and numpy.savetxt write, but not 1.000 or a rounded 1.23E+06.
+ID = re.compile(r"[0-9]{1,18}(?:\.00?)?|[0-9]\.[0-9]{18}e\+(?:0[0-9]|1[0-5])")
 SHOWN_IDS = 5
 
 
@@ -29,9 +30,6 @@ class Names:
     @cached_property
     def all_labels(self) -> list[str]:
         return self.labels_of(self._tree.ids) or []
-
-    def has_label(self, label: str) -> bool:
-        return _spelling(label) in self._last_id
 
     def by_ids(self, cells: Sequence[str]) -> tuple[Any, list[str]]:
         """The objects, and a title for each."""
@@ -73,9 +71,9 @@ class Names:
 
 
 def _id_from(cell: str) -> int:
-    if not (match := ID.fullmatch(cell)):
+    if not ID.fullmatch(cell) or Decimal(cell) % 1:
         raise ValueError(f"{quoted(cell)} is not an id, which is a row number from 0")
-    return int(match[1])
+    return int(Decimal(cell))
 
 
 def _spelling(label: str) -> str:
