@@ -1,9 +1,9 @@
 """`PMTree`: checks its input once, takes the lock, and hands over."""
 
 import os
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Callable, Iterable
+from functools import wraps
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -13,11 +13,45 @@ from pmjit import queries as running
 from pmjit.arguments import MetricLike
 from pmjit.contents import Contents, Options, build_tree, options_for
 from pmjit.metrics import CUSTOM, Metric
-from pmjit.progress import Steps, progress_bar
+from pmjit.progress import Steps, interruptible, progress_bar
 from pmjit.results import Neighbours, Skyline, neighbours, total_stats
 from pmjit.structs import NODES_USED, ROOT, Array, Objects
 from pmjit.threads import SharedLock, map_ranges
 from pmjit.validation import validate
+
+Method = TypeVar("Method", bound=Callable[..., Any])
+_TORN = object()
+
+
+def _reading(method: Method) -> Method:
+    """Run a method beside other readers, on nodes that no failed update has left torn."""
+
+    @wraps(method)
+    def locked(tree: "PMTree", /, *args: Any, **options: Any) -> Any:
+        def attempt() -> Any:
+            return _TORN if tree._contents.torn else method(tree, *args, **options)
+
+        with interruptible():
+            while (result := tree._lock.read(attempt)) is _TORN:
+                tree._lock.write(lambda: updates.mend(tree._contents))
+        return result
+
+    return cast(Method, locked)
+
+
+def _writing(method: Method) -> Method:
+    """Run a method alone."""
+
+    @wraps(method)
+    def locked(tree: "PMTree", /, *args: Any, **options: Any) -> Any:
+        def update() -> Any:
+            updates.mend(tree._contents)
+            return method(tree, *args, **options)
+
+        with interruptible():
+            return tree._lock.write(update)
+
+    return cast(Method, locked)
 
 
 class PMTree:
@@ -57,35 +91,18 @@ class PMTree:
     def _hold(self, contents: Contents) -> None:
         self._contents, self._lock = contents, SharedLock()
 
-    @contextmanager
-    def _writing(self) -> Iterator[Contents]:
-        with self._lock.exclusive():
-            updates.mend(self._contents)
-            yield self._contents
-
-    @contextmanager
-    def _reading(self) -> Iterator[Contents]:
-        """For whatever walks the nodes. The objects, ids and labels need only the lock."""
-        while True:
-            with self._lock:
-                if not self._contents.torn:
-                    yield self._contents
-                    return
-            with self._lock.exclusive():
-                updates.mend(self._contents)
-
     def __len__(self) -> int:
-        with self._lock:
-            return self._contents.size
+        return self._contents.size
 
     def __repr__(self) -> str:
         return f"<PMTree of {len(self):,} objects, {self.metric}>"
 
+    @_reading
     def __getstate__(self) -> tuple[bytes, Any]:
-        with self._reading() as contents:
-            metric = contents.metric
-            function = metric.function if metric.name == CUSTOM else None
-            return storage.to_bytes(contents), function
+        contents = self._contents
+        metric = contents.metric
+        function = metric.function if metric.name == CUSTOM else None
+        return storage.to_bytes(contents), function
 
     def __setstate__(self, state: tuple[bytes, Any]) -> None:
         self._hold(storage.from_bytes(*state))
@@ -96,35 +113,37 @@ class PMTree:
         return self._contents.metric.name
 
     @property
+    @_reading
     def ids(self) -> Array:
         """The ids of all objects, rising."""
-        with self._lock:
-            contents = self._contents
-            return contents.ids[: contents.rows][contents.eligible(None)]
+        contents = self._contents
+        return contents.ids[: contents.rows][contents.eligible(None)]
 
     @property
+    @_reading
     def nbytes(self) -> int:
         """The memory that the index holds: objects, labels, tables and their spare room."""
-        with self._lock:
-            return sum(table.nbytes for table in storage.tables(self._contents).values())
+        return sum(table.nbytes for table in storage.tables(self._contents).values())
 
+    @_reading
     def info(self) -> dict[str, Any]:
         """The index's size, shape and settings, by name."""
-        with self._reading() as contents:
-            tree, nodes, kind = contents.tree, contents.tree.nodes, contents.metric.kind
-            return {
-                "objects": contents.size,
-                "kind": kind,
-                "dimensions": None if kind == packing.STRINGS else tree.space.objects.width,
-                "metric": contents.metric.name,
-                "labels": contents.labels is not None,
-                "node_capacity": contents.options.node_capacity,
-                "n_pivots": tree.leaf_pivots,
-                "n_inner_pivots": nodes.ring_low.shape[1],
-                "nodes": max(1, int(np.count_nonzero(nodes.size[: nodes.header[NODES_USED]]))),
-                "levels": int(nodes.level[nodes.header[ROOT]]) + 1,
-            }
+        contents = self._contents
+        tree, nodes, kind = contents.tree, contents.tree.nodes, contents.metric.kind
+        return {
+            "objects": contents.size,
+            "kind": kind,
+            "dimensions": None if kind == packing.STRINGS else tree.space.objects.width,
+            "metric": contents.metric.name,
+            "labels": contents.labels is not None,
+            "node_capacity": contents.options.node_capacity,
+            "n_pivots": tree.leaf_pivots,
+            "n_inner_pivots": nodes.ring_low.shape[1],
+            "nodes": max(1, int(np.count_nonzero(nodes.size[: nodes.header[NODES_USED]]))),
+            "levels": int(nodes.level[nodes.header[ROOT]]) + 1,
+        }
 
+    @_reading
     def skyline(
         self, examples: Any, *, limit: int | None = None, where: Any = None, method: str = "auto"
     ) -> Skyline:
@@ -137,11 +156,12 @@ class PMTree:
         """
         most = arguments.result_limit(limit)
         arguments.choice(method, "method", running.METHODS)
-        with self._reading() as contents:
-            packed = arguments.examples_for(examples, contents.metric, self._width())
-            scope = running.scope_for(contents, where, method)
-            return running.skyline(contents, scope, packed, most, method)
+        contents = self._contents
+        packed = arguments.examples_for(examples, contents.metric, self._width())
+        scope = running.scope_for(contents, where, method)
+        return running.skyline(contents, scope, packed, most, method)
 
+    @_reading
     def skyline_batch(
         self,
         queries: Iterable[Any],
@@ -156,109 +176,107 @@ class PMTree:
         most, workers = arguments.result_limit(limit), _workers(workers)
         arguments.choice(method, "method", running.METHODS)
         queries = packing.as_sequence(queries, "queries")
-        with self._reading() as contents:
-            packed = [
-                arguments.examples_for(examples, contents.metric, self._width(), f"query {number}")
-                for number, examples in enumerate(queries)
-            ]
-            scope = running.scope_for(contents, where, method)
+        contents = self._contents
+        packed = [
+            arguments.examples_for(examples, contents.metric, self._width(), f"query {number}")
+            for number, examples in enumerate(queries)
+        ]
+        scope = running.scope_for(contents, where, method)
 
-            def work(first: int, last: int) -> list[Skyline]:
-                return [
-                    running.skyline(contents, scope, q, most, method) for q in packed[first:last]
-                ]
+        def work(first: int, last: int) -> list[Skyline]:
+            return [running.skyline(contents, scope, q, most, method) for q in packed[first:last]]
 
-            return [
-                sky for part in map_ranges(work, len(packed), workers, progress) for sky in part
-            ]
+        return [sky for part in map_ranges(work, len(packed), workers, progress) for sky in part]
 
+    @_reading
     def knn(
         self, queries: Any, k: int, *, where: Any = None, workers: int | None = None
     ) -> Neighbours:
         """The `k` nearest objects to each query, as two (queries, min(k, available)) arrays."""
         k, workers = arguments.integer(k, "k", 1), _workers(workers)
-        with self._reading() as contents:
-            packed = self._queries(queries)
-            scope = running.scope_for(contents, where)
-            k = min(k, scope.count)
-            parts = map_ranges(
-                lambda first, last: running.nearest(contents, scope, packed, range(first, last), k),
-                packing.count(packed),
-                workers,
-                None,
-            )
+        contents, packed = self._contents, self._queries(queries)
+        scope = running.scope_for(contents, where)
+        k = min(k, scope.count)
+        parts = map_ranges(
+            lambda first, last: running.nearest(contents, scope, packed, range(first, last), k),
+            packing.count(packed),
+            workers,
+            None,
+        )
         distances = np.concatenate([np.empty((0, k)), *(part[0] for part in parts)])
         ids = np.concatenate([np.empty((0, k), np.int64), *(part[1] for part in parts)])
         return neighbours(distances, ids, total_stats([part[2] for part in parts]))
 
+    @_reading
     def within(
         self, queries: Any, radius: Any, *, where: Any = None, workers: int | None = None
     ) -> list[Neighbours]:
         """For each query, the objects at most `radius` away: one number, or one for each query."""
         workers = _workers(workers)
-        with self._reading() as contents:
-            packed = self._queries(queries)
-            radii = arguments.radii(radius, packing.count(packed)).tolist()
-            scope = running.scope_for(contents, where)
+        contents, packed = self._contents, self._queries(queries)
+        radii = arguments.radii(radius, packing.count(packed)).tolist()
+        scope = running.scope_for(contents, where)
 
-            def work(first: int, last: int) -> list[Neighbours]:
-                return [
-                    running.inside(contents, scope, packed, q, radii[q]) for q in range(first, last)
-                ]
+        def work(first: int, last: int) -> list[Neighbours]:
+            return [
+                running.inside(contents, scope, packed, q, radii[q]) for q in range(first, last)
+            ]
 
-            return [found for part in map_ranges(work, len(radii), workers, None) for found in part]
+        return [found for part in map_ranges(work, len(radii), workers, None) for found in part]
 
+    @_reading
     def get(self, ids: Any) -> Any:
         """Copies of these objects, in the form of `data`. A bare id gives the bare object."""
-        with self._lock:
-            contents = self._contents
-            rows = contents.rows_of(ids)
-            found = packing.unpack(contents.tree.space.objects, contents.metric.kind, rows)
+        contents = self._contents
+        rows = contents.rows_of(ids)
+        found = packing.unpack(contents.tree.space.objects, contents.metric.kind, rows)
         return found[0] if isinstance(ids, int | np.integer) else found
 
+    @_reading
     def get_labels(self, ids: Any) -> list[str] | None:
         """A list of the labels of these objects, or None if the index has no labels."""
-        with self._lock:
-            return self._contents.labels_of(self._contents.rows_of(ids))
+        return self._contents.labels_of(self._contents.rows_of(ids))
 
+    @_writing
     def insert(self, objects: Any, *, labels: Iterable[str] | None = None) -> Array:
         """Add objects, all or none, and return their ids. Each takes O(log n) time, amortised.
 
         They need `labels` if the index has labels.
         """
         labels = [labels] if isinstance(labels, str) else labels
-        with self._writing() as contents:
-            if contents.next_id == 0 and self._width() == 0:  # Its first objects decide its form.
-                objects, metric = packing.as_sequence(objects, "objects"), contents.metric
-                if metric.name == CUSTOM:
-                    metric = arguments.metric_for(metric.function, objects)
-                self._contents = _new_contents(objects, metric, labels, contents.options)
-                return np.arange(self._contents.size)
-            packed = arguments.checked(objects, contents.metric, "objects", width=self._width())
-            added = packing.count(packed)
-            names = _labels_to_insert(contents, labels, added)
-            if contents.rows + added > arguments.MAX_OBJECTS:
-                raise ValueError(f"an index holds at most {arguments.MAX_OBJECTS:,} objects")
-            if added:
-                self._contents = updates.insert(contents, packed, names)
-            return np.arange(added) + contents.next_id
+        contents = self._contents
+        if contents.next_id == 0 and self._width() == 0:  # Its first objects decide its form.
+            objects, metric = packing.as_sequence(objects, "objects"), contents.metric
+            if metric.name == CUSTOM:
+                metric = arguments.metric_for(metric.function, objects)
+            self._contents = _new_contents(objects, metric, labels, contents.options)
+            return np.arange(self._contents.size)
+        packed = arguments.checked(objects, contents.metric, "objects", width=self._width())
+        added = packing.count(packed)
+        names = _labels_to_insert(contents, labels, added)
+        if contents.rows + added > arguments.MAX_OBJECTS:
+            raise ValueError(f"an index holds at most {arguments.MAX_OBJECTS:,} objects")
+        if added:
+            self._contents = updates.insert(contents, packed, names)
+        return np.arange(added) + contents.next_id
 
+    @_writing
     def delete(self, ids: Any) -> None:
         """Remove objects, all or none. Their ids are never given again."""
-        with self._writing() as contents:
-            rows = np.unique(contents.rows_of(ids))
-            if len(rows):
-                updates.delete(contents, rows)
+        contents = self._contents
+        rows = np.unique(contents.rows_of(ids))
+        if len(rows):
+            updates.delete(contents, rows)
 
+    @_reading
     def validate(self) -> None:
         """Check nesting, rings, boxes, to-parent distances, balance and fill; else ValueError."""
-        with self._reading() as contents:
-            validate(contents)
+        validate(self._contents)
 
+    @_reading
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the index to one file. A file already there is replaced only once that is done."""
-        with self._reading() as contents:
-            storage.save(contents, path)
+        storage.save(self._contents, path)
 
     def _width(self) -> int:
         return self._contents.tree.space.objects.width
@@ -294,7 +312,7 @@ def _new_contents(
         objects = objects._replace(lines=objects.lines.copy())
     n = packing.count(objects)
     ids, names = np.arange(n), None if labels is None else packing.pack_labels(labels, n)
-    with progress_bar(n, "building", "object", progress) as bar:
+    with progress_bar(n, "building", "object", progress) as bar, interruptible():
         tree = build_tree(metric, options, objects, ids, Steps(bar), by_insertion)
     return Contents(metric, options, tree, ids, np.ones(n, bool), names, n, n, n, n)
 

@@ -7,10 +7,12 @@ import numpy as np
 from pmjit import arguments, queries
 from pmjit import objects as packing
 from pmjit.distance import make_space
+from pmjit.progress import interruptible
 from pmjit.results import Skyline
 from pmjit.search.scan import scan_once, undominated_points
 
 
+@interruptible()
 def skyline(
     data: Any,
     examples: Any,
@@ -33,6 +35,7 @@ def skyline(
     return Skyline(found[:, -1].astype(np.int64), distances, None, queries.stats_of(counters))
 
 
+@interruptible()
 def nondominated(points: Any) -> np.ndarray:
     """A boolean mask of the rows of `points` that no other row dominates. Smaller is better.
 

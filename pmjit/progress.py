@@ -3,6 +3,7 @@
 import sys
 import time
 from collections.abc import Iterator
+from contextlib import contextmanager
 
 from tqdm import tqdm
 
@@ -23,6 +24,22 @@ def progress_bar(total: int | None, title: str, unit: str, progress: bool | None
         delay=QUIET_SECONDS if automatic else 0,
         leave=False,
     )
+
+
+@contextmanager
+def interruptible() -> Iterator[None]:
+    """Let Ctrl-C out of a kernel as itself.
+
+    Python handles a signal while Numba converts the kernel's result, and whatever the handler
+    raises ends up as the cause of a SystemError.
+    """
+    try:
+        yield
+    except SystemError as error:
+        cause: BaseException = error
+        while isinstance(cause, SystemError) and cause.__cause__:
+            cause = cause.__cause__
+        raise cause from None
 
 
 def next_chunk_size(size: int, started: float) -> int:

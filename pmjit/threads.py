@@ -4,10 +4,9 @@ import os
 import threading
 import time
 import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
-from contextlib import contextmanager, nullcontext
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from pmjit.progress import CHUNK_SECONDS, next_chunk_size, progress_bar
 
@@ -18,42 +17,52 @@ class SharedLock:
     """Any number of readers, or one writer. A waiting writer holds up new readers.
 
     A thread that holds it may read again, as a generator that is passed to the index might.
+    It is not a context manager, because Ctrl-C can land inside one that is written in Python and
+    leave it held for ever. The built-in locks have no such moment.
     """
 
     def __init__(self) -> None:
-        self._holders: list[int] = []  # a thread's id for each of its holds
-        self._renew()
+        self._door = threading.Lock()
+        self._writer: int | None = None
+        self._seats: dict[int, Any] = {}  # by thread: a lock that it holds while it reads
         _LOCKS.add(self)
 
     def _renew(self) -> None:
         """Forget all other threads: in a forked child they are gone, and would never let go."""
-        self._door, self._quiet = threading.Lock(), threading.Condition()
-        self._holders = [holder for holder in self._holders if holder == threading.get_ident()]
-
-    def __enter__(self) -> None:
         thread = threading.get_ident()
-        with nullcontext() if thread in self._holders else self._door, self._quiet:
-            self._holders.append(thread)
+        self._seats = {thread: self._seats[thread]} if thread in self._seats else {}
+        if self._writer != thread:
+            self._door, self._writer = threading.Lock(), None
 
-    def __exit__(self, *exception: object) -> None:
-        with self._quiet:
-            self._holders.remove(threading.get_ident())
-            self._quiet.notify()
-
-    @contextmanager
-    def exclusive(self) -> Iterator[None]:
+    def read(self, work: Callable[[], Result]) -> Result:
         thread = threading.get_ident()
-        if thread in self._holders:
+        if thread in self._seats or thread == self._writer:
+            return work()
+        while True:
+            with (seat := threading.Lock()):
+                try:
+                    self._seats[thread] = seat
+                    # A writer that comes after this test finds the seat, and waits for it.
+                    if self._writer is None:
+                        return work()
+                finally:
+                    self._seats.pop(thread, None)
+            with self._door:
+                pass
+
+    def write(self, work: Callable[[], Result]) -> Result:
+        thread = threading.get_ident()
+        if thread in self._seats or thread == self._writer:
             raise RuntimeError("an index cannot be changed from inside one of its own calls")
         with self._door:
             try:
-                with self._quiet:
-                    self._quiet.wait_for(lambda: not self._holders)
-                    self._holders.append(thread)
-                yield
+                self._writer = thread
+                for seat in self._seats.copy().values():
+                    with seat:
+                        pass
+                return work()
             finally:
-                if thread in self._holders:
-                    self.__exit__()
+                self._writer = None
 
 
 _LOCKS: weakref.WeakSet[SharedLock] = weakref.WeakSet()

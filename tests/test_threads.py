@@ -1,5 +1,6 @@
 """One tree, used from several threads, and work that is interrupted."""
 
+import _thread
 import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -96,6 +97,44 @@ def test_ctrl_c_stops_a_batch_and_its_threads(workers, rng, monkeypatch):
     assert len(seen) < 1000
     assert threading.active_count() <= threads + 1  # tqdm may have started its monitor.
     assert tree.insert(np.zeros(8)).tolist() == [20_000]
+
+
+@pytest.mark.parametrize("work", ["build", "query", "batch", "validate", "one shot", "operator"])
+def test_ctrl_c_inside_compiled_code_arrives_as_a_keyboard_interrupt(work, rng):
+    data = rng.random((3000, 6))
+    tree = pmjit.PMTree(data)
+    call = {
+        "build": lambda: pmjit.PMTree(data, n_pivots=200),
+        "query": lambda: tree.skyline(data[:5], method="m-tree"),
+        "batch": lambda: tree.knn(data, 50, workers=1),
+        "validate": tree.validate,
+        "one shot": lambda: pmjit.skyline(data, data[:9]),
+        "operator": lambda: pmjit.nondominated(data),
+    }[work]
+    call()
+    for delay in rng.uniform(0.002, 0.02, 5):
+        with pytest.raises(KeyboardInterrupt):
+            threading.Timer(delay, _thread.interrupt_main).start()
+            for _ in range(10**4):
+                call()
+    assert tree.insert(data[0]).tolist() == [3000]
+
+
+@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs a timer signal")
+def test_an_interruption_at_any_moment_leaves_the_tree_unlocked(rng):
+    tree = pmjit.PMTree([[0], [1]])
+    before = signal.signal(signal.SIGALRM, signal.default_int_handler)
+    try:
+        for delay in rng.uniform(1e-4, 5e-4, 300):
+            with pytest.raises(KeyboardInterrupt):
+                signal.setitimer(signal.ITIMER_REAL, delay)
+                for _ in range(10**6):
+                    tree.get_labels([])
+                    tree.delete([])
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, before)
+    assert tree.insert([2]).tolist() == [2]
 
 
 def test_ctrl_c_stops_a_build_between_two_short_steps(rng, monkeypatch):
