@@ -71,6 +71,11 @@ def test_edit_distances_beyond_the_range_of_a_code():
     assert tree.knn("b", 9).distances.tolist() == [[1, 1, 2, 3, 4, 5, 6, 7, 33_000]]
 
 
+def test_ties_stay_when_edit_distances_sum_to_more_than_float32_can_count():
+    sky = pmjit.skyline([""] * 3, ["a" * 16_999] * 1024, "levenshtein")
+    assert sky.ids.tolist() == [0, 1, 2]
+
+
 @pytest.mark.parametrize("scale", [1, 1e-200, 1e100])
 def test_cosine_of_a_vector_with_itself_or_a_multiple_is_exactly_0(scale, rng):
     data = rng.normal(size=(40, 9)) * scale

@@ -61,7 +61,7 @@ SHAPES = [
 def hard_queries(data, rng):
     """Mostly pairs, since two Euclidean examples are bounded jointly."""
     a, b, c = data[rng.choice(len(data), 3, replace=False)].astype(float)
-    far = 1e4 * np.abs(data).max() * rng.normal(size=len(a))
+    far = 1e4 * float(np.abs(data).max()) * rng.normal(size=len(a))
     return [
         [a, b],
         [a, a * (1 + 1e-9)],
