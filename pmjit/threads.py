@@ -3,10 +3,10 @@
 import os
 import threading
 import time
-from collections.abc import Callable, Iterator
+import weakref
+from collections.abc import Callable
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
-from contextlib import contextmanager
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from pmjit.progress import CHUNK_SECONDS, next_chunk_size, progress_bar
 
@@ -14,28 +14,67 @@ Result = TypeVar("Result")
 
 
 class SharedLock:
-    """Any number of readers, or one writer. A waiting writer holds up new readers."""
+    """Any number of readers, or one writer. A waiting writer holds up new readers.
+
+    A thread that holds it may read again, as a generator that is passed to the index might.
+    It is not a context manager, because Ctrl-C can land inside one that is written in Python and
+    leave it held for ever. The built-in locks have no such moment.
+    """
 
     def __init__(self) -> None:
         self._door = threading.Lock()
-        self._readers = 0
-        self._quiet = threading.Condition()
+        self._writer: int | None = None
+        self._seats: dict[int, Any] = {}  # by thread: a lock that it holds while it reads
+        _LOCKS.add(self)
 
-    def __enter__(self) -> None:
-        with self._door, self._quiet:
-            self._readers += 1
+    def _renew(self) -> None:
+        """Forget all other threads: in a forked child they are gone, and would never let go."""
+        thread = threading.get_ident()
+        self._seats = {thread: self._seats[thread]} if thread in self._seats else {}
+        if self._writer != thread:
+            self._door, self._writer = threading.Lock(), None
 
-    def __exit__(self, *exception: object) -> None:
-        with self._quiet:
-            self._readers -= 1
-            self._quiet.notify()
+    def read(self, work: Callable[[], Result]) -> Result:
+        thread = threading.get_ident()
+        if thread in self._seats or thread == self._writer:
+            return work()
+        while True:
+            with (seat := threading.Lock()):
+                try:
+                    self._seats[thread] = seat
+                    # A writer that comes after this test finds the seat, and waits for it.
+                    if self._writer is None:
+                        return work()
+                finally:
+                    self._seats.pop(thread, None)
+            with self._door:
+                pass
 
-    @contextmanager
-    def exclusive(self) -> Iterator[None]:
+    def write(self, work: Callable[[], Result]) -> Result:
+        thread = threading.get_ident()
+        if thread in self._seats or thread == self._writer:
+            raise RuntimeError("an index cannot be changed from inside one of its own calls")
         with self._door:
-            with self._quiet:
-                self._quiet.wait_for(lambda: not self._readers)
-            yield
+            try:
+                self._writer = thread
+                for seat in self._seats.copy().values():
+                    with seat:
+                        pass
+                return work()
+            finally:
+                self._writer = None
+
+
+_LOCKS: weakref.WeakSet[SharedLock] = weakref.WeakSet()
+
+
+def _renew_locks() -> None:
+    for lock in _LOCKS:
+        lock._renew()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_renew_locks)
 
 
 def available_cores() -> int:

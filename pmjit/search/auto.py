@@ -18,6 +18,7 @@ from pmjit.search.collector import (
     longer,
     new_collector,
 )
+from pmjit.search.front import above_any_rounding
 from pmjit.search.query import new_query
 from pmjit.search.scan import new_batch, scan
 from pmjit.search.tuned import AXES_READ, Walk, advance, new_walk, room_needed, try_leaf
@@ -88,8 +89,9 @@ def _has_first_results(collector: Collector, walk: Walk) -> bool:
     if collector.size[0] < limit:
         return False
     found = answer(collector)
-    margin = 1 + 2e-7 * found.shape[1]
-    return len(found) == limit and l1_norm(found[-1, :-1]) * margin + 1e-36 < walk.key[0]
+    if len(found) < limit:
+        return False
+    return above_any_rounding(l1_norm(found[-1, :-1]), len(walk.to_center)) < walk.key[0]
 
 
 @allocating

@@ -16,6 +16,7 @@ from pmjit.lanes import load, magnitude, store
 from pmjit.search.front import (
     RECENT,
     Front,
+    above_any_rounding,
     add_member,
     clear_front,
     drop_by_any,
@@ -106,8 +107,7 @@ def set_bounds(collector: Collector, distances: Array, bounds: Array) -> None:
 
 @inline
 def sum_ceiling(collector: Collector) -> float:
-    """The ceiling, with room for the rounding in a float32 sum of bounds."""
-    return collector.ceiling[0] * (1 + 2e-7 * collector.log.shape[1]) + 1e-36
+    return above_any_rounding(collector.ceiling[0], collector.log.shape[1] - 1)
 
 
 @inline

@@ -53,6 +53,12 @@ def _remember(front: Front, member: int) -> Array:
     return vector
 
 
+@inline
+def above_any_rounding(total: float, terms: int) -> float:
+    """More than float32 can make of a sum of so many terms."""
+    return total * (1 + 2e-7 * (terms + 1)) + 1e-36
+
+
 @routine
 def round_up(distances: Array, slack: float, floor: float, table: Array, lane: int) -> None:
     """Write a vector into a column. No coordinate, nor the sum, changes its order among others."""
@@ -62,7 +68,7 @@ def round_up(distances: Array, slack: float, floor: float, table: Array, lane: i
         above = value * (1 + np.sign(value) * slack) + floor if value < FAR else 2 * FAR
         table[1 + j, lane] = above
         total += above
-    table[0, lane] = total * (1 + 1e-6) + 1e-36
+    table[0, lane] = above_any_rounding(total, len(distances))
 
 
 @routine
