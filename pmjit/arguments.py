@@ -76,6 +76,19 @@ def id_array(ids: Any, name: str) -> Array:
     return array if array.dtype == bool else array.astype(np.int64)
 
 
+def subset(where: Any, ids_given: int) -> Array:
+    """`where` as a boolean mask over all ids ever given, or as some of those ids."""
+    given = id_array(where, "where")
+    if given.dtype != bool:
+        if (unknown := given[(given < 0) | (given >= ids_given)]).size:
+            raise ValueError(f"where has id {unknown[0]}, which no object ever had")
+    elif len(given) != ids_given:
+        raise ValueError(
+            f"where is a mask of {len(given):,} values, but {ids_given:,} ids have been given"
+        )
+    return given
+
+
 def metric_for(metric: Any, data: Any) -> Metric:
     if isinstance(metric, str):
         return named_metric(metric)

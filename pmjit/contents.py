@@ -75,21 +75,14 @@ class Contents:
         live = self.live[: self.rows]
         if where is None:
             return live
-        given = arguments.id_array(where, "where")
-        if given.dtype != bool:
-            if (unknown := given[(given < 0) | (given >= self.next_id)]).size:
-                raise ValueError(f"where has id {unknown[0]}, which no object ever had")
-            if self.rows < self.next_id:  # A long life can leave far more ids than rows.
-                return live & np.isin(self.ids[: self.rows], given)
-            mask = np.zeros(self.rows, bool)
-            mask[given] = True
-            return live & mask
-        if len(given) != self.next_id:
-            raise ValueError(
-                f"where is a mask of {len(given):,} values, "
-                f"but {self.next_id:,} ids have been given"
-            )
-        return live & (given if self.rows == self.next_id else given[self.ids[: self.rows]])
+        given = arguments.subset(where, self.next_id)
+        if given.dtype == bool:
+            return live & (given if self.rows == self.next_id else given[self.ids[: self.rows]])
+        if self.rows < self.next_id:  # A long life can leave far more ids than rows.
+            return live & np.isin(self.ids[: self.rows], given)
+        mask = np.zeros(self.rows, bool)
+        mask[given] = live[given]
+        return mask
 
     def labels_of(self, rows: Array) -> list[str] | None:
         return None if self.labels is None else packing.unpack(self.labels, packing.STRINGS, rows)

@@ -2,6 +2,7 @@
 
 import operator
 from importlib import resources
+from typing import Any
 
 import numpy as np
 
@@ -39,7 +40,7 @@ def cophir_like(n: int, dims: int = 12, seed: int = 0) -> np.ndarray:
                 members = components == k
                 noise = rng.standard_normal((np.count_nonzero(members), part.shape[1]))
                 part[members] = noise @ factors[k].T.astype(np.float64) + means[k]
-            np.clip(np.rint(part, out=part), 0, np.float32(_LARGEST[name]), out=part)
+            np.clip(np.rint(part, out=part), 0, np.array(_LARGEST[name], np.float32), out=part)
             column += part.shape[1]
     return rows
 
@@ -53,7 +54,7 @@ def polygons(n: int, seed: int = 0) -> list[np.ndarray]:
     walks = np.empty((_count(n), _MOST_VERTICES, 2))
     walks[:, 0] = rng.random((n, 2))
     for vertex in range(1, _MOST_VERTICES):
-        outside = np.ones(n, bool)
+        outside: Any = np.ones(n, bool)
         while count := np.count_nonzero(outside):
             angles = rng.uniform(0, 2 * np.pi, count)
             steps = rng.uniform(0, 0.1 * 2**0.5, count) * np.array([np.cos(angles), np.sin(angles)])

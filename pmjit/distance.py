@@ -11,10 +11,9 @@ from typing import Any
 import numba
 import numpy as np
 from numba import types
-from numba.extending import intrinsic
 
 from pmjit import objects as packing
-from pmjit.jit import compile_function, entry, inline, pasted, routine
+from pmjit.jit import entry, inline, intrinsic, pasted, routine
 from pmjit.lanes import HALF
 from pmjit.metrics import CUSTOM, Metric
 from pmjit.objects import BITS, POINT_SETS, STRINGS
@@ -50,7 +49,7 @@ def _span(objects: Objects, lines: Array, row: int) -> Array:
     return lines[objects.offsets[row] : objects.offsets[row + 1]]
 
 
-def _vector_kernel(metric: Metric, stored: type, given: type, reorder: bool) -> Any:
+def _vector_kernel(metric: Metric, stored: Any, given: Any, reorder: bool) -> Any:
     pair = inline(metric.function, fastmath={"reassoc", "contract"} if reorder else False)
     if metric.kind == BITS:
         call = inline(lambda a, b, width: pair(a, b, width))
@@ -65,7 +64,7 @@ def _vector_kernel(metric: Metric, stored: type, given: type, reorder: bool) -> 
     return kernel
 
 
-def _point_set_kernel(metric: Metric, stored: type, given: type) -> Any:
+def _point_set_kernel(metric: Metric, stored: Any, given: Any) -> Any:
     pair = inline(metric.function)
 
     @routine
@@ -100,7 +99,7 @@ def _widened_span(objects: Objects, lines: Array, row: int, buffer: Array) -> Ar
     return buffer[: len(points)]
 
 
-def _custom_kernel(metric: Metric, stored: type, given: type) -> Any:
+def _custom_kernel(metric: Metric, stored: Any, given: Any) -> Any:
     """The same loop around a user's function, which sees float64 only and is not trusted."""
     pair, ragged = metric.function, metric.kind == POINT_SETS
     pick, widen = (_span, _widened_span) if ragged else (_line, _widened_line)
@@ -144,7 +143,7 @@ def _kernel(metric: Metric, stored_size: int, given_size: int, reorder: bool) ->
             function = _vector_kernel(metric, stored, given, reorder)
         function.__qualname__ = f"{metric.name}_{stored_size}_{given_size}_{reorder:d}"
     allocates = metric.name == CUSTOM or metric.kind in (POINT_SETS, STRINGS)
-    dispatcher: Any = compile_function(function, cached=metric.name != CUSTOM, _nrt=allocates)
+    dispatcher: Any = entry(function, cached=metric.name != CUSTOM, allocates=allocates)
     dispatcher.compile(_KERNEL)
     compiled = dispatcher.overloads[_KERNEL.args]
     return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name), dispatcher

@@ -190,18 +190,24 @@ class PMTree:
 
     @_reading
     def knn(
-        self, queries: Any, k: int, *, where: Any = None, workers: int | None = None
+        self,
+        queries: Any,
+        k: int,
+        *,
+        where: Any = None,
+        workers: int | None = None,
+        progress: bool | None = None,
     ) -> Neighbours:
         """The `k` nearest objects to each query, as two (queries, min(k, available)) arrays."""
         k, workers = arguments.integer(k, "k", 1), _workers(workers)
         contents, packed = self._contents, self._queries(queries)
         scope = running.scope_for(contents, where)
-        k = min(k, scope.count)
+        k = min(k, scope.passing)
         parts = map_ranges(
             lambda first, last: running.nearest(contents, scope, packed, range(first, last), k),
             packing.count(packed),
             workers,
-            None,
+            progress,
         )
         distances = np.concatenate([np.empty((0, k)), *(part[0] for part in parts)])
         ids = np.concatenate([np.empty((0, k), np.int64), *(part[1] for part in parts)])
@@ -209,7 +215,13 @@ class PMTree:
 
     @_reading
     def within(
-        self, queries: Any, radius: Any, *, where: Any = None, workers: int | None = None
+        self,
+        queries: Any,
+        radius: Any,
+        *,
+        where: Any = None,
+        workers: int | None = None,
+        progress: bool | None = None,
     ) -> list[Neighbours]:
         """For each query, the objects at most `radius` away: one number, or one for each query."""
         workers = _workers(workers)
@@ -222,7 +234,7 @@ class PMTree:
                 running.inside(contents, scope, packed, q, radii[q]) for q in range(first, last)
             ]
 
-        return [found for part in map_ranges(work, len(radii), workers, None) for found in part]
+        return [found for part in map_ranges(work, len(radii), workers, progress) for found in part]
 
     @_reading
     def get(self, ids: Any) -> Any:

@@ -10,33 +10,41 @@ from contextlib import suppress
 from typing import Any, TypeVar
 
 import numba
+import numba.extending
 
-from pmjit.numba_internals import InnerCompiler, PackageCache
+from pmjit.numba_internals import InnerCompiler, PackageCache, widen_integer_arguments
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_SHARED = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_INNER = {"no_cpython_wrapper": True, "pipeline_class": InnerCompiler}
+# Its functions are called without their first parameter, which a type checker cannot follow.
+intrinsic: Callable[[Any], Any] = numba.extending.intrinsic
 
 
-def compile_function(function: Function, *, cached: bool = False, **options: Any) -> Function:
-    dispatcher = numba.njit(**{**_SHARED, **options})(function)
+def _dispatcher(function: Any, **options: Any) -> Any:
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    return numba.njit(**options)(function)
+
+
+def _inner(function: Any, **options: Any) -> Any:
+    inner = _dispatcher(function, no_cpython_wrapper=True, pipeline_class=InnerCompiler, **options)
+    widen_integer_arguments(inner)
+    return inner
+
+
+def entry(function: Function, *, cached: bool = True, allocates: bool = True) -> Function:
+    dispatcher = _dispatcher(function, _nrt=allocates)
     if cached:
         with suppress(RuntimeError):  # Numba's word for "no writable cache folder".
             dispatcher._cache = PackageCache(function)
     return dispatcher
 
 
-def entry(function: Function) -> Function:
-    return compile_function(function, cached=True, _nrt=True)
-
-
 def allocating(function: Function) -> Function:
-    return compile_function(function, **_INNER, _nrt=True)
+    return _inner(function, _nrt=True)
 
 
 def routine(function: Function, **options: Any) -> Function:
-    return compile_function(function, **_INNER, _nrt=False, **options)
+    return _inner(function, _nrt=False, **options)
 
 
 def inline(function: Function, **options: Any) -> Function:
@@ -44,5 +52,5 @@ def inline(function: Function, **options: Any) -> Function:
 
 
 def pasted(function: Function) -> Function:
-    """Numba copies the body into each caller: the one way for these to return part of an array."""
-    return compile_function(function, inline="always")
+    """Numba copies the body into each caller: the one way for those to get part of an array."""
+    return _dispatcher(function, inline="always")

@@ -24,6 +24,21 @@ def dominates(a: Array, b: Array) -> bool:
 
 
 @inline
+def ties(a: Array, b: Array) -> bool:
+    for j in range(len(a)):  # noqa: SIM110  # Numba has no generator expressions.
+        if a[j] != b[j]:
+            return False
+    return True
+
+
+@inline
+def copy(source: Array, target: Array) -> None:
+    """Assigning to a slice would allocate, and take a second to compile."""
+    for j in range(len(source)):
+        target[j] = source[j]
+
+
+@inline
 def l1_norm(vector: Array) -> float:
     """Summed from the left, so that it never decreases when a coordinate grows."""
     total = 0.0

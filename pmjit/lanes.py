@@ -11,9 +11,9 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 
-from pmjit.jit import inline
+from pmjit.jit import inline, intrinsic
 
 LANES = 32
 Lanes = Any  # Exists in compiled code only.

@@ -4,6 +4,8 @@ One string is cut into strips of 64 characters, and a machine word holds the dif
 neighbouring cells of a strip's column. Each strip hands its bottom row to the next.
 """
 
+from typing import Any
+
 import numpy as np
 
 from pmjit.jit import inline, routine
@@ -30,7 +32,7 @@ def _sweep(table: Array, height: int, text: Array, steps: Array, first: bool) ->
     up, down = ~np.uint64(0), np.uint64(0)
     total = 0
     for j in range(len(text)):
-        step = 1 if first else steps[j]
+        step: Any = 1 if first else steps[j]
         rises, falls = np.uint64(step > 0), np.uint64(step < 0)
         matches = table[_slot(table, np.uint64(text[j, 0])), 1] | falls
         level = (((matches & up) + up) ^ up) | matches | down

@@ -138,7 +138,7 @@ def _squared_gaps(points: Array, i: int, columns: Array) -> Lanes:
 
 
 def hausdorff(a: Array, b: Array, columns: Array) -> float:
-    """`columns` is `b` transposed, if it fits in the lanes: then all pairs cost less than breaks."""
+    """`columns` is `b` transposed. If that fits in the lanes, all pairs cost less than a search."""
     if len(b) > HALF:
         return math.sqrt(_directed(b, a, _directed(a, b, 0.0)))
     nearest_in_a = _squared_gaps(a, 0, columns)

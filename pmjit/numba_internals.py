@@ -1,4 +1,4 @@
-"""The two places where pmjit changes how Numba itself works: its disk cache, and its linking."""
+"""Where pmjit changes how Numba itself works: its disk cache, and how inner functions compile."""
 
 import hashlib
 from collections.abc import Callable
@@ -9,7 +9,7 @@ from types import SimpleNamespace
 from typing import Any
 
 import numba
-from numba.core import caching, codegen, compiler
+from numba.core import caching, codegen, compiler, types
 
 NEWEST_TESTED = (0, 68)
 
@@ -70,3 +70,14 @@ class InnerCompiler(compiler.Compiler):
         super().__init__(*args, **kwargs)
         if numba.version_info.short <= NEWEST_TESTED and self.state.library is None:
             self.state.library = _LinkOnlyLibrary(self.state.targetctx.codegen(), "inner")
+
+
+def _plain(given: Any) -> Any:
+    given = types.unliteral(given)
+    return types.int64 if given in types.signed_domain else given
+
+
+def widen_integer_arguments(dispatcher: Any) -> None:
+    """Compile once for int64, and not again for each int32 or constant that a caller passes."""
+    resolve = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda args, named: resolve(tuple(map(_plain, args)), named)

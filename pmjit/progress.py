@@ -66,4 +66,4 @@ class Steps:
         for first, last in chunks(count):
             yield first, last
             if self._bar is not None and not self._bar.disable:
-                self._bar.update(int(self._bar.total * share * (last - first) / count))
+                self._bar.update(int((self._bar.total or 0) * share * (last - first) / count))

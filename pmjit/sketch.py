@@ -11,6 +11,7 @@ import numpy as np
 
 from pmjit.distance import measure
 from pmjit.jit import inline, routine
+from pmjit.kernels import copy
 from pmjit.metrics import unit_divisors
 from pmjit.structs import CODE_LIMIT, Array, Objects, Sketch, Tree
 
@@ -26,13 +27,9 @@ def axis_count(sketch: Sketch, pivots: Array) -> int:
 def _centre(sketch: Sketch, objects: Objects, line: int, out: Array) -> None:
     """Write a vector or a point as seen from the origin, in float64."""
     if objects.itemsize == 8:
-        wide = objects.lines[line].view(np.float64)
-        for i in range(len(out)):
-            out[i] = wide[i]
+        copy(objects.lines[line].view(np.float64), out)
     else:
-        narrow = objects.lines[line].view(np.float32)
-        for i in range(len(out)):
-            out[i] = narrow[i]
+        copy(objects.lines[line].view(np.float32), out)
     if sketch.normalised:
         peak, norm = unit_divisors(out)
         for i in range(len(out)):

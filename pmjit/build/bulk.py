@@ -33,7 +33,7 @@ def _widest_axis(order: Array, codes: Array) -> int:
     for axis in range(min(codes.shape[1], BOX_AXES)):
         count = total = squares = 0
         for i in range(0, len(order), step):
-            code = np.int64(codes[order[i] & ROW_BITS, axis])
+            code = codes[order[i] & ROW_BITS, axis]
             count, total, squares = count + 1, total + code, squares + code * code
         if count * squares - total * total > widest:
             best, widest = axis, count * squares - total * total

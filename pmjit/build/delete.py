@@ -9,21 +9,21 @@ from pmjit.structs import NONE, ROOT, Array, Nodes, Tree
 
 @inline
 def _take_out_object(tree: Tree, row: int) -> None:
-    nodes, leaf = tree.nodes, np.int64(tree.ground.leaf[row])
+    nodes, leaf = tree.nodes, tree.ground.leaf[row]
     slot, last = 0, nodes.size[leaf] - 1
     while nodes.entries[leaf, slot] != row:
         slot += 1
     code = nodes.codes[nodes.block[leaf], :, last]
-    put_object(tree, leaf, slot, np.int64(nodes.entries[leaf, last]), code)
+    put_object(tree, leaf, slot, nodes.entries[leaf, last], code)
     nodes.size[leaf], tree.ground.leaf[row] = last, NONE
 
 
 @inline
 def _take_out_child(nodes: Nodes, child: int) -> None:
-    parent = np.int64(nodes.parent[child])
+    parent = nodes.parent[child]
     nodes.size[parent] -= 1
-    last = np.int64(nodes.entries[parent, nodes.size[parent]])
-    put_child(nodes, parent, np.int64(nodes.slot[child]), last)
+    last = nodes.entries[parent, nodes.size[parent]]
+    put_child(nodes, parent, nodes.slot[child], last)
 
 
 @inline
@@ -32,10 +32,10 @@ def _dissolve(tree: Tree, top: int, orphans: Array, count: int) -> int:
     nodes, node = tree.nodes, top
     while nodes.size[node] or node != top:
         if nodes.size[node] == 0:
-            node = np.int64(nodes.parent[node])
+            node = nodes.parent[node]
             continue
         nodes.size[node] -= 1
-        entry = np.int64(nodes.entries[node, nodes.size[node]])
+        entry = nodes.entries[node, nodes.size[node]]
         if nodes.level[node]:
             node = entry
         else:
@@ -49,16 +49,16 @@ def _remove(tree: Tree, rows: Array, orphans: Array) -> int:
     nodes, count = tree.nodes, 0
     least = compiled_min_fill(nodes.entries.shape[1])
     for row in rows:
-        node = np.int64(tree.ground.leaf[row])
+        node = tree.ground.leaf[row]
         if node == NONE:  # Its leaf is dissolved already.
             continue
-        _take_out_object(tree, np.int64(row))
+        _take_out_object(tree, row)
         while nodes.parent[node] != NONE and nodes.size[node] < least:
             _take_out_child(nodes, node)
             count = _dissolve(tree, node, orphans, count)
-            node = np.int64(nodes.parent[node])
+            node = nodes.parent[node]
         if nodes.parent[node] != NONE:  # Tighten its box.
-            put_child(nodes, np.int64(nodes.parent[node]), np.int64(nodes.slot[node]), node)
+            put_child(nodes, nodes.parent[node], nodes.slot[node], node)
         elif nodes.level[node] and nodes.size[node] == 1:
             nodes.size[node], nodes.header[ROOT] = 0, nodes.entries[node, 0]
             nodes.parent[nodes.header[ROOT]] = NONE

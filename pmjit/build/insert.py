@@ -6,7 +6,7 @@ from pmjit.build.nodes import cover, put_object, widen_rings, with_spare_nodes
 from pmjit.build.split import Buffers, new_buffers, split
 from pmjit.distance import measure
 from pmjit.jit import entry, inline, routine
-from pmjit.kernels import box_gaps
+from pmjit.kernels import box_gaps, copy
 from pmjit.lanes import LANES, store
 from pmjit.progress import Steps
 from pmjit.structs import BOXES_USED, CODES_USED, NODES_USED, NONE, ROOT, Array, Nodes, Tree
@@ -51,7 +51,7 @@ def _descend(tree: Tree, row: int, guide: tuple, path: Array, buffers: Buffers) 
         for i in range(count):
             growth = max(distances[i] - nodes.radius[children[i]], 0.0)
             if growth < least or (growth == least and distances[i] < nearest):
-                least, nearest, node = growth, distances[i], np.int64(children[i])
+                least, nearest, node = growth, distances[i], children[i]
         path[nodes.level[node]] = nearest
     return node
 
@@ -59,14 +59,14 @@ def _descend(tree: Tree, row: int, guide: tuple, path: Array, buffers: Buffers) 
 @inline
 def _add(tree: Tree, leaf: int, row: int, code: Array, path: Array) -> None:
     nodes, to_pivots = tree.nodes, tree.ground.pivot_distances[row]
-    put_object(tree, leaf, np.int64(nodes.size[leaf]), row, code)
+    put_object(tree, leaf, nodes.size[leaf], row, code)
     nodes.size[leaf] += 1
     tree.ground.to_parent[row] = path[0]
     node = leaf
     while node != NONE:
         nodes.radius[node] = max(nodes.radius[node], path[nodes.level[node]])
         widen_rings(nodes, node, to_pivots, to_pivots)
-        slot, node = nodes.slot[node], np.int64(nodes.parent[node])
+        slot, node = nodes.slot[node], nodes.parent[node]
         if node != NONE:
             boxes = nodes.boxes[nodes.block[node]]
             for axis in range(len(boxes)):
@@ -105,7 +105,7 @@ def _place(tree: Tree, row: int, code: Array, guide: tuple, path: Array, buffers
             return False
         # From the top of the run of full nodes down, so that each split finds room above it.
         while _is_full(nodes, nodes.parent[node]):
-            node = np.int64(nodes.parent[node])
+            node = nodes.parent[node]
         split(tree, node, buffers)
 
 
@@ -116,9 +116,8 @@ def _place_all(tree: Tree, rows: Array, codes: Array, guided: bool) -> int:
     guide = point, np.empty(boxes.shape[3], np.float32)
     buffers, path = new_buffers(tree.nodes), np.empty(MAX_HEIGHT)
     for i in range(len(rows)):
-        for axis in range(len(point)):
-            point[axis] = codes[i, axis]
-        if not _place(tree, np.int64(rows[i]), codes[i], guide, path, buffers):
+        copy(codes[i, : len(point)], point)
+        if not _place(tree, rows[i], codes[i], guide, path, buffers):
             return i
     return len(rows)
 

@@ -1,10 +1,11 @@
-"""Making nodes and keeping their routing entries true. Loading and updating both go through here."""
+"""Making nodes and keeping their routing entries true, for loading and updating alike."""
 
 import numpy as np
 
 from pmjit import objects as packing
 from pmjit.distance import measure
 from pmjit.jit import inline, pasted, routine
+from pmjit.kernels import copy
 from pmjit.lanes import LANES
 from pmjit.structs import (
     BOX_AXES,
@@ -89,9 +90,7 @@ def new_node(nodes: Nodes, level: int, center: int) -> int:
 def put_object(tree: Tree, leaf: int, slot: int, row: int, code: Array) -> None:
     nodes = tree.nodes
     nodes.entries[leaf, slot], tree.ground.leaf[row] = row, leaf
-    codes = nodes.codes[nodes.block[leaf]]
-    for axis in range(len(code)):
-        codes[axis, slot] = code[axis]
+    copy(code, nodes.codes[nodes.block[leaf], :, slot])
 
 
 @routine

@@ -40,7 +40,7 @@ def _describe(tree: Tree, row: int, to_pivots: Array, code: Array, buffers: tupl
 @routine
 def _describe_all(tree: Tree, rows: Array, to_pivots: Array, codes: Array, buffers: tuple) -> None:
     for i in range(len(rows)):
-        _describe(tree, np.int64(rows[i]), to_pivots[i], codes[i], buffers)
+        _describe(tree, rows[i], to_pivots[i], codes[i], buffers)
 
 
 @entry

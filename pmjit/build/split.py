@@ -14,6 +14,7 @@ from pmjit.build.nodes import (
 )
 from pmjit.distance import measure
 from pmjit.jit import allocating, inline, routine
+from pmjit.kernels import copy
 from pmjit.structs import NONE, ROOT, Array, Nodes, Tree
 
 MAX_CANDIDATES = 24  # entries tried as routing objects
@@ -78,9 +79,9 @@ def _refill(tree: Tree, node: int, chosen: Array, buffers: Buffers) -> None:
     for slot in range(len(chosen)):
         entry = buffers.entries[chosen[slot]]
         if nodes.level[node]:
-            put_child(nodes, node, slot, np.int64(entry))
+            put_child(nodes, node, slot, entry)
         else:
-            put_object(tree, node, slot, np.int64(entry), buffers.codes[chosen[slot]])
+            put_object(tree, node, slot, entry, buffers.codes[chosen[slot]])
     cover(tree, node, buffers.rows, buffers.distances)
 
 
@@ -95,12 +96,12 @@ def split(tree: Tree, node: int, buffers: Buffers) -> None:
     for slot in range(len(rows)):
         buffers.entries[slot] = nodes.entries[node, slot]
         radii[slot] = nodes.radius[buffers.entries[slot]] if level else 0.0
-        for axis in range(0 if level else nodes.codes.shape[1]):
-            buffers.codes[slot, axis] = nodes.codes[nodes.block[node], axis, slot]
+        if level == 0:
+            copy(nodes.codes[nodes.block[node], :, slot], buffers.codes[slot])
     a, b = _promote(matrix, radii)
     cut = _divide(matrix[a], matrix[b], buffers.order)
 
-    parent = np.int64(nodes.parent[node])
+    parent = nodes.parent[node]
     if parent == NONE:
         parent = nodes.header[ROOT] = new_node(nodes, level + 1, nodes.center[node])
         nodes.slot[node], nodes.size[parent] = 0, 1
@@ -108,8 +109,8 @@ def split(tree: Tree, node: int, buffers: Buffers) -> None:
     nodes.center[node] = rows[a * stride]
     _refill(tree, node, buffers.order[:cut], buffers)
     _refill(tree, sibling, buffers.order[cut:], buffers)
-    put_child(nodes, parent, np.int64(nodes.slot[node]), node)
-    put_child(nodes, parent, np.int64(nodes.size[parent]), sibling)
+    put_child(nodes, parent, nodes.slot[node], node)
+    put_child(nodes, parent, nodes.size[parent], sibling)
     nodes.size[parent] += 1
     # The parent holds the same objects as before, so its old radius is true too.
     radius = nodes.radius[parent] if nodes.size[parent] > 2 else np.inf

@@ -6,7 +6,7 @@ import time
 from argparse import Namespace
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -58,20 +58,20 @@ class Search:
 
     def _find(self, chunk: Sequence[Query]) -> list[tuple[np.ndarray, np.ndarray]]:
         tree, args = self._tree, self._args
+        how: dict[str, Any] = {"workers": args.workers, "progress": False}
         if args.knn is not None:
-            nearest = tree.knn([q.examples[0] for q in chunk], args.knn, workers=args.workers)
+            nearest = tree.knn([q.examples[0] for q in chunk], args.knn, **how)
             self._count(nearest.stats)
             return list(zip(nearest.ids, nearest.distances[..., np.newaxis], strict=True))
         if args.within is not None:
-            ranges = tree.within([q.examples[0] for q in chunk], args.within, workers=args.workers)
+            ranges = tree.within([q.examples[0] for q in chunk], args.within, **how)
             self._count(*(found.stats for found in ranges))
             return [(found.ids, found.distances[:, np.newaxis]) for found in ranges]
         skylines = tree.skyline_batch(
             [query.examples for query in chunk],
             limit=args.limit,
             method=args.method or "auto",
-            workers=args.workers,
-            progress=False,
+            **how,
         )
         self._count(*(sky.stats for sky in skylines))
         if args.representatives:

@@ -175,12 +175,14 @@ class ShardedIndex:
 
     def knn(self, queries: Any, k: int, *, where: Any = None) -> Neighbours:
         """The `k` nearest objects to each query, as two (queries, min(k, available)) arrays."""
-        query = partial(PMTree.knn, queries=_concrete(queries), k=k)
+        query = partial(PMTree.knn, queries=_concrete(queries), k=k, progress=False)
         return merge_neighbours(self._ask(query, where), k)
 
     def within(self, queries: Any, radius: Any, *, where: Any = None) -> list[Neighbours]:
         """For each query, the objects at most `radius` away: one number, or one for each query."""
-        query = partial(PMTree.within, queries=_concrete(queries), radius=_concrete(radius))
+        query = partial(
+            PMTree.within, queries=_concrete(queries), radius=_concrete(radius), progress=False
+        )
         return [merge_neighbours(parts) for parts in zip(*self._ask(query, where), strict=True)]
 
     def save(self, path: str | os.PathLike[str]) -> None:

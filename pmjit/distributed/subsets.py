@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pmjit.arguments import id_array
+from pmjit.arguments import subset
 
 
 class Subset(NamedTuple):
@@ -27,15 +27,9 @@ def subsets(where: Any, bounds: list[int]) -> list[Subset]:
     spans, total = list(pairwise(bounds)), bounds[-1]
     if where is None:
         return [Subset(a, b - a) for a, b in spans]
-    given = id_array(where, "where")
+    given = subset(where, total)
     if given.dtype == bool:
-        if len(given) != total:
-            raise ValueError(
-                f"where is a mask of {len(given):,} values, but {total:,} ids have been given"
-            )
         return [Subset(a, b - a, bits=np.packbits(given[a:b])) for a, b in spans]
-    if (unknown := given[(given < 0) | (given >= total)]).size:
-        raise ValueError(f"where has id {unknown[0]}, which no object ever had")
     given = np.sort(given)
     parts = np.split(given, np.searchsorted(given, bounds[1:-1]))
     return [Subset(a, b - a, rows=ids - a) for (a, b), ids in zip(spans, parts, strict=True)]

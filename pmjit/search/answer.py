@@ -6,7 +6,7 @@ import numpy as np
 
 from pmjit.heap import Heap, new_heap, pop, push
 from pmjit.jit import allocating, inline, routine
-from pmjit.kernels import dominates, l1_norm
+from pmjit.kernels import copy, dominates, l1_norm, ties
 from pmjit.lanes import LANES, lowest_bit
 from pmjit.search.collector import UNLIMITED, Collector
 from pmjit.search.front import (
@@ -55,10 +55,7 @@ def _queue_undominated(log: Array, lexicographic: Heap, members: _Members, resul
     for _ in range(len(log)):
         line = pop(lexicographic)
         vector = log[line, :-1]
-        differs = previous == NONE
-        for j in range(len(vector)):
-            differs = differs or vector[j] != log[previous, j]
-        if differs:
+        if previous == NONE or not ties(vector, log[previous]):
             stays = not _is_dominated(members, log, vector)
             if stays:
                 members.lines[members.front.state[SIZE]] = line
@@ -86,7 +83,5 @@ def answer(collector: Collector) -> Array:
                 push(results, total, line)
     found = np.empty((min(results.size[0], goal.limit), log.shape[1]))
     for i in range(len(found)):
-        line = pop(results)
-        for j in range(log.shape[1]):
-            found[i, j] = log[line, j]
+        copy(log[pop(results)], found[i])
     return found

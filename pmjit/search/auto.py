@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pmjit.jit import allocating, entry, inline, routine
-from pmjit.kernels import l1_norm
+from pmjit.kernels import copy, l1_norm
 from pmjit.lanes import LANES
 from pmjit.search.answer import answer
 from pmjit.search.collector import (
@@ -21,7 +21,8 @@ from pmjit.search.collector import (
 from pmjit.search.front import above_any_rounding
 from pmjit.search.query import new_query
 from pmjit.search.scan import new_batch, scan
-from pmjit.search.tuned import AXES_READ, Walk, advance, new_walk, room_needed, try_leaf
+from pmjit.search.tuned import advance, room_needed, try_leaf
+from pmjit.search.walk import AXES_READ, Walk, new_walk
 from pmjit.structs import COUNTERS, DISTANCES, NODE_READS, NONE, ROOT, Array, Objects, Tree
 
 # Rough nanoseconds; only their ratios to `Space.cost` matter.
@@ -40,7 +41,7 @@ class Scope(NamedTuple):
     """The objects that a query is about."""
 
     eligible: Array  # bool by row
-    count: int  # of those
+    passing: int  # the number of those
     size: int  # of the tree
     trial: float  # the share of a scan's time that the traversal gets to prove itself in
 
@@ -70,7 +71,7 @@ def _forecast(tree: Tree, scope: Scope, walk: Walk, collector: Collector, budget
     wasted = max(1 - collector.goal.skyline * collector.size[0] / measured, 0.0)
     cost, tried = 0.0, 0
     for i in range(samples):
-        leaf = np.int64(leaves[(2 * i + 1) * rows // (2 * samples)])
+        leaf = leaves[(2 * i + 1) * rows // (2 * samples)]
         if leaf != NONE:
             size, before = tree.nodes.size[leaf], walk.state[AXES_READ]
             candidates = try_leaf(tree, walk, collector, leaf)
@@ -98,7 +99,7 @@ def _has_first_results(collector: Collector, walk: Walk) -> bool:
 def _search(tree: Tree, scope: Scope, walk: Walk, collector: Collector) -> Collector:
     counters, goal = collector.front.counters, collector.goal
     m = len(walk.to_center)
-    scan_cost = scope.count * m * tree.space.cost + len(scope.eligible) * ROW_COST
+    scan_cost = scope.passing * m * tree.space.cost + len(scope.eligible) * ROW_COST
     on_trial, node, next_look = True, tree.nodes.header[ROOT], 16
     while node != NONE:
         if not has_room(collector, room_needed(tree)):
@@ -132,7 +133,7 @@ def search(tree: Tree, scope: Scope, examples: Objects, span: tuple, goal: Goal)
     (first, queries, m), space = span, tree.space
     counters = np.zeros((queries, COUNTERS), np.int64)
     found, bounds = np.empty((0, m + 1)), np.zeros(queries + 1, np.int64)
-    filtered = scope.eligible[: 0 if scope.count == scope.size else len(scope.eligible)]
+    filtered = scope.eligible[: 0 if scope.passing == scope.size else len(scope.eligible)]
     for q in range(queries):
         collector = new_collector(goal, m, space.slack, space.floor, counters[q])
         batch = new_batch(examples, first + q * m, m)
@@ -146,6 +147,5 @@ def search(tree: Tree, scope: Scope, examples: Objects, span: tuple, goal: Goal)
         if bounds[q + 1] > len(found):
             found = longer(found, bounds[q], bounds[q + 1] + bounds[q])
         for i in range(len(lines)):
-            for j in range(m + 1):
-                found[bounds[q] + i, j] = lines[i, j]
+            copy(lines[i], found[bounds[q] + i])
     return found[: bounds[-1]], bounds, counters

@@ -11,7 +11,7 @@ import numpy as np
 
 from pmjit.heap import Heap, new_heap, pop, push
 from pmjit.jit import allocating, inline
-from pmjit.kernels import l1_norm
+from pmjit.kernels import copy, l1_norm
 from pmjit.lanes import load, magnitude, store
 from pmjit.search.front import (
     RECENT,
@@ -79,11 +79,10 @@ def has_room(collector: Collector, needed: int) -> bool:
 
 @allocating
 def longer(table: Array, used: int, capacity: int) -> Array:
-    copy = np.empty((capacity, table.shape[1]))
+    roomier = np.empty((capacity, table.shape[1]))
     for i in range(used):
-        for j in range(table.shape[1]):
-            copy[i, j] = table[i, j]
-    return copy
+        copy(table[i], roomier[i])
+    return roomier
 
 
 @allocating
@@ -127,8 +126,7 @@ def sift(collector: Collector, bounds: Array, alive: int, thorough: bool) -> int
 def offer(collector: Collector, row: int, distances: Array, lane: int) -> None:
     """Log an object whose true distances are in one column of `distances`."""
     line = collector.log[collector.size[0]]
-    for j in range(len(distances)):
-        line[j] = distances[j, lane]
+    copy(distances[:, lane], line)
     line[-1] = row
     total = l1_norm(line[:-1])
     if total > collector.ceiling[0]:

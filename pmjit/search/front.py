@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pmjit.jit import allocating, inline, pasted, routine
+from pmjit.kernels import copy
 from pmjit.lanes import LANES, Lanes, highest_bit, largest, load, lowest_bit, spread, store
 from pmjit.structs import DOMINANCE_CHECKS, FAR, NONE, Array
 
@@ -48,8 +49,7 @@ def clear_front(front: Front) -> None:
 def _remember(front: Front, member: int) -> Array:
     vector = front.recent[front.state[NEWEST] % RECENT]
     front.state[NEWEST] += 1
-    for j in range(len(vector)):
-        vector[j] = front.members[member // LANES, j, member % LANES]
+    copy(front.members[member // LANES, :, member % LANES], vector)
     return vector
 
 

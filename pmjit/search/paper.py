@@ -10,7 +10,7 @@ import numpy as np
 from pmjit.distance import measure
 from pmjit.heap import Heap, new_heap, pop, push
 from pmjit.jit import entry, inline, routine
-from pmjit.kernels import basic_bound, dominates, l1_norm, parent_bound, pivot_bound
+from pmjit.kernels import basic_bound, copy, dominates, l1_norm, parent_bound, pivot_bound, ties
 from pmjit.structs import (
     BOUNDS,
     COUNTERS,
@@ -145,8 +145,7 @@ def _read_node(tree: Tree, s: _Search, node: int, parent: int) -> None:
 
 @inline
 def _append(table: Array, sizes: Array, which: int, vector: Array) -> None:
-    for j in range(len(vector)):
-        table[sizes[which], j] = vector[j]
+    copy(vector, table[sizes[which]])
     sizes[which] += 1
 
 
@@ -183,10 +182,8 @@ def _accept(s: _Search, line: int) -> None:
         counters[HEAP_OPERATIONS_BEFORE_FIRST] = counters[HEAP_OPERATIONS]
     s.results[s.sizes[RESULTS]] = line
     s.sizes[RESULTS] += 1
-    is_new = s.sizes[DISTINCT] == 0  # A tie with the last result has nothing left to remove.
-    for j in range(len(vector)):
-        is_new = is_new or vector[j] != s.skyline[s.sizes[DISTINCT] - 1, j]
-    if is_new:
+    # A tie with the last result has nothing left to remove.
+    if s.sizes[DISTINCT] == 0 or not ties(vector, s.skyline[s.sizes[DISTINCT] - 1]):
         _append(s.skyline, s.sizes, DISTINCT, vector)
         _filter_heap_by(s, vector)
         _filter_pivots_by(s, vector)
@@ -210,7 +207,7 @@ def _evaluate_pivots(tree: Tree, s: _Search) -> None:
 def _ms_query(tree: Tree, s: _Search, limit: int) -> None:
     if s.variant != M_TREE:
         _evaluate_pivots(tree, s)
-    _read_node(tree, s, tree.nodes.header[ROOT], np.int64(NONE))
+    _read_node(tree, s, tree.nodes.header[ROOT], NONE)
     while s.heap.size[0] and s.sizes[RESULTS] < limit:
         line = pop(s.heap)
         s.counters[HEAP_OPERATIONS] += 1
@@ -251,6 +248,5 @@ def search(
     _ms_query(tree, s, limit)
     found = np.empty((s.sizes[RESULTS], m + 1))
     for i in range(len(found)):
-        for j in range(m + 1):
-            found[i, j] = corners[s.results[i], j]
+        copy(corners[s.results[i]], found[i])
     return found, s.counters

@@ -7,6 +7,7 @@ import numpy as np
 
 from pmjit.distance import measure
 from pmjit.jit import allocating, entry, inline, routine
+from pmjit.kernels import copy
 from pmjit.lanes import LANES, first_lanes, lowest_bit
 from pmjit.search.answer import answer
 from pmjit.search.collector import (
@@ -83,8 +84,11 @@ def settle(space: Space, batch: Batch, collector: Collector) -> None:
 
 @routine
 def _scan_run(space: Space, eligible: Array, start: int, batch: Batch, into: Collector) -> None:
-    rows, count = batch.rows, batch.size[0]
-    for row in range(start, min(start + RUN, len(eligible))):
+    rows, count, run = batch.rows, batch.size[0], eligible[start : start + RUN]
+    wanted = False
+    for i in range(len(run)):
+        wanted |= run[i]
+    for row in range(start, start + len(run) * wanted):
         rows[count] = row
         count += eligible[row]
         if count == LANES:
@@ -93,24 +97,25 @@ def _scan_run(space: Space, eligible: Array, start: int, batch: Batch, into: Col
     batch.size[0] = count
 
 
-@inline
-def _stride(runs: int) -> int:
-    """A step that visits all runs, well mixed. In sorted data each might beat all before it."""
-    stride = int(0.618 * runs) + 1
-    while math.gcd(stride, runs) != 1:
+@allocating
+def _run_starts(rows: int) -> Array:
+    """All runs, well mixed. In sorted data each object might beat all those before it."""
+    starts = np.empty((rows + RUN - 1) // RUN, np.int64)
+    stride = int(0.618 * len(starts)) + 1
+    while math.gcd(stride, len(starts)) != 1:
         stride += 1
-    return stride
+    for i in range(len(starts)):
+        starts[i] = i * stride % len(starts) * RUN
+    return starts
 
 
 @allocating
 def scan(space: Space, eligible: Array, batch: Batch, collector: Collector) -> Collector:
     collector.front.counters[SCANNED] = 1
-    runs = (len(eligible) + RUN - 1) // RUN
-    stride = _stride(runs)
-    for i in range(runs):
+    for start in _run_starts(len(eligible)):
         if not has_room(collector, RUN + LANES):
             collector = enlarged(collector, RUN + LANES)
-        _scan_run(space, eligible, i * stride % runs * RUN, batch, collector)
+        _scan_run(space, eligible, start, batch, collector)
     settle(space, batch, collector)
     return collector
 
@@ -129,8 +134,7 @@ def _offer_points(points: Array, start: int, batch: Batch, collector: Collector)
         count = min(LANES, len(points) - first)
         for lane in range(count):
             batch.rows[lane] = first + lane
-            for j in range(points.shape[1]):
-                batch.distances[j, lane] = points[first + lane, j]
+            copy(points[first + lane], batch.distances[:, lane])
         alive = _survivors(collector, batch, count)
         while alive:
             alive = _offer_first(collector, batch, alive)
@@ -143,10 +147,8 @@ def undominated_points(points: Array, no_examples: Objects) -> Array:
     # With a slack, a member that matches is below in every coordinate, whatever the signs.
     collector = new_collector(Goal(True, UNLIMITED, np.inf), m, 1e-6, 1e-36, counters)
     batch = new_batch(no_examples, 0, m)
-    runs = (len(points) + RUN - 1) // RUN
-    stride = _stride(runs)
-    for i in range(runs):
+    for start in _run_starts(len(points)):
         if not has_room(collector, RUN):
             collector = enlarged(collector, RUN)
-        _offer_points(points, i * stride % runs * RUN, batch, collector)
+        _offer_points(points, start, batch, collector)
     return answer(collector)
