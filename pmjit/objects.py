@@ -76,6 +76,8 @@ def numbers(data: Any, name: str) -> Array:
     refuse_masked(data, name)
     try:
         array = np.asarray(data)
+        if array.dtype == object and array.ndim == 1 and any(map(np.ndim, array)):
+            array = np.stack(list(array))  # Such as a column of a DataFrame that holds vectors.
     except ValueError:
         raise ValueError(f"{name} has rows of different lengths") from None
     if array.dtype == object and not any(isinstance(value, str | bytes) for value in array.flat):

@@ -4,6 +4,7 @@ It is the Manhattan distance on 2-d vectors. It reports each call to Python, and
 """
 
 import ctypes
+import math
 from contextlib import contextmanager
 from types import SimpleNamespace
 
@@ -25,7 +26,7 @@ def metric(a, b):
     if fault == RAISE:
         raise KeyError("from the metric")
     if fault == NAN:
-        return float("nan")
+        return math.nan
     if fault == NEGATIVE:
         return -1.0
     if fault == SQUARE:

@@ -28,6 +28,7 @@ FORMS = {
     "unaligned": unaligned,
     "lists": lambda array: array.tolist(),
     "tuples": lambda array: tuple(map(tuple, array)),
+    "Series of vectors": lambda array: pd.Series(list(array)),
     "generator": lambda array: (row for row in array),
     "memoryview": memoryview,
     "nothing masked": np.ma.masked_array,

@@ -75,8 +75,9 @@ def assert_same(found, expected):
         found, expected = [found], [expected]
     for ours, theirs in zip(found, expected, strict=True):
         assert type(ours) is type(theirs)
-        np.testing.assert_array_equal(ours.ids, theirs.ids, strict=True)
-        np.testing.assert_array_equal(ours.distances, theirs.distances, strict=True)
+        for a, b in ((ours.ids, theirs.ids), (ours.distances, theirs.distances)):
+            assert (a.dtype, a.shape) == (b.dtype, b.shape)
+            np.testing.assert_array_equal(a, b)
         assert getattr(ours, "labels", None) == getattr(theirs, "labels", None)
 
 
