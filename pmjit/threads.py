@@ -5,10 +5,10 @@ import threading
 import time
 import weakref
 from collections.abc import Callable
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
-from pmjit.progress import CHUNK_SECONDS, next_chunk_size, progress_bar
+from pmjit.progress import next_chunk_size, progress_bar
 
 Result = TypeVar("Result")
 
@@ -90,11 +90,11 @@ def map_ranges(
     """
     if count <= 1 and not progress:
         return [work(0, count)] if count else []
-    threads = min(workers or available_cores(), count)
+    threads = max(min(workers or available_cores(), count), 1)
     results: dict[int, Result] = {}
     lock, taken = threading.Lock(), 0
 
-    def run() -> None:
+    def take_ranges() -> None:
         nonlocal taken
         size = 1
         while True:
@@ -111,18 +111,23 @@ def map_ranges(
             with lock:
                 bar.update(last - first)
 
-    with progress_bar(count, "queries", "query", progress) as bar:
-        if threads <= 1:
-            run()
-        else:
-            with ThreadPoolExecutor(threads) as pool:
-                try:
-                    running = {pool.submit(run) for _ in range(threads)}
-                    while running:
-                        done, running = wait(running, CHUNK_SECONDS, FIRST_EXCEPTION)
-                        for future in done:
-                            future.result()
-                finally:
-                    with lock:
-                        taken = count
+    def stop(*_: object) -> None:
+        nonlocal taken
+        with lock:
+            taken = count
+
+    with (
+        progress_bar(count, "queries", "query", progress) as bar,
+        ThreadPoolExecutor(threads) as pool,
+    ):
+        try:
+            others = [pool.submit(take_ranges) for _ in range(threads - 1)]
+            for other in others:
+                other.add_done_callback(stop)  # An error in one thread ends them all.
+            # The caller takes a share: waiting on futures instead, Ctrl-C can leave them locked.
+            take_ranges()
+        finally:
+            stop()
+    for other in others:
+        other.result()
     return [results[first] for first in sorted(results)]

@@ -3,6 +3,7 @@
 import _thread
 import signal
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -13,6 +14,7 @@ from checks import METHODS, Mirror
 import pmjit
 from pmjit import queries, updates
 from pmjit.build import insert
+from pmjit.threads import map_ranges
 
 
 def test_queries_from_several_threads(rng, tuned):
@@ -97,6 +99,23 @@ def test_ctrl_c_stops_a_batch_and_its_threads(workers, rng, monkeypatch):
     assert len(seen) < 1000
     assert threading.active_count() <= threads + 1  # tqdm may have started its monitor.
     assert tree.insert(np.zeros(8)).tolist() == [20_000]
+
+
+@pytest.mark.parametrize("in_caller", [False, True])
+def test_an_error_in_any_thread_ends_a_batch_and_reaches_the_caller(in_caller):
+    caller, failed, done = threading.get_ident(), threading.Event(), []
+
+    def work(first, last):
+        if (threading.get_ident() == caller) == in_caller:
+            failed.set()
+            raise ZeroDivisionError
+        failed.wait()
+        time.sleep(0.01 * (last - first))
+        done.extend(range(first, last))
+
+    with pytest.raises(ZeroDivisionError):
+        map_ranges(work, 1000, 2, False)
+    assert len(done) < 500
 
 
 @pytest.mark.parametrize("work", ["build", "query", "batch", "validate", "one shot", "operator"])
