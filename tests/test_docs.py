@@ -10,6 +10,7 @@ from pmjit.cli import main
 from pmjit.cli.parser import READER_OPTIONS, flag
 
 ROOT = Path(__file__).parent.parent
+PAGES = sorted(path.name for path in (ROOT / "docs").glob("*.md"))
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 
@@ -25,8 +26,6 @@ def scratch_folder(tmp_path, monkeypatch):
 
 def test_readme_code_runs():
     sources = [source for language, source in blocks("README.md") if language == "python"]
-    if not sources:
-        pytest.skip("the README has no Python code")
     namespace = {}
     for source in sources:
         exec(compile(source, "README.md", "exec"), namespace)
@@ -48,11 +47,16 @@ def test_guide_runs_and_prints_what_it_shows(capsys, tmp_path):
     assert {"front.png", "members.png", "three.png", "answers.csv"} <= made
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/guide.md", "docs/cli.md"])
+@pytest.mark.parametrize("page", ["README.md", *(f"docs/{name}" for name in PAGES)])
 def test_links_lead_to_files(page):
     text = (ROOT / page).read_text(encoding="utf-8")
     targets = re.findall(r"\]\((?!https?:)([^)#]+)", text)
     assert [name for name in targets if not ((ROOT / page).parent / name).exists()] == []
+
+
+def test_the_readme_lists_every_page():
+    text = (ROOT / "README.md").read_text(encoding="utf-8")
+    assert [name for name in PAGES if f"(docs/{name})" not in text] == []
 
 
 @pytest.mark.parametrize("command", ["demo", "build", "query", "info"])
