@@ -22,6 +22,7 @@ intrinsic: Callable[[Any], Any] = numba.extending.intrinsic
 
 def _dispatcher(function: Any, **options: Any) -> Any:
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    options.setdefault("fastmath", False)  # If unset, it is inherited from the first caller.
     return numba.njit(**options)(function)
 
 
