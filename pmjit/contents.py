@@ -16,7 +16,7 @@ from pmjit.custom import check_axioms
 from pmjit.distance import make_space
 from pmjit.metrics import CUSTOM, Metric
 from pmjit.progress import Steps
-from pmjit.sketch import MAX_PIVOT_AXES, axis_count
+from pmjit.sketch import MAX_AXES, axis_count
 from pmjit.structs import CODE_LIMIT, Array, Ground, Objects, Sketch, Space, Tree
 
 DEFAULT_CAPACITY = 64
@@ -36,7 +36,7 @@ def options_for(metric: Metric, capacity: Any, pivots: Any, inner: Any, seed: An
     pivots = arguments.optional_integer(pivots, "n_pivots", 0, arguments.MAX_PIVOTS)
     inner = arguments.optional_integer(inner, "n_inner_pivots", 0, arguments.MAX_PIVOTS)
     if pivots is None:  # Where there is a projection, only the paper's methods read pivots.
-        pivots = FEW_PIVOTS if metric.euclidean else MAX_PIVOT_AXES
+        pivots = FEW_PIVOTS if metric.euclidean else MAX_AXES
     return Options(
         capacity or DEFAULT_CAPACITY,
         pivots,

@@ -138,7 +138,10 @@ def _squared_gaps(points: Array, i: int, columns: Array) -> Lanes:
 
 
 def hausdorff(a: Array, b: Array, columns: Array) -> float:
-    """`columns` is `b` transposed. If that fits in the lanes, all pairs cost less than a search."""
+    """`columns` is `b` transposed, with a point repeated to fill the lanes.
+
+    If `b` fits in them, all pairs cost less than a search.
+    """
     if len(b) > HALF:
         return math.sqrt(_directed(b, a, _directed(a, b, 0.0)))
     nearest_in_a = _squared_gaps(a, 0, columns)
@@ -170,12 +173,12 @@ def _refuse_places_off_earth(places: Array, name: str) -> None:
 class Metric(NamedTuple):
     name: str
     kind: str
-    function: Callable[..., Any]  # of two objects; for strings, a whole `distance` kernel
+    function: Callable[..., Any]  # takes the same arguments as the others of its kind
     cost: tuple[float, float]  # rough nanoseconds a distance: fixed, and for each step of work
     aliases: tuple[str, ...] = ()
     euclidean: bool = False  # the distance between vectors, so principal axes bound it
     chordal: bool = False  # ...once they are normalised; users see its square
-    supported: bool = False  # at least the gap between two sets' reaches in any direction
+    reach_bound: bool = False  # at least the gap between two sets' reaches in any direction
     slack: float = 1e-6  # 0 if all distances are whole numbers
     floor: float = 1e-36
     check: Callable[[Array, str], None] | None = None
@@ -206,7 +209,7 @@ METRICS = (
     Metric("haversine", VECTORS, haversine, (60, 0), floor=1e-9, check=_refuse_places_off_earth),
     Metric("hamming", BITS, hamming, (3, 0.4), ("matching", "hamm", "ha", "h")),
     Metric("jaccard", BITS, jaccard, (3, 0.6), ("jacc", "ja", "j")),
-    Metric("hausdorff", POINT_SETS, hausdorff, (20, 0.35), supported=True),
+    Metric("hausdorff", POINT_SETS, hausdorff, (20, 0.35), reach_bound=True),
     Metric("levenshtein", STRINGS, levenshtein.distances, (15, 3), slack=0.0, floor=0.0),
 )
 

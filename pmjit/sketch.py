@@ -15,12 +15,12 @@ from pmjit.kernels import copy
 from pmjit.metrics import unit_divisors
 from pmjit.structs import CODE_LIMIT, Array, Objects, Sketch, Tree
 
-MAX_PIVOT_AXES = 64  # with any directions
+MAX_AXES = 64  # of a sketch that is not Euclidean: directions and pivots together
 
 
 def axis_count(sketch: Sketch, pivots: Array) -> int:
     own = len(sketch.axes)
-    return own if sketch.euclidean else min(own + len(pivots), MAX_PIVOT_AXES)
+    return own if sketch.euclidean else min(own + len(pivots), MAX_AXES)
 
 
 @inline
@@ -92,9 +92,11 @@ def locate(tree: Tree, examples: Objects, example: int, centred: Array, out: Arr
     for k in range(len(out)):
         reach = max(reach, out[k] if k >= own else 0.0)
         out[k] /= sketch.step
+    if not space.slack:  # Whole distances have a step of 1, so their codes are exact.
+        return 0.0
     # A code is off by half a step, and the example's by its rounding to float32.
     rounding = 0.51 * sketch.step * (math.sqrt(own) if sketch.euclidean else 1.0)
-    return error + rounding + 2 * space.slack * reach if space.slack else 0.0
+    return error + rounding + 2 * space.slack * reach
 
 
 @inline

@@ -92,7 +92,7 @@ def _check_forms(contents: Contents) -> None:
     _require_form(pivots, np.int32, (len(pivots),), "pivots")
     if contents.labels:
         _check_labels(contents.labels, rows)
-    has_axes = contents.metric.euclidean or (contents.metric.supported and len(sketch.axes))
+    has_axes = contents.metric.euclidean or (contents.metric.reach_bound and len(sketch.axes))
     width = objects.width if has_axes else 0
     _require_form(sketch.origin, np.float64, (width,), "the sketch's origin")
     _require_form(sketch.axes, np.float64, (len(sketch.axes), width), "the sketch's axes")

@@ -89,6 +89,19 @@ def test_hard_shapes(shape, metric, dimensions):
     mirror.check_neighbours(examples, 7)
 
 
+@pytest.mark.parametrize("dimensions", [2, 3])
+@pytest.mark.parametrize("shape", SHAPES)
+def test_point_sets_of_hard_shapes(shape, dimensions):
+    """Between single points, a reach can equal the distance. Over 16 do not fit in the lanes."""
+    rng = np.random.default_rng([SHAPES.index(shape), dimensions])
+    points = shape(rng, 450, dimensions)
+    sets = [points[i : i + rng.choice([1, 1, 2, 3, 18])] for i in range(0, 450, 3)]
+    mirror = Mirror(sets, "hausdorff", node_capacity=9)
+    for examples in hard_queries(points, rng)[::2]:
+        mirror.check_skyline([[point] for point in examples], limits=(None, 1))
+    mirror.check(sets[:3])
+
+
 @pytest.mark.parametrize("metric", ["euclidean", "chebyshev", "cosine"])
 @pytest.mark.parametrize("scale", [1e-320, 1e-160, 1e-44, 1e-37, 1e19, 1e33, 1e39, 1e140])
 def test_the_ends_of_float32_and_float64(scale, metric, rng):

@@ -16,6 +16,7 @@ DIRECTIONS = {2: 32, 3: 48}  # by dimension; above 3, too many would be needed
 def _step(reaches: Array) -> float:
     """Fit all but a few outliers four times over. What lies beyond is clamped."""
     reach = np.quantile(reaches, 0.99) if len(reaches) else 0.0
+    # The cap keeps a bound over 128 axes, at most 2 * sqrt(128) * CODE_LIMIT steps, below FAR.
     return float(np.clip(4 * reach / CODE_LIMIT, 1e-37, FAR / CODE_LIMIT / 32))
 
 
@@ -67,8 +68,9 @@ def fit_sketch(metric: Metric, space: Space, pivots: Array, rng: np.random.Gener
     rows = rows[:: 1 + size // 512]
     # The pivots are outliers themselves; the one nearest to the rest sets the scale.
     step = min(map(_step, distance_matrix(space, pivots[:4], rows)), default=1.0)
-    if not (metric.supported and objects.width in DIRECTIONS):
-        return Sketch(np.empty(0), np.empty((0, 0)), step if metric.slack else 1.0, False, False)
+    if not (metric.reach_bound and objects.width in DIRECTIONS):
+        step = step if metric.slack else 1.0  # Whole distances are their own codes.
+        return Sketch(np.empty(0), np.empty((0, 0)), step, False, False)
     points = packing.values(packing.take(objects, rows), metric.kind).astype(np.float64)
     origin = _median(points)
     step = max(step, _step(np.linalg.norm(points - origin, axis=1)))

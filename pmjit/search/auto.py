@@ -43,7 +43,7 @@ class Scope(NamedTuple):
     eligible: Array  # bool by row
     passing: int  # the number of those
     size: int  # of the tree
-    trial: float  # the share of a scan's time that the traversal gets to prove itself in
+    trial: float  # the share of a scan's time that the traversal gets to prove itself; 0 to scan
 
 
 @inline

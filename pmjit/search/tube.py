@@ -23,7 +23,7 @@ STAIRS, LOGGED = range(2)
 class Tube(NamedTuple):
     length: float  # D, rounded down; 0 if there is no tube
     state: Array  # int64 (2,): stairs in use, and log lines taken in
-    stairs: Array  # float64 (MAX_STAIRS, 2): undominated (u, v), rounded up, by rising u
+    stairs: Array  # float64 (MAX_STAIRS, 2): a staircase of (u, v), rounded up, by rising u
     radii: Array  # float32 (BALLS,), by point
 
 
@@ -36,7 +36,7 @@ def new_tube(length: float) -> Tube:
 
 @inline
 def position(point: int) -> float:
-    """t for each point of a query. The two examples come first."""
+    """t for each point of a query. The two examples come first; `_cover` has the inverse."""
     return float(point) if point < 2 else (point - 1) / (BALLS - 1)
 
 

@@ -113,7 +113,7 @@ def _sift_objects(tree: Tree, walk: Walk, collector: Collector, leaf: int, start
     collector.front.counters[BOUNDS] += count_bits(alive) * len(walk.to_center)
     if query.tube.length:
         alive, axes = inside_tube(query, codes, start, alive)
-        walk.state[AXES_READ] += axes // 2
+        walk.state[AXES_READ] += axes // 2  # These cost about half as much as the others.
     first = 0
     while alive and first < len(codes):
         last = min(first + STAGE, len(codes))

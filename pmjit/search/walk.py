@@ -44,7 +44,7 @@ class Walk(NamedTuple):
 @allocating
 def new_walk(tree: Tree, query: Query, batch: Batch, eligible: Array) -> Walk:
     nodes, m = tree.nodes, len(batch.distances)
-    tables = nodes.header[BOXES_USED] * nodes.boxes.shape[3] // LANES + 1
+    tables = nodes.header[BOXES_USED] * nodes.boxes.shape[3] // LANES + 1  # one for `try_leaf`
     state = np.zeros(4, np.int64)
     state[DRAINING] = state[MEASURED] = NONE
     return Walk(
