@@ -40,11 +40,6 @@ def measure(_: Any, kernel: Any, objects: Any, rows: Any, others: Any, other: An
 
 
 @pasted
-def _line(objects: Objects, lines: Array, row: int) -> Array:
-    return lines[row]
-
-
-@pasted
 def _span(objects: Objects, lines: Array, row: int) -> Array:
     return lines[objects.offsets[row] : objects.offsets[row + 1]]
 
@@ -83,47 +78,69 @@ def _point_set_kernel(metric: Metric, stored: Any, given: Any) -> Any:
     return kernel
 
 
+@inline
+def _check_distances(distances: Array) -> None:
+    valid = True
+    for i in range(len(distances)):
+        valid &= (distances[i] >= 0) & (distances[i] < np.inf)
+    if not valid:
+        raise ValueError("the metric returned NaN, infinity or a negative distance")
+
+
 @pasted
-def _widened_line(objects: Objects, lines: Array, row: int, buffer: Array) -> Array:
-    for i in range(lines.shape[1]):
-        buffer[0, i] = lines[row, i]
-    return buffer[0]
+def _widened(values: Array, buffer: Array) -> Array:
+    """A user's function sees float64 only."""
+    for i in range(len(values)):
+        buffer[i] = values[i]
+    return buffer
+
+
+def _custom_vector_kernel(metric: Metric, stored: Any, given: Any) -> Any:
+    pair = metric.function
+    keep = pasted(lambda values, buffer: values)
+    widen_a, widen_b = (_widened if each is np.float32 else keep for each in (stored, given))
+
+    @inline
+    def loop(lines: Array, rows: Array, buffer: Array, b: Array, out: Array) -> None:
+        for i in range(len(rows)):
+            out[i] = pair(widen_a(lines[rows[i]], buffer), b)
+
+    def kernel(objects: Objects, rows: Array, others: Objects, other: int, out: Array) -> None:
+        buffers = np.empty((2, others.width))
+        b = widen_b(others.lines.view(given)[other], buffers[1])
+        loop(objects.lines.view(stored), rows, buffers[0], b, out)
+        _check_distances(out[: len(rows)])
+
+    return kernel
 
 
 @pasted
 def _widened_span(objects: Objects, lines: Array, row: int, buffer: Array) -> Array:
     points = _span(objects, lines, row)
     for i in range(len(points)):
-        for axis in range(lines.shape[1]):
-            buffer[i, axis] = points[i, axis]
+        _widened(points[i], buffer[i])
     return buffer[: len(points)]
 
 
-def _custom_kernel(metric: Metric, stored: Any, given: Any) -> Any:
-    """The same loop around a user's function, which sees float64 only and is not trusted."""
-    pair, ragged = metric.function, metric.kind == POINT_SETS
-    pick, widen = (_span, _widened_span) if ragged else (_line, _widened_line)
-    keep = pasted(lambda objects, lines, row, buffer: pick(objects, lines, row))
-    pick_a, pick_b = (widen if each is np.float32 else keep for each in (stored, given))
+def _custom_point_set_kernel(metric: Metric, stored: Any, given: Any) -> Any:
+    pair = metric.function
+    keep = pasted(lambda objects, lines, row, buffer: _span(objects, lines, row))
+    pick_a, pick_b = (_widened_span if each is np.float32 else keep for each in (stored, given))
 
     @routine
-    def loop(objects: Objects, rows: Array, b: Array, buffer: Array, out: Array) -> bool:
-        lines, valid = objects.lines.view(stored), True
+    def loop(objects: Objects, rows: Array, buffer: Array, b: Array, out: Array) -> None:
+        lines = objects.lines.view(stored)
         for i in range(len(rows)):
             out[i] = pair(pick_a(objects, lines, rows[i], buffer), b)
-            valid &= (out[i] >= 0) & (out[i] < np.inf)
-        return valid
 
     def kernel(objects: Objects, rows: Array, others: Objects, other: int, out: Array) -> None:
-        longest = 1
-        if ragged:
-            longest = others.offsets[other + 1] - others.offsets[other]
-            for row in rows:
-                longest = max(longest, objects.offsets[row + 1] - objects.offsets[row])
+        longest = others.offsets[other + 1] - others.offsets[other]
+        for row in rows:
+            longest = max(longest, objects.offsets[row + 1] - objects.offsets[row])
         buffers = np.empty((2, longest, others.width))
         b = pick_b(others, others.lines.view(given), other, buffers[1])
-        if not loop(objects, rows, b, buffers[0], out):
-            raise ValueError("the metric returned NaN, infinity or a negative distance")
+        loop(objects, rows, buffers[0], b, out)
+        _check_distances(out[: len(rows)])
 
     return kernel
 
@@ -133,7 +150,8 @@ def _kernel(metric: Metric, stored_size: int, given_size: int, reorder: bool) ->
     """A kernel's address, and the object that keeps its code alive."""
     stored, given = (packing.value_type(metric.kind, n).type for n in (stored_size, given_size))
     if metric.name == CUSTOM:
-        function = _custom_kernel(metric, stored, given)
+        make = _custom_point_set_kernel if metric.kind == POINT_SETS else _custom_vector_kernel
+        function = make(metric, stored, given)
     elif metric.kind == STRINGS:
         function = metric.function
     else:

@@ -3,6 +3,7 @@
 import pickle
 import re
 
+import numba
 import numpy as np
 import pytest
 import spy
@@ -51,6 +52,22 @@ def test_a_function_of_point_sets_serves_an_index_that_began_empty(rng):
     mirror.tree = pickle.loads(pickle.dumps(mirror.tree))
     mirror.check_contents()
     mirror.check(draw("hausdorff", 2, rng))
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_a_function_whose_sums_may_be_reordered_keeps_copies_tied(dtype, rng):
+    @numba.njit(fastmath={"reassoc"})
+    def manhattan(a, b):
+        total = 0.0
+        for i in range(len(a)):
+            total += abs(a[i] - b[i])
+        return total
+
+    data, examples = np.tile(rng.random((50, 37), dtype), (3, 1)), rng.random((2, 37))
+    tree = pmjit.PMTree(data, manhattan, node_capacity=7)
+    expected = pmjit.skyline(data, examples, "manhattan")
+    for method in METHODS:
+        assert tree.skyline(examples, method=method).ids.tolist() == expected.ids.tolist()
 
 
 def test_it_serves_a_query_without_an_index(rng):
