@@ -27,7 +27,7 @@ FASHION = Path("/usr/share/datasets/fashion-mnist/train-images-idx3-ubyte.gz")
 WORDS = Path("/usr/share/dict/american-english")
 NOTES = """\
 Times are the median of {queries} queries, with the worst in brackets; each query counts at the
-better of two runs. BallTree, cKDTree above 12-d, and 20 examples get at most {few} queries. A batch
+best of three runs. BallTree, cKDTree above 12-d, and 20 examples get at most {few} queries. A batch
 gives the mean for a query; faiss is set to use BLAS for it, which is faster than its default.
 Everything runs on one core, except the two sides of `skyline_batch`.\
 """

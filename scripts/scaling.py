@@ -68,8 +68,8 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
 
 def measure(sample: Sample, queries: list[np.ndarray]) -> Row:
     tree, build_seconds = timed_build(sample)
-    found, seconds = latencies(tree.skyline, queries)
-    scanned, scan_seconds = latencies(partial(tree.skyline, method="scan"), queries)
+    scan = partial(tree.skyline, method="scan")
+    (found, seconds), (scanned, scan_seconds) = latencies([tree.skyline, scan], queries)
     if not all(np.array_equal(a.ids, b.ids) for a, b in zip(found, scanned, strict=True)):
         raise ValueError(f"the answers differ from the scan's at {len(tree):,} objects")
     return Row(

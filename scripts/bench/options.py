@@ -1,7 +1,9 @@
-"""Cases that show what one of pmjit's options costs or saves, on CoPhIR-like 12-d data."""
+"""Cases that show what one of pmjit's options costs or saves, on CoPhIR-like data."""
 
+import math
 from collections.abc import Callable
 
+import numba
 import numpy as np
 from common.timing import timed_build
 
@@ -70,14 +72,28 @@ def _manhattan(a: np.ndarray, b: np.ndarray) -> float:
     return total
 
 
+def _euclidean(a: np.ndarray, b: np.ndarray) -> float:
+    total = 0.0
+    for i in range(len(a)):
+        total += (a[i] - b[i]) ** 2
+    return math.sqrt(total)
+
+
 def custom(space: Workspace) -> list[Outcome]:
-    sample = space.indexed("12")[0]
-    trees = pmjit.PMTree(sample.objects, _manhattan), pmjit.PMTree(sample.objects, "manhattan")
-    outcomes = []
-    for method in ("auto", "scan"):
-        own, built_in = (skyline_side("the built-in one", tree, method=method) for tree in trees)
-        task = title(sample, f"custom Manhattan function, {method}")
-        outcomes.append(race(task, own, built_in, sample.queries(space.queries, 2)))
+    """Under `auto` a Euclidean function has no like: the built-in one has other bounds."""
+    outcomes, reordered = [], numba.njit(fastmath={"reassoc"})(_euclidean)
+    for data, name, function, metric, methods in (
+        ("12", "Manhattan", _manhattan, "manhattan", ("auto", "scan")),
+        ("12", "Euclidean", _euclidean, "euclidean", ("m-tree", "scan")),
+        ("76", "Euclidean", _euclidean, "euclidean", ("scan",)),
+        ("76", "Euclidean `reassoc`", reordered, "euclidean", ("scan",)),
+    ):
+        sample = space.indexed(data)[0]
+        trees = pmjit.PMTree(sample.objects, function), pmjit.PMTree(sample.objects, metric)
+        for method in methods:
+            own, built_in = (skyline_side("the built-in one", t, method=method) for t in trees)
+            task = title(sample, f"custom {name} function, {method}")
+            outcomes.append(race(task, own, built_in, sample.queries(space.queries, 2)))
     return outcomes
 
 

@@ -49,9 +49,7 @@ def race(
 ) -> Outcome:
     """With `batch`, each side gets all the queries in one call, and only the mean time is known."""
     calls, share = ([queries], len(queries)) if batch else (queries, 1)
-    (found, our_seconds), (expected, their_seconds) = (
-        latencies(side.call, calls) for side in (ours, theirs)
-    )
+    (found, our_seconds), (expected, their_seconds) = latencies([ours.call, theirs.call], calls)
     pairs = zip(map(ours.answer, found), map(theirs.answer, expected), strict=True)
     agree = all(a.shape == b.shape and np.allclose(a, b, tolerance, 0) for a, b in pairs)
     times = our_seconds / share, their_seconds / share

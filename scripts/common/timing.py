@@ -10,6 +10,7 @@ import pmjit
 from common.samples import Sample
 
 WARM_UP_OBJECTS = 5_000
+ROUNDS = 3  # The first warms up.
 
 
 def timed(call: Callable[..., Any], *args: Any, **options: Any) -> tuple[Any, float]:
@@ -25,8 +26,15 @@ def timed_build(sample: Sample, **options: Any) -> tuple[pmjit.PMTree, float]:
     return timed(pmjit.PMTree, sample.objects, **options)
 
 
-def latencies(call: Callable[[Any], Any], queries: Sequence[Any]) -> tuple[list[Any], np.ndarray]:
-    """Each query's answer and seconds. The better of two rounds counts, so the first warms up."""
-    first = [timed(call, query)[1] for query in queries]
-    answers, second = zip(*(timed(call, query) for query in queries), strict=True)
-    return list(answers), np.minimum(first, second)
+def latencies(
+    calls: Sequence[Callable[[Any], Any]], queries: Sequence[Any]
+) -> list[tuple[list[Any], np.ndarray]]:
+    """For each call, each query's answer and its seconds in the best of a few rounds.
+
+    The calls take turns, so that a slow spell of the machine does not fall on just one.
+    """
+    rounds = [[[timed(call, q) for q in queries] for call in calls] for _ in range(ROUNDS)]
+    return [
+        ([answer for answer, _ in runs[0]], np.min([[s for _, s in run] for run in runs], axis=0))
+        for runs in zip(*rounds, strict=True)
+    ]
