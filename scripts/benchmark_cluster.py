@@ -71,6 +71,7 @@ def on_cluster(workers: int, data: Any, queries: np.ndarray, repeats: int) -> Ro
             memory_limit=0,
             host="127.0.0.1",
             scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+            worker_dashboard_address="127.0.0.1:0",
         ) as cluster,
         Client(cluster) as client,
     ):

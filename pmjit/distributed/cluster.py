@@ -44,6 +44,8 @@ class Cluster:
                     host="127.0.0.1",
                     # Even without a dashboard, the scheduler serves its health on this address.
                     scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+                    # In Dask 2024.8, workers would serve theirs on every interface.
+                    worker_dashboard_address="127.0.0.1:0",
                     memory_limit=0,  # Every query reads every tree, so spilling one gains nothing.
                 )
                 stack.enter_context(local)
