@@ -2,7 +2,7 @@
 
 Writes points.csv as it goes, then a figure for each experiment and summary.md, which sets the
 paper's numbers beside ours. Run it again to resume: it measures only the rows that points.csv
-lacks. The full size takes about half an hour of one core, and 6 GB of memory.
+lacks. The full size takes about 80 minutes of one core, and 6 GB of memory.
 """
 
 import argparse

@@ -120,11 +120,14 @@ def test_partial_skylines_stop_early(polygons, method, tuned):
 
 
 @pytest.mark.parametrize("method", PAPER)
-@pytest.mark.parametrize("count", ["distances", "heap_operations"])
-def test_the_cost_before_the_first_result_does_not_depend_on_the_limit(polygons, method, count):
+@pytest.mark.parametrize(
+    ("count", "in_all"),
+    [("distances", "distance_computations"), ("heap_operations", "heap_operations")],
+)
+def test_a_limit_of_one_costs_just_what_comes_before_the_first_result(
+    polygons, method, count, in_all
+):
     first, whole = (
         total(polygons, f"{count}_before_first", method=method, limit=k) for k in (1, None)
     )
-    assert first == whole
-    if count == "distances":
-        assert first == total(polygons, "distance_computations", method=method, limit=1)
+    assert first == whole == total(polygons, in_all, method=method, limit=1)

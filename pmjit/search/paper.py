@@ -175,13 +175,15 @@ def _filter_heap_by(s: _Search, vector: Array) -> None:
 
 
 @inline
-def _accept(s: _Search, line: int) -> None:
+def _accept(s: _Search, line: int, limit: int) -> None:
     vector, counters = s.corners[line, :-1], s.counters
     if s.sizes[RESULTS] == 0:
         counters[DISTANCES_BEFORE_FIRST] = counters[DISTANCES]
         counters[HEAP_OPERATIONS_BEFORE_FIRST] = counters[HEAP_OPERATIONS]
     s.results[s.sizes[RESULTS]] = line
     s.sizes[RESULTS] += 1
+    if s.sizes[RESULTS] == limit:
+        return
     # A tie with the last result has nothing left to remove.
     if s.sizes[DISTINCT] == 0 or not ties(vector, s.skyline[s.sizes[DISTINCT] - 1]):
         _append(s.skyline, s.sizes, DISTINCT, vector)
@@ -215,7 +217,7 @@ def _ms_query(tree: Tree, s: _Search, limit: int) -> None:
         if not s.has_basic[line]:
             _filter_and_insert(tree, s, line, line, True)
         elif node < 0:
-            _accept(s, line)
+            _accept(s, line, limit)
         else:
             _read_node(tree, s, node, line)
 
