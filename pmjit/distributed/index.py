@@ -60,7 +60,9 @@ class ShardedIndex:
         PMTree([], "euclidean" if callable(metric) else metric, **options)
         with self._opening(client) as cluster:
             columns = filter(None, (chunks.objects, chunks.labels))
-            inputs = list(zip(*map(cluster.client.compute, columns), strict=True))
+            # Chunks go first: one that waited behind a build would leave its own worker idle.
+            compute = partial(cluster.client.compute, priority=1)
+            inputs = list(zip(*map(compute, columns), strict=True))
             self._shards = cluster.place(
                 partial(shard.build, metric, options), inputs, chunks.sizes
             )
