@@ -212,9 +212,12 @@ class ShardedIndex:
         # Inside a partial, Dask neither searches the queries for keys nor makes a task of them.
         return self._cluster.beside(partial(shard.answer, query), self._open_shards(), parts)
 
+    def _gather(self, futures: list[Any]) -> list[Any]:
+        return shard.unpacked(self._cluster.client.gather(futures))
+
     def _ask(self, query: Callable[..., Any], where: Any) -> list[Any]:
         query(self._probe, workers=1)
-        return self._cluster.client.gather(self._submit(query, subsets(where, self._bounds)))
+        return self._gather(self._submit(query, subsets(where, self._bounds)))
 
     def _local_skylines(
         self, queries: list[Any], limit: int | None, parts: list[Subset], method: str
@@ -226,7 +229,7 @@ class ShardedIndex:
             last = first + QUERIES_A_TASK
             running.append(self._submit(partial(batch, queries=queries[first:last]), parts))
             while len(running) > (TASKS_AHEAD if last < len(queries) else 0):
-                yield from zip(*self._cluster.client.gather(running.popleft()), strict=True)
+                yield from zip(*self._gather(running.popleft()), strict=True)
 
     def _skylines(
         self, queries: list[Any], limit: int | None, where: Any, method: str, progress: bool | None

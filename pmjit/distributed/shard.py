@@ -1,5 +1,6 @@
 """One tree on a worker, and the tasks that run there."""
 
+import pickle
 from collections.abc import Callable, Sized
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -50,7 +51,7 @@ def summarise(shard: Shard | None) -> Summary | None:
     return Summary(len(tree), tree.nbytes, tree.metric, form, tree.get([0]))
 
 
-def answer(query: Callable[..., Any], shard: Shard | None, subset: Subset) -> Any:
+def answer(query: Callable[..., Any], shard: Shard | None, subset: Subset) -> bytes:
     """Call a query method of `PMTree`, and turn the ids that it returns into global ones."""
     if shard is None or len(shard.tree) != subset.size:
         raise RuntimeError(
@@ -61,4 +62,9 @@ def answer(query: Callable[..., Any], shard: Shard | None, subset: Subset) -> An
     found = query(shard.tree, where=subset.where(), workers=1)
     for result in found if isinstance(found, list) else [found]:
         result.ids[...] += subset.start
-    return found
+    # Dask would send each small array as a frame of its own, at several times the cost.
+    return pickle.dumps(found)
+
+
+def unpacked(answers: list[bytes]) -> list[Any]:
+    return [pickle.loads(packed) for packed in answers]
