@@ -3,13 +3,16 @@
 import argparse
 import os
 import platform
-import time
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
 
 import dask
 import dask.array as da
 import numpy as np
+from common.command import at_least
+from common.timing import latencies, timed
 from distributed import Client, LocalCluster
 
 import pmjit
@@ -18,14 +21,7 @@ from pmjit.distributed import ShardedIndex
 
 DIMENSIONS = 12
 SINGLE_QUERIES = 20
-
-
-class Row(NamedTuple):
-    build: float
-    batch: float
-    single: float
-    nbytes: int
-    answers: list[pmjit.Skyline]
+NAMES = ("`PMTree`, one thread", "one worker", "two workers")
 
 
 def vectors(size: int, shards: int) -> Any:
@@ -40,30 +36,8 @@ def vectors(size: int, shards: int) -> Any:
     )
 
 
-def timed(work: Callable[[], Any]) -> tuple[float, Any]:
-    started = time.perf_counter()
-    result = work()
-    return time.perf_counter() - started, result
-
-
-def measure(build: Callable[[], Any], queries: np.ndarray, repeats: int, **options: Any) -> Row:
-    build_seconds, index = timed(build)
-
-    def batch() -> list[pmjit.Skyline]:
-        return index.skyline_batch(queries, progress=False, **options)
-
-    def one_by_one() -> list[pmjit.Skyline]:
-        return [index.skyline(examples) for examples in queries[:SINGLE_QUERIES]]
-
-    answers = batch()  # Every process has loaded its kernels after this.
-    batch_seconds, single_seconds = (
-        float(np.median([timed(work)[0] for _ in range(repeats)])) for work in (batch, one_by_one)
-    )
-    single_seconds /= min(len(queries), SINGLE_QUERIES)
-    return Row(build_seconds, batch_seconds, single_seconds, index.nbytes, answers)
-
-
-def on_cluster(workers: int, data: Any, queries: np.ndarray, repeats: int) -> Row:
+@contextmanager
+def cluster_of(workers: int) -> Iterator[Client]:
     with (
         LocalCluster(
             n_workers=workers,
@@ -73,9 +47,9 @@ def on_cluster(workers: int, data: Any, queries: np.ndarray, repeats: int) -> Ro
             scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
             worker_dashboard_address="127.0.0.1:0",
         ) as cluster,
-        Client(cluster) as client,
+        Client(cluster, set_as_default=False) as client,
     ):
-        return measure(lambda: ShardedIndex(data, client=client), queries, repeats)
+        yield client
 
 
 def agree(ours: list[pmjit.Skyline], theirs: list[pmjit.Skyline]) -> bool:
@@ -85,30 +59,38 @@ def agree(ours: list[pmjit.Skyline], theirs: list[pmjit.Skyline]) -> bool:
     )
 
 
-def positive(text: str) -> int:
-    if int(text) < 1:
-        raise ValueError(text)
-    return int(text)
-
-
-def main() -> None:
+def parse() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
     for flag, default, meaning in (
         ("--size", 10_000_000, "CoPhIR-like 12-d vectors"),
         ("--shards", 4, "chunks of equal size"),
         ("--queries", 200, "queries in the batch"),
         ("--examples", 2, "examples a query"),
-        ("--repeats", 5, "runs, of which the median is shown"),
+        ("--repeats", 10, "rounds, of which the best counts"),
     ):
-        parser.add_argument(flag, type=positive, default=default, help=f"{meaning} ({default:,})")
-    args = parser.parse_args()
+        parser.add_argument(
+            flag, type=at_least(1), default=default, help=f"{meaning} ({default:,})"
+        )
+    return parser.parse_args()
+
+
+def main() -> None:
+    args = parse()
     data = vectors(args.size, args.shards)
     queries = cophir_like(args.queries * args.examples).reshape(args.queries, args.examples, -1)
     pmjit.PMTree(cophir_like(10_000)).skyline(queries[0])  # Keep compilation out of the builds.
 
-    local = measure(lambda: pmjit.PMTree(data.compute()), queries, args.repeats, workers=1)
-    one, two = (on_cluster(workers, data, queries, args.repeats) for workers in (1, 2))
-    if not (agree(one.answers, local.answers) and agree(two.answers, local.answers)):
+    # All three stand at once, so that they can take turns.
+    with cluster_of(1) as one, cluster_of(2) as two:
+        built = [timed(lambda: pmjit.PMTree(data.compute()))]
+        built += [timed(ShardedIndex, data, client=client) for client in (one, two)]
+        local, *sharded = indexes = [index for index, _ in built]
+        calls = [partial(local.skyline_batch, workers=1, progress=False)]
+        calls += [partial(index.skyline_batch, progress=False) for index in sharded]
+        batches = latencies(calls, [queries], args.repeats)
+        singles = latencies([index.skyline for index in indexes], list(queries[:SINGLE_QUERIES]))
+    expected, *found = (answers[0] for answers, _ in batches)
+    if not all(agree(answers, expected) for answers in found):
         raise SystemExit("a cluster's answers differ from the local tree's")
 
     print(
@@ -117,12 +99,13 @@ def main() -> None:
         "| | generate and build, s | batch, s | a query in the batch, ms | a query alone, ms "
         "| bytes a vector |\n|---|---|---|---|---|---|"
     )
-    for name, row in (("`PMTree`, one thread", local), ("one worker", one), ("two workers", two)):
+    times = [seconds[0] for _, seconds in batches]
+    for name, (index, build), batch, (_, alone) in zip(NAMES, built, times, singles, strict=True):
         print(
-            f"| {name} | {row.build:.1f} | {row.batch:.2f} | {1e3 * row.batch / args.queries:.1f} "
-            f"| {1e3 * row.single:.1f} | {row.nbytes / args.size:.0f} |"
+            f"| {name} | {build:.1f} | {batch:.2f} | {1e3 * batch / args.queries:.1f} "
+            f"| {1e3 * np.median(alone):.1f} | {index.nbytes / args.size:.0f} |"
         )
-    print(f"\nTwo workers are {one.batch / two.batch:.2f} times as fast as one. All answers agree.")
+    print(f"\nTwo workers are {times[1] / times[2]:.2f} times as fast as one. All answers agree.")
 
 
 if __name__ == "__main__":

@@ -10,7 +10,6 @@ import pmjit
 from common.samples import Sample
 
 WARM_UP_OBJECTS = 5_000
-ROUNDS = 3  # The first warms up.
 
 
 def timed(call: Callable[..., Any], *args: Any, **options: Any) -> tuple[Any, float]:
@@ -27,13 +26,13 @@ def timed_build(sample: Sample, **options: Any) -> tuple[pmjit.PMTree, float]:
 
 
 def latencies(
-    calls: Sequence[Callable[[Any], Any]], queries: Sequence[Any]
+    calls: Sequence[Callable[[Any], Any]], queries: Sequence[Any], repeats: int = 3
 ) -> list[tuple[list[Any], np.ndarray]]:
-    """For each call, each query's answer and its seconds in the best of a few rounds.
+    """For each call, each query's answer and its seconds in the best round. The first warms up.
 
     The calls take turns, so that a slow spell of the machine does not fall on just one.
     """
-    rounds = [[[timed(call, q) for q in queries] for call in calls] for _ in range(ROUNDS)]
+    rounds = [[[timed(call, q) for q in queries] for call in calls] for _ in range(repeats)]
     return [
         ([answer for answer, _ in runs[0]], np.min([[s for _, s in run] for run in runs], axis=0))
         for runs in zip(*rounds, strict=True)
