@@ -5,22 +5,25 @@ depend on the search that asked for it.
 """
 
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from pmjit.compiled import levenshtein, point_sets
+from pmjit.compiled.access import load_half, peek
 from pmjit.compiled.bits import count_bits
-from pmjit.compiled.jit import routine
-from pmjit.structs import BITS, L1, L2, L_INFINITY, POINT_SETS, STRINGS, VECTORS, Array
+from pmjit.compiled.jit import inline, routine
+from pmjit.compiled.lanes import Lanes, largest, smallest
+from pmjit.structs import (
+    HALF,
+    Array,
+    Float64s,
+    Int32s,
+    Objects,
+)
 
 EARTH_RADIUS_KM = 6371.0088
-SLACK, FLOOR = 1e-6, 1e-36  # see `Space`
-
-# How a metric's objects are placed in the sketch.
-BY_PRINCIPAL_AXES, BY_DIRECTION, BY_VALUES = "principal axes", "direction", "values"
-ON_GLOBE, BY_REACH, BY_PIVOTS = "globe", "reach", "pivots"
+STRIP = 64
+SLOTS = 128  # of a strip's hash table, so that it is at most half full
 
 
 def euclidean(a: Array, b: Array) -> float:
@@ -112,125 +115,144 @@ def jaccard(a: Array, b: Array, width: int) -> float:
     return differing / max(either, 1)
 
 
-def _refuse_zero_vectors(vectors: Array, name: str) -> None:
-    if not (has_length := vectors.any(axis=1)).all():
-        row = has_length.argmin()
-        raise ValueError(f"{name} has a zero vector in row {row}, which has no cosine distance")
+@inline
+def _squared_gap(a: Array, i: int, b: Array, j: int) -> float:
+    squared = 0.0
+    for axis in range(a.shape[1]):
+        gap = np.float64(a[i, axis]) - np.float64(b[j, axis])
+        squared += gap * gap
+    return squared
 
 
-def _refuse_places_off_earth(places: Array, name: str) -> None:
-    if places.shape[1] not in (0, 2):
-        raise ValueError(
-            f"haversine takes 2 dimensions, latitude and longitude; {name} has {places.shape[1]}"
-        )
-    for column, title, limit in zip(places.T, ("latitude", "longitude"), (90, 360), strict=False):
-        if (off := np.flatnonzero(np.abs(column) > limit)).size:
-            raise ValueError(
-                f"{name} has {title} {column[off[0]]:g} in row {off[0]}, outside -{limit} to "
-                f"{limit} degrees; the columns are latitude, then longitude"
+@inline
+def _directed(a: Array, b: Array, worst: float) -> float:
+    """The largest squared distance from a point of `a` to its nearest in `b`, or `worst`."""
+    start = 0
+    for i in range(len(a)):
+        nearest, j = np.inf, start
+        for _ in range(len(b)):
+            squared = _squared_gap(a, i, b, j)
+            if squared < nearest:
+                nearest, start = squared, j  # On an outline, the next point's nearest is close by.
+                if nearest <= worst:
+                    break
+            j = j + 1 if j + 1 < len(b) else 0
+        worst = max(worst, nearest)
+    return worst
+
+
+@inline
+def _squared_gaps(points: Array, i: int, columns: Array, axes: int) -> Lanes:
+    gap = load_half(columns, (0, 0)) - np.float64(peek(points, (i, 0)))
+    squared = gap * gap
+    for axis in range(1, axes):
+        gap = load_half(columns, (axis, 0)) - np.float64(peek(points, (i, axis)))
+        squared = squared + gap * gap
+    return squared
+
+
+@inline
+def _by_all_pairs(a: Array, columns: Array, axes: int) -> float:
+    nearest_in_a = _squared_gaps(a, 0, columns, axes)
+    worst = smallest(nearest_in_a)
+    for i in range(1, len(a)):
+        squared = _squared_gaps(a, i, columns, axes)
+        nearest_in_a, worst = min(nearest_in_a, squared), max(worst, smallest(squared))
+    return math.sqrt(max(worst, largest(nearest_in_a)))
+
+
+def transposed(b: Array) -> Array:
+    """The first points, with the last repeated to fill the lanes. That changes no set."""
+    columns = np.empty((b.shape[1], HALF))
+    for lane in range(HALF):
+        for axis in range(len(columns)):
+            columns[axis, lane] = b[min(lane, len(b) - 1), axis]
+    return columns
+
+
+def hausdorff(a: Array, b: Array, columns: Array) -> float:
+    """If `b` fits in the lanes of its `columns`, all pairs cost less than a search."""
+    if len(b) > HALF:
+        return math.sqrt(_directed(b, a, _directed(a, b, 0.0)))
+    if len(columns) == 2:  # As a constant, it keeps the columns in registers.
+        return _by_all_pairs(a, columns, 2)
+    return _by_all_pairs(a, columns, len(columns))
+
+
+def one_for_each_point(b: Array) -> Array:
+    return np.empty(len(b))
+
+
+def frechet(a: Array, b: Array, leashes: Array) -> float:
+    """The shortest leash with which two walkers get through their points, neither going back.
+
+    `leashes[j]` is its square, as far as the current point of `a` and point j of `b`.
+    """
+    for j in range(len(b)):
+        leashes[j] = np.inf
+    for i in range(len(a)):
+        beside, diagonal = np.inf, np.inf if i else 0.0
+        for j in range(len(b)):
+            earlier = min(leashes[j], diagonal)
+            diagonal = leashes[j]
+            beside = leashes[j] = max(min(earlier, beside), _squared_gap(a, i, b, j))
+    return math.sqrt(leashes[len(b) - 1])
+
+
+@inline
+def _slot(table: Array, character: np.uint64) -> int:
+    """Where the character is, or would go. A slot holds a character and a bit for each place."""
+    slot = np.int64(character) & (SLOTS - 1)
+    # Taken, and by another. As two tests, the first would be a branch that no CPU can predict.
+    while min(table[slot, 1], table[slot, 0] ^ character):
+        slot = (slot + 1) & (SLOTS - 1)
+    return int(slot)
+
+
+@inline
+def _sweep(table: Array, height: int, text: Array, steps: Array, first: bool) -> int:
+    """Turn `steps` from the differences along a strip's top into those along its bottom."""
+    one, bottom = np.uint64(1), np.uint64(height - 1)
+    up, down = ~np.uint64(0), np.uint64(0)
+    total = 0
+    for j in range(len(text)):
+        step: Any = 1 if first else steps[j]
+        rises, falls = np.uint64(step > 0), np.uint64(step < 0)
+        matches = table[_slot(table, np.uint64(text[j, 0])), 1] | falls
+        level = (((matches & up) + up) ^ up) | matches | down
+        gains, losses = down | ~(level | up), up & level
+        step = np.int64((gains >> bottom) & one) - np.int64((losses >> bottom) & one)
+        steps[j], total = step, total + step
+        gains, losses = (gains << one) | rises, (losses << one) | falls
+        up, down = losses | ~(level | gains), gains & level
+    return total
+
+
+@routine
+def _measure_all(objects: Objects, rows: Array, pattern: Array, buffers: tuple, out: Array) -> None:
+    tables, steps = buffers
+    for i in range(len(pattern)):
+        table, character = tables[i // STRIP], np.uint64(pattern[i, 0])
+        slot = _slot(table, character)
+        table[slot, 0] = character
+        table[slot, 1] |= np.uint64(1) << np.uint64(i % STRIP)
+    characters, offsets = objects.lines.view(np.uint32), objects.offsets
+    for i in range(len(rows)):
+        text = characters[offsets[rows[i]] : offsets[rows[i] + 1]]
+        total = len(text)
+        if len(pattern):
+            total = _sweep(tables[0], min(STRIP, len(pattern)), text, steps, True)
+        for strip in range(1, len(tables)):
+            total = _sweep(
+                tables[strip], min(STRIP, len(pattern) - strip * STRIP), text, steps, False
             )
+        out[i] = len(pattern) + total
 
 
-class Metric(NamedTuple):
-    name: str
-    kind: str
-    function: Callable[..., Any]  # takes the same arguments as the others of its kind
-    cost: tuple[float, float]  # rough nanoseconds a distance: fixed, and for each step of work
-    aliases: tuple[str, ...] = ()
-    placement: str = BY_PIVOTS
-    norm: int = L_INFINITY  # in which those coordinates are compared
-    slack: float = SLACK  # 0 if all distances are whole numbers
-    floor: float = FLOOR
-    check: Callable[[Array, str], None] | None = None
-    workspace: Any = None  # for point sets: makes the third argument of `function` from the second
-
-    @property
-    def chordal(self) -> bool:
-        """Whether users see the square of what `function` gives."""
-        return self.placement == BY_DIRECTION
-
-    @property
-    def projected(self) -> bool:
-        """Whether its sketch turns vectors to their principal axes."""
-        return self.placement in (BY_PRINCIPAL_AXES, BY_DIRECTION)
-
-
-CUSTOM = "custom"
-METRICS = (
-    Metric(
-        "euclidean",
-        VECTORS,
-        euclidean,
-        (3, 0.16),
-        ("l2", "euclid", "eu", "e"),
-        BY_PRINCIPAL_AXES,
-        L2,
-    ),
-    Metric(
-        "manhattan",
-        VECTORS,
-        manhattan,
-        (1, 0.6),
-        ("cityblock", "l1", "cblock", "cb", "c"),
-        BY_VALUES,
-        L1,
-    ),
-    Metric(
-        "chebyshev",
-        VECTORS,
-        chebyshev,
-        (1, 0.6),
-        ("chebychev", "cheby", "cheb", "ch", "infinity", "linf"),
-        BY_VALUES,
-    ),
-    Metric(
-        "cosine",
-        VECTORS,
-        chord,
-        (10, 0.25),
-        ("cos",),
-        BY_DIRECTION,
-        L2,
-        floor=1e-8,
-        check=_refuse_zero_vectors,
-    ),
-    Metric(
-        "haversine",
-        VECTORS,
-        haversine,
-        (60, 0),
-        (),
-        ON_GLOBE,
-        L2,
-        floor=1e-9,
-        check=_refuse_places_off_earth,
-    ),
-    Metric("hamming", BITS, hamming, (3, 0.4), ("matching", "hamm", "ha", "h")),
-    Metric("jaccard", BITS, jaccard, (3, 0.6), ("tanimoto", "jacc", "ja", "j")),
-    Metric(
-        "hausdorff",
-        POINT_SETS,
-        point_sets.hausdorff,
-        (20, 0.35),
-        placement=BY_REACH,
-        workspace=point_sets.transposed,
-    ),
-    Metric(
-        "frechet",
-        POINT_SETS,
-        point_sets.frechet,
-        (20, 0.8),
-        ("fréchet",),
-        BY_REACH,
-        workspace=point_sets.one_for_each_point,
-    ),
-    Metric("levenshtein", STRINGS, levenshtein.distances, (15, 3), slack=0.0, floor=0.0),
-)
-
-
-def named_metric(name: str) -> Metric:
-    for metric in METRICS:
-        if name.lower() in (metric.name, *metric.aliases):
-            return metric
-    known = ", ".join(metric.name for metric in METRICS)
-    raise ValueError(f"unknown metric {name!r}; the known ones are {known}")
+def distances(objects: Objects, rows: Int32s, others: Objects, other: int, out: Float64s) -> None:
+    pattern = others.lines.view(np.uint32)[others.offsets[other] : others.offsets[other + 1]]
+    longest = 0
+    for row in rows:
+        longest = max(longest, objects.offsets[row + 1] - objects.offsets[row])
+    tables = np.zeros((-(-len(pattern) // STRIP), SLOTS, 2), np.uint64)
+    _measure_all(objects, rows, pattern, (tables, np.empty(longest, np.int8)), out)

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pmjit.inputs.arguments import integer
 from pmjit.runtime.extras import require
-from pmjit.space.arguments import integer
 from pmjit.structs import Array
 
 SHOWN_ROWS, SHOWN_DISTANCES, SHOWN_CHARACTERS = 20, 6, 32

@@ -19,7 +19,7 @@ LAYERS = (
     "index",
     "results",
     "state",
-    "build search",
+    "build search inputs",
     "space",
     "metrics kernels",
     "compiled",

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from pmjit.metrics import BY_REACH, BY_VALUES, ON_GLOBE, Metric
-from pmjit.space import objects as packing
+from pmjit.space import storage
 from pmjit.space.measure import distances_from
+from pmjit.space.registry import BY_REACH, BY_VALUES, ON_GLOBE, Metric
 from pmjit.space.sketch import as_points, new_sketch, uses_pivots
 from pmjit.structs import Array, Sketch, Space
 
@@ -78,13 +78,13 @@ def fit_sketch(
     size = min(n, MOST_SAMPLED, max(FEWEST_SAMPLED, SAMPLE_VALUES // max(objects.width, 1)))
     rows = np.sort(rng.choice(n, size, replace=False))
     if not uses_pivots(metric):
-        return _fit_vectors(metric, packing.values(objects, metric.kind)[rows], rng)
+        return _fit_vectors(metric, storage.values(objects, metric.kind)[rows], rng)
     rows = rows[:: 1 + size // SMALL_SAMPLE]
     # The pivots are outliers themselves; the one nearest to the rest sets the scale.
     unit = min(map(_unit, distances_from(space, pivots[:4], rows)), default=1.0)
     origin, axes = np.empty(0), np.empty((0, 0))
     if metric.placement == BY_REACH and objects.width in DIRECTIONS:
-        points = packing.values(packing.take(objects, rows), metric.kind).astype(np.float64)
+        points = storage.values(storage.take(objects, rows), metric.kind).astype(np.float64)
         origin, axes = _median(points), _spread_directions(objects.width, rng).copy()
     # Whole distances stay whole, and so their codes are exact.
     return new_sketch(metric, origin, axes, unit if metric.slack else 1.0, len(pivots))

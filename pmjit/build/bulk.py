@@ -8,9 +8,9 @@ import numpy as np
 from pmjit.build.codes import chunk_size, code_all_leaves, padded_entries
 from pmjit.build.nodes import deal_box_tables, with_spare_nodes
 from pmjit.compiled.jit import entry, inline
-from pmjit.metrics import Metric
 from pmjit.runtime.progress import Steps
 from pmjit.space.measure import distances_from
+from pmjit.space.registry import Metric
 from pmjit.space.sketch import coordinates
 from pmjit.structs import NODES_USED, NONE, ROOT, Array, Tree
 

@@ -6,9 +6,9 @@ among outliers. Each also records the largest error that rounding left, and boun
 
 import numpy as np
 
-from pmjit.metrics import Metric
 from pmjit.runtime.progress import Steps
-from pmjit.space import objects as packing
+from pmjit.space import storage
+from pmjit.space.registry import Metric
 from pmjit.space.sketch import coordinates
 from pmjit.structs import (
     CODE_LIMIT,
@@ -117,7 +117,7 @@ def _encode(metric: Metric, tree: Tree, leaves: Array) -> None:
     # Equal objects may differ in the last bits of their coordinates.
     alike = widest <= LAST_BITS * np.abs(origin).max(axis=1, initial=0)
     for i in np.flatnonzero(alike):
-        alike[i] = packing.all_alike(tree.space.objects, rows[i])
+        alike[i] = storage.all_alike(tree.space.objects, rows[i])
     nodes.alike[leaves] = alike
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from pmjit.build.nodes import compiled_min_fill, put_child
+from pmjit.compiled.arena import Pinned
 from pmjit.compiled.jit import entry, inline
-from pmjit.compiled.memory import Pinned
 from pmjit.compiled.records import record_at
 from pmjit.kernels import copy
 from pmjit.structs import LANES, NONE, ROOT, Array, Nodes, Tree

@@ -6,13 +6,13 @@ from pmjit.build.codes import add_codes, axis_count, renew_stale_codes
 from pmjit.build.nodes import cover, put_child, widen, with_spare_nodes
 from pmjit.build.split import Buffers, new_buffers, split
 from pmjit.compiled.access import store
+from pmjit.compiled.arena import Memory, Pinned, zeros
 from pmjit.compiled.jit import entry, inline, routine
-from pmjit.compiled.memory import Memory, Pinned, zeros
 from pmjit.compiled.records import record_at
 from pmjit.kernels import box_gaps
-from pmjit.metrics import Metric
 from pmjit.runtime.progress import Steps
 from pmjit.space.measure import measure
+from pmjit.space.registry import Metric
 from pmjit.space.sketch import coordinates
 from pmjit.structs import BOXES_USED, HIGH, LANES, LOW, NODES_USED, NONE, ROOT, Array, Nodes, Tree
 

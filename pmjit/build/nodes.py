@@ -3,7 +3,7 @@
 import numpy as np
 
 from pmjit.compiled.jit import inline, pasted, routine
-from pmjit.space import objects as packing
+from pmjit.space import storage
 from pmjit.space.measure import measure
 from pmjit.structs import (
     BOX_AXES,
@@ -77,7 +77,7 @@ def without_spare(tree: Tree, rows: int) -> Tree:
     nodes, used = tree.nodes, tree.nodes.header
     in_use = np.s_[: used[NODES_USED]], np.s_[:, : used[NODES_USED]]
     return tree._replace(
-        space=tree.space._replace(objects=packing.head(tree.space.objects, rows)),
+        space=tree.space._replace(objects=storage.head(tree.space.objects, rows)),
         ground=type(tree.ground)(*(column[:rows] for column in tree.ground)),
         nodes=nodes._replace(
             boxes=nodes.boxes[: used[BOXES_USED]],

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from pmjit.space import objects as packing
+from pmjit.space import storage
 from pmjit.space.measure import distances_from, distances_to
 from pmjit.structs import FAR, Array, Space, Tree
 
 
 def choose_pivots(space: Space, count: int, rng: np.random.Generator) -> Array:
     """Rows of a sample, each the farthest from those before it. So any first few are good too."""
-    n = packing.count(space.objects)
+    n = storage.count(space.objects)
     sample = np.sort(rng.choice(n, min(n, max(2048, 4 * count)), replace=False))
     pivots = np.empty(min(count, n), np.int32)
     if len(pivots):
@@ -29,6 +29,6 @@ def pivot_distances(tree: Tree, rows: Array) -> Array:
     if space.estimate == space.exact:
         distances = distances_from(space, rows, tree.pivots)
     else:  # The last bits of a sum are lost in float32, so it may be taken in any order.
-        pivots = packing.widened(packing.take(space.objects, tree.pivots))
+        pivots = storage.widened(storage.take(space.objects, tree.pivots))
         distances = distances_to(space, pivots, rows, exact=False).T
     return np.minimum(distances, FAR).astype(np.float32)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from pmjit.build.nodes import compiled_min_fill, cover, new_node, put_child, routing_rows
+from pmjit.compiled.arena import empty, new
 from pmjit.compiled.jit import inline, routine
-from pmjit.compiled.memory import empty, new
 from pmjit.compiled.records import Record
 from pmjit.kernels import copy
 from pmjit.space.measure import measure

@@ -14,8 +14,8 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from pmjit.cli.rehearsals import JOBS
 from pmjit.cli.text import printable
+from pmjit.cli.warm_up import JOBS
 from pmjit.compiled import cache, portable, store
 from pmjit.runtime.cores import available_cores
 from pmjit.runtime.progress import compile_notice, progress_bar

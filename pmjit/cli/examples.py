@@ -14,8 +14,8 @@ from pmjit.cli.names import Found, Names
 from pmjit.cli.parser import EXAMPLES_PREFIX
 from pmjit.cli.sources import Source, as_places, kind_of, read_data, warnings_about, with_names
 from pmjit.formats.dataset import Reading
+from pmjit.inputs.columns import Matcher, place_order
 from pmjit.runtime.caution import warn
-from pmjit.space.columns import Matcher, place_order
 
 SAMPLED_PLACES = 100
 

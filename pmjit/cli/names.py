@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import pmjit
 from pmjit.cli.text import quoted
-from pmjit.space.objects import pack_labels
+from pmjit.inputs.packing import pack_labels
 from pmjit.state.labels import LabelIndex
 
 # Also the floats that pandas and numpy.savetxt write, but not 1.000 or a rounded 1.23E+06.

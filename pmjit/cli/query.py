@@ -14,8 +14,8 @@ from pmjit.cli.parser import CRITERIA_PREFIX, EXAMPLES_PREFIX, flag
 from pmjit.cli.picture import check_picture, save_picture
 from pmjit.cli.render import Form, facts, renderer
 from pmjit.cli.sources import open_index, reader_options
+from pmjit.inputs.query_options import OWN_METHODS
 from pmjit.runtime.progress import progress_bar
-from pmjit.space.wishes import OWN_METHODS
 
 FORMAT_BY_SUFFIX = {
     "": "table",

@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from pmjit.state.container import replacing
-from pmjit.state.drafts import remove_abandoned, sync_folder
+from pmjit.state.temporary import remove_abandoned, sync_folder
 
 MANIFEST = "pmjit-shards.json"
 FORMAT = 1

@@ -18,8 +18,8 @@ from pmjit.distributed.cluster import Cluster
 from pmjit.distributed.probe import Probe, tiny_tree
 from pmjit.distributed.queries import Queries
 from pmjit.distributed.survey import survey
+from pmjit.inputs import arguments
 from pmjit.runtime.progress import compile_notice, interruptible
-from pmjit.space import arguments
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 

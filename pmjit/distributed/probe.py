@@ -8,8 +8,8 @@ import numpy as np
 from pmjit import PMTree
 from pmjit.distributed.chunks import computed
 from pmjit.distributed.survey import Survey
-from pmjit.space import arguments, wishes
-from pmjit.space import objects as packing
+from pmjit.inputs import arguments, packing, query_options
+from pmjit.space import storage
 from pmjit.structs import Array, Objects
 
 
@@ -30,7 +30,7 @@ class Probe:
         self._form = self.tree._contents.form._replace(columns=survey.columns)
 
     def _unpacked(self, objects: Objects) -> Any:
-        return packing.unpack(objects, self._form.metric.kind, np.arange(packing.count(objects)))
+        return storage.unpack(objects, self._form.metric.kind, np.arange(storage.count(objects)))
 
     def examples(self, examples: Any, name: str = "examples") -> Any:
         return self._unpacked(arguments.examples_for(computed(examples), self._form, name))
@@ -50,7 +50,7 @@ class Probe:
 
     def stand_ins(self, items: list[Any], total: int) -> Any:
         """An example for each item, to rehearse with before the shards give the real ones."""
-        ids = wishes.ids_of_items(items, lambda labels: np.zeros(len(labels), np.int64))
+        ids = query_options.ids_of_items(items, lambda labels: np.zeros(len(labels), np.int64))
         return self.examples(self.tree.get(np.zeros_like(self.known_ids(ids, total))))
 
     def known_ids(self, ids: Any, total: int) -> Array:
@@ -59,7 +59,7 @@ class Probe:
         return wanted.astype(np.int64)
 
     def labels(self, labels: Any) -> Sequence[str]:
-        labels = packing.as_labels(wishes.as_items(computed(labels), "labels"))
+        labels = packing.as_labels(query_options.as_items(computed(labels), "labels"))
         self.tree.ids_of([])  # An index without labels refuses even that.
         return labels
 

@@ -12,9 +12,9 @@ from pmjit.distributed.chunks import computed, concrete
 from pmjit.distributed.merge import merge_neighbours
 from pmjit.distributed.probe import Probe
 from pmjit.distributed.subsets import Selection
-from pmjit.space import arguments, wishes
-from pmjit.space import objects as packing
-from pmjit.space.criteria import Criterion, criteria_for
+from pmjit.inputs import arguments, query_options
+from pmjit.inputs.criteria import Criterion, criteria_for
+from pmjit.space import storage
 from pmjit.structs import Array
 
 
@@ -75,12 +75,12 @@ class Queries:
         return self._settled(batch, plan, queries, selection, progress)
 
     def like(self, items: Any, k: int, exclude: Any, options: Options) -> Ranking:
-        items = wishes.as_items(computed(items), "items")
+        items = query_options.as_items(computed(items), "items")
         stand_ins = self._probe.stand_ins(items, self._total)
-        others = wishes.excluded_ids(computed(exclude), self._total)
+        others = query_options.excluded_ids(computed(exclude), self._total)
         batch = self._rehearsed(shard.rankings, [stand_ins], k, options)
         plan = rounds.for_rankings(k, options.passed_on.get("by", "pareto"), self._metric)
-        ids = wishes.ids_of_items(items, self.ids_of)
+        ids = query_options.ids_of_items(items, self.ids_of)
         selection = self._select(1, [np.union1d(ids, others)], options)
         return self._settled(batch, plan, [self.get(ids)], selection, False)[0]
 
@@ -106,18 +106,18 @@ class Queries:
         wanted = self._probe.known_ids(ids, self._total)
         found = self._probe.as_stored(self._calls.look_up(PMTree.get, wanted.ravel()))
         is_bare = isinstance(ids, int | np.integer)
-        return found[0] if is_bare else packing.in_shape(found, wanted.shape)
+        return found[0] if is_bare else storage.in_shape(found, wanted.shape)
 
     def get_labels(self, ids: Any) -> list[Any] | None:
         wanted = self._probe.known_ids(ids, self._total)
         if not self._probe.has_labels:
             return None
         found = self._calls.look_up(PMTree.get_labels, wanted.ravel())
-        return packing.in_shape(found, wanted.shape)
+        return storage.in_shape(found, wanted.shape)
 
     def ids_of(self, labels: Any) -> Array:
         labels = self._probe.labels(labels)
         owners = self._calls.owners(labels)
         for label, ids in zip(labels, owners, strict=True):
-            wishes.require_one_owner(label, ids)
+            query_options.require_one_owner(label, ids)
         return np.array([ids[0] for ids in owners], np.int64)

@@ -11,8 +11,8 @@ from pmjit import Neighbours, PMTree, Ranking, Skyline, load
 from pmjit.distributed.merge import NOBODY
 from pmjit.distributed.subsets import Subset
 from pmjit.index.scope import Exclusions
+from pmjit.inputs.columns import Names
 from pmjit.results import neighbours, total_stats
-from pmjit.space.columns import Names
 
 
 class Summary(NamedTuple):

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pmjit.index.scope import Exclusions, distinct_rows, without_nan
-from pmjit.space import wishes
-from pmjit.space.criteria import Criterion, write_comparable
+from pmjit.inputs import query_options
+from pmjit.inputs.criteria import Criterion, write_comparable
 from pmjit.structs import Array
 
 
@@ -71,7 +71,7 @@ class Selection:
 
 def _exclusions(exclude: Any, queries: int, total: int) -> Exclusions:
     """Each id once a query: a shard would take repeats of its rows 0 and 1 for a mask."""
-    if (given := wishes.excluded_by_query(exclude, queries, total)) is None:
+    if (given := query_options.excluded_by_query(exclude, queries, total)) is None:
         return Exclusions()
     return distinct_rows(*given, slice(None), total)
 

@@ -3,8 +3,8 @@
 from typing import Any, NamedTuple
 
 from pmjit.distributed.shard import Summary
+from pmjit.inputs.columns import Matcher, Names
 from pmjit.runtime.progress import progress_bar
-from pmjit.space.columns import Matcher, Names
 
 
 class Survey(NamedTuple):

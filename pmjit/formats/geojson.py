@@ -14,8 +14,8 @@ from pmjit.formats.dataset import Reading
 from pmjit.formats.problems import listed, report_broken, shown
 from pmjit.formats.source import Source
 from pmjit.formats.text import check_decoded, text_blocks
+from pmjit.inputs.geometry import TYPES, vertices
 from pmjit.runtime.caution import warn
-from pmjit.space.geometry import TYPES, vertices
 
 MAX_CHARACTERS = 1 << 30
 # GeoJSON text sequences put a record separator before each value.

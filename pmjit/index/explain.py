@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 
 from pmjit.index import queries
+from pmjit.index.request import Request
 from pmjit.results import Skyline, rows_of
 from pmjit.runtime.caution import warn
 from pmjit.runtime.progress import chunks
-from pmjit.space import objects as packing
+from pmjit.space import storage
 from pmjit.space.measure import distances_to
 from pmjit.state.contents import Contents
 from pmjit.structs import UNLIMITED, Array, Objects
@@ -21,14 +22,14 @@ def distances(contents: Contents, examples: Objects, ids: Any) -> Array:
     else:
         rows = contents.rows_of(ids)
         count, lines = len(rows), np.arange(len(rows))
-    table = np.full((count, packing.count(examples)), np.nan)
+    table = np.full((count, storage.count(examples)), np.nan)
     for first, last in chunks(len(rows)):
         measured = distances_to(contents.tree.space, examples, rows[first:last])
         table[lines[first:last]] = queries.reported(contents.metric, measured).T
     return table
 
 
-def dominators(request: queries.Request, examples: Objects, row: int) -> Skyline:
+def dominators(request: Request, examples: Objects, row: int) -> Skyline:
     contents, criteria = request.contents, request.scope.criteria
     own_id = int(contents.ids[row])
     if len(criteria) and np.isnan(criteria[:, row]).any():

@@ -6,14 +6,14 @@ import numpy as np
 
 from pmjit.index import queries
 from pmjit.index.scope import Exclusions, plain_scope
+from pmjit.inputs import arguments, packing
+from pmjit.inputs.columns import names_of, without_index
+from pmjit.inputs.criteria import as_column, named_columns, write_comparable
 from pmjit.results import Skyline
 from pmjit.runtime.progress import interruptible
 from pmjit.search import plan
 from pmjit.search.job import DEPTH, ROW, Goal, Queries
-from pmjit.space import arguments
-from pmjit.space import objects as packing
-from pmjit.space.columns import names_of, without_index
-from pmjit.space.criteria import as_column, named_columns, write_comparable
+from pmjit.space import storage
 from pmjit.space.measure import make_space, space_of_points
 from pmjit.structs import UNLIMITED, Array, Objects, Space
 
@@ -48,7 +48,7 @@ def skyline(
     goal = plan.goal_by_depth(arguments.result_limit(limit), 1)
     objects, form = arguments.first_objects(data, metric, "data")
     packed = arguments.examples_for(examples, form)
-    n, m = packing.count(objects), packing.count(packed)
+    n, m = storage.count(objects), storage.count(packed)
     lines, (report,) = _scan(
         make_space(form.metric, objects, n), n, packed, m, goal, plan.scanning(goal, m)
     )

@@ -1,20 +1,19 @@
 """Running checked queries on an index's contents, and turning the kernels' tables into results."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from itertools import groupby
 from typing import Any, TypeVar
 
 import numpy as np
 
-from pmjit.compiled.memory import Memory
-from pmjit.index.scope import Exclusions, exclusions_for, scope_for
-from pmjit.metrics import Metric
+from pmjit.compiled.arena import Memory
+from pmjit.index.request import Request
+from pmjit.inputs import query_options
 from pmjit.results import Neighbours, Ranking, Skyline, Stats, neighbours, total_stats
 from pmjit.runtime.threads import map_ranges
 from pmjit.search import paper, plan
 from pmjit.search.batch import FIRST_LINE, LINES, REPORT_COLUMNS
-from pmjit.search.collector import LARGEST_COSINE_DISTANCE
+from pmjit.search.collect.collector import LARGEST_COSINE_DISTANCE
 from pmjit.search.job import (
     DEPTH,
     EXTRA_COLUMNS,
@@ -25,13 +24,10 @@ from pmjit.search.job import (
     SUM,
     Goal,
     Queries,
-    Scope,
 )
-from pmjit.space import arguments, wishes
-from pmjit.space import objects as packing
-from pmjit.space.criteria import Criterion, criteria_for
+from pmjit.space import storage
+from pmjit.space.registry import Metric
 from pmjit.space.sketch import own_coordinates
-from pmjit.state.contents import Contents
 from pmjit.structs import (
     DISTANCES,
     DISTANCES_BEFORE_FIRST,
@@ -43,42 +39,11 @@ from pmjit.structs import (
     Objects,
 )
 
-METHODS = ("auto", "scan", *paper.VARIANTS)
 COMBINATIONS = {"sum": SUM, "max": MAXIMUM, "min": MINIMUM}
 
 NO_RADII, NO_COORDINATES = np.empty(0), np.empty((0, 0))
 
 Result = TypeVar("Result")
-
-
-@dataclass
-class Request:
-    """What the queries of a call share."""
-
-    contents: Contents
-    scope: Scope
-    exclusions: Exclusions
-    method: str
-    criteria: Sequence[Criterion]
-
-
-def request_for(
-    contents: Contents,
-    queries: int,
-    where: Any,
-    exclude: Any,
-    minimize: Any = None,
-    maximize: Any = None,
-    method: str = "auto",
-) -> Request:
-    """`exclude` has an entry for each query."""
-    arguments.choice(method, "method", METHODS)
-    if criteria := criteria_for(minimize, maximize, contents.next_id):
-        wishes.refuse_paper_method(method, "a criterion")
-    excluded = wishes.excluded_by_query(exclude, queries, contents.next_id)
-    exclusions = exclusions_for(contents, excluded)
-    scope = scope_for(contents, where, method, criteria, exclusions)
-    return Request(contents, scope, exclusions, method, criteria)
 
 
 def reported(metric: Metric, distances: Array) -> Array:
@@ -98,7 +63,7 @@ def search(
     request: Request, goal: Goal, examples: Objects, numbers: Sequence[int], radii: Array = NO_RADII
 ) -> tuple[Array, Array]:
     """The lines and reports of the queries with these numbers, which have as many examples each."""
-    contents, scope, m = request.contents, request.scope, packing.count(examples) // len(numbers)
+    contents, scope, m = request.contents, request.scope, storage.count(examples) // len(numbers)
     metric, tree, pinned = contents.metric, contents.tree, contents.pinned()
     if scope.trial:
         parts = plan.traversing(metric, goal, m, len(scope.floors))
@@ -112,7 +77,7 @@ def search(
 def _search_as_in_the_paper(
     request: Request, examples: Objects, number: int, limit: int
 ) -> tuple[Array, Stats]:
-    m, pinned = packing.count(examples), request.contents.pinned()
+    m, pinned = storage.count(examples), request.contents.pinned()
     subset = request.scope.eligible, request.exclusions.of_query(number)
     settings = m, paper.VARIANTS.index(request.method), limit
     report = np.zeros(REPORT_COLUMNS, np.int64)
@@ -129,7 +94,7 @@ def _answers(
         for number in numbers:
             yield _search_as_in_the_paper(request, packed[number], number, goal.limit)
         return
-    lines, reports = search(request, goal, packing.joined([packed[n] for n in numbers]), numbers)
+    lines, reports = search(request, goal, storage.joined([packed[n] for n in numbers]), numbers)
     for report in reports.tolist():
         yield lines[report[FIRST_LINE] :][: report[LINES]], stats_of(report)
 
@@ -141,7 +106,7 @@ def _in_batches(
     progress: bool | None,
 ) -> list[Result]:
     """Call `answer(m, numbers)` on queries that have as many examples. Results are in order."""
-    sizes = list(map(packing.count, packed))
+    sizes = list(map(storage.count, packed))
     if len(sizes) == 1 and not progress:
         return answer(sizes[0], [0])
     order = sorted(range(len(sizes)), key=sizes.__getitem__)
@@ -184,8 +149,10 @@ def rankings(
     progress: bool | None,
 ) -> list[Ranking]:
     """`wanted` is k, `by` and the weights, as the user gave them."""
-    wishes.refuse_paper_method(request.method, "a ranking")
-    k, by, weights = wishes.order_for(*wanted, bool(request.criteria), map(packing.count, packed))
+    query_options.refuse_paper_method(request.method, "a ranking")
+    k, by, weights = query_options.order_for(
+        *wanted, bool(request.criteria), map(storage.count, packed)
+    )
     k = min(k, request.contents.size + 1)
 
     def answer(m: int, numbers: list[int]) -> list[Ranking]:
@@ -208,8 +175,8 @@ def rankings(
 
 
 def _span(queries: Objects, first: int, last: int) -> Objects:
-    whole = last - first == packing.count(queries)
-    return queries if whole else packing.take(queries, np.arange(first, last))
+    whole = last - first == storage.count(queries)
+    return queries if whole else storage.take(queries, np.arange(first, last))
 
 
 def _total_stats(reports: Array) -> Stats:
@@ -224,7 +191,7 @@ def nearest(
 ) -> Neighbours:
     contents, scope, left = request.contents, request.scope, request.exclusions
     k = min(k, scope.passing - (int(left.counts(scope.eligible).max()) if len(left.rows) else 0))
-    goal, count = plan.goal_by_distance(max(k, 1)), packing.count(queries)
+    goal, count = plan.goal_by_distance(max(k, 1)), storage.count(queries)
     distances, ids = np.empty((count, k)), np.empty((count, k), np.int64)
 
     def work(first: int, last: int) -> Stats:

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pmjit.inputs.criteria import Criterion, write_comparable
 from pmjit.search.job import Scope
-from pmjit.space.criteria import Criterion, write_comparable
 from pmjit.state.contents import Contents
 from pmjit.structs import Array
 

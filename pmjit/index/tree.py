@@ -9,13 +9,14 @@ import numpy as np
 
 from pmjit.index import explain
 from pmjit.index import queries as running
-from pmjit.metrics import CUSTOM
+from pmjit.index.request import Request, request_for
+from pmjit.inputs import arguments, packing, query_options
+from pmjit.inputs.arguments import MetricLike
 from pmjit.results import Neighbours, Ranking, Skyline
 from pmjit.runtime.progress import Steps, attended, compile_notice, interruptible, progress_bar
 from pmjit.runtime.threads import SharedLock
-from pmjit.space import arguments, wishes
-from pmjit.space import objects as packing
-from pmjit.space.arguments import MetricLike
+from pmjit.space import storage
+from pmjit.space.registry import CUSTOM
 from pmjit.state import saving, updates
 from pmjit.state.check_distances import validate
 from pmjit.state.contents import Contents, Options, build_tree, options_for
@@ -252,8 +253,11 @@ class PMTree:
 
         items: their ids, or their labels. The options are those of `rank`.
         """
-        ids = wishes.ids_of_items(items, self.ids_of)
-        examples, others = self.get(ids), wishes.excluded_ids(exclude, self._contents.next_id)
+        ids = query_options.ids_of_items(items, self.ids_of)
+        examples, others = (
+            self.get(ids),
+            query_options.excluded_ids(exclude, self._contents.next_id),
+        )
         return self.rank(examples, k, exclude=np.union1d(ids, others), **options)
 
     @_reading
@@ -290,7 +294,7 @@ class PMTree:
         exclude: an id or a collection for each query. The shortest answer sets the width.
         """
         k, workers, packed = arguments.integer(k, "k", 1), _workers(workers), self._queries(queries)
-        request = self._request(packing.count(packed), where, exclude)
+        request = self._request(storage.count(packed), where, exclude)
         return running.nearest(request, packed, k, workers, progress)
 
     @_reading
@@ -309,7 +313,7 @@ class PMTree:
         exclude: an id or a collection for each query.
         """
         workers, packed = _workers(workers), self._queries(queries)
-        radii = arguments.radii(radius, packing.count(packed))
+        radii = arguments.radii(radius, storage.count(packed))
         if self.metric == "hamming":
             arguments.warn_of_counted_bits(radius, packed.width)
         request = self._request(len(radii), where, exclude)
@@ -326,7 +330,10 @@ class PMTree:
     @_reading
     def ids_of(self, labels: Any) -> Array:
         """The id of each label's object. A label that no object has, or several, is an error."""
-        contents, labels = self._contents, packing.as_labels(wishes.as_items(labels, "labels"))
+        contents, labels = (
+            self._contents,
+            packing.as_labels(query_options.as_items(labels, "labels")),
+        )
         return contents.ids[contents.rows_labelled(labels)]
 
     @_reading
@@ -334,16 +341,16 @@ class PMTree:
         """Copies of these objects, in the shape of `ids`. A bare id gives the bare object."""
         contents, wanted = self._contents, arguments.shaped_ids(ids, "ids")
         rows = contents.rows_of(wanted.ravel())
-        found = packing.unpack(contents.tree.space.objects, contents.metric.kind, rows)
+        found = storage.unpack(contents.tree.space.objects, contents.metric.kind, rows)
         return (
-            found[0] if isinstance(ids, int | np.integer) else packing.in_shape(found, wanted.shape)
+            found[0] if isinstance(ids, int | np.integer) else storage.in_shape(found, wanted.shape)
         )
 
     @_reading
     def get_labels(self, ids: Any) -> list[Any] | None:
         """A list of these objects' labels, nested like `ids`, or None if the index has none."""
         contents, wanted = self._contents, arguments.shaped_ids(ids, "ids")
-        return packing.in_shape(contents.labels_of(contents.rows_of(wanted.ravel())), wanted.shape)
+        return storage.in_shape(contents.labels_of(contents.rows_of(wanted.ravel())), wanted.shape)
 
     @_writing
     def insert(self, objects: Any, *, labels: Iterable[str | int] | None = None) -> Array:
@@ -362,7 +369,7 @@ class PMTree:
             packed, form = arguments.checked(objects, contents.form, "objects"), contents.form
         else:
             packed, form = arguments.first_of_form(objects, contents.form, "objects")
-        added = packing.count(packed)
+        added = storage.count(packed)
         names = _labels_to_insert(contents, labels, added)
         if contents.rows + added > arguments.MAX_OBJECTS:
             raise ValueError(f"an index holds at most {arguments.MAX_OBJECTS:,} objects")
@@ -399,8 +406,8 @@ class PMTree:
         """
         saving.save(self._contents, path)
 
-    def _request(self, *options: Any) -> running.Request:
-        return running.request_for(self._contents, *options)
+    def _request(self, *options: Any) -> Request:
+        return request_for(self._contents, *options)
 
     def _examples(self, examples: Any, name: str = "examples") -> Objects:
         return arguments.examples_for(examples, self._contents.form, name)
@@ -434,7 +441,7 @@ def _new_contents(
     by_insertion: bool = False,
     progress: bool | None = None,
 ) -> Contents:
-    metric, n = form.metric, packing.count(objects)
+    metric, n = form.metric, storage.count(objects)
     ids, live = np.arange(n, dtype=np.int64), np.ones(n, bool)
     names = None if labels is None else packing.pack_labels(labels, n)
     with progress_bar(n, "building", "object", progress) as bar, interruptible():

@@ -6,14 +6,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import pmjit
+from pmjit.inputs import arguments, packing
+from pmjit.inputs.criteria import criteria_for
 from pmjit.plot.fronts import draw_parallel_axes, draw_staircase
 from pmjit.plot.plane import draw_outlines, draw_points
 from pmjit.plot.scales import Scale
 from pmjit.plot.scene import scene_of
 from pmjit.plot.style import finished, new_axes
-from pmjit.space import arguments
-from pmjit.space import objects as packing
-from pmjit.space.criteria import criteria_for
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

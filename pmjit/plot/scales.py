@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from pmjit.inputs.criteria import Criterion
 from pmjit.runtime.extras import require
-from pmjit.space.criteria import Criterion
 
 LOG_RATIO = 30  # With a largest value of so many medians, most would crowd one end.
 INFINITY_GAP, MOST_TICKS = 0.1, 6

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import pmjit
-from pmjit.space import arguments, wishes
+from pmjit.inputs import arguments, query_options
 
 MOST_NAMED, MOST_GROUPS, LONGEST_NAME = 5, 6, 24
 
@@ -47,7 +47,7 @@ def scene_of(
     positions = pmjit.Skyline(np.arange(len(ids)), distances, None, checked.stats)
     named = {at: _short(labels[at]) for at in positions.representatives(MOST_NAMED).ids.tolist()}
 
-    left_out = np.union1d(ids, wishes.excluded_ids(exclude, tree._contents.next_id))
+    left_out = np.union1d(ids, query_options.excluded_ids(exclude, tree._contents.next_id))
     others = np.setdiff1d(_eligible(tree, where), left_out, assume_unique=True)
     title = f"{len(others):,} others"
     if len(others) > most:

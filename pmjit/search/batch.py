@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from pmjit.compiled.arena import lengthened, new, zeros
 from pmjit.compiled.jit import entry, inline
-from pmjit.compiled.memory import lengthened, new, zeros
 from pmjit.compiled.parts import call
 from pmjit.compiled.records import Record, address_of, as_record, record_at
 from pmjit.kernels import copy
-from pmjit.search.collector import Collector, new_collector
+from pmjit.search.collect.collector import Collector, new_collector
 from pmjit.search.job import Job
 from pmjit.structs import COUNTERS, DOMINANCE_CHECKS, LANES, Array, Float64s2D
 

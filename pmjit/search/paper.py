@@ -5,9 +5,9 @@ An *entry* is a row, for a ground entry, or the number of rows plus a node, for 
 
 import numpy as np
 
+from pmjit.compiled.arena import empty, lengthened, new
 from pmjit.compiled.heap import Heap, new_heap, pop, push
 from pmjit.compiled.jit import entry, inline, routine
-from pmjit.compiled.memory import empty, lengthened, new
 from pmjit.compiled.records import Record, address_of, as_record, record_at
 from pmjit.kernels import (
     basic_bound,

@@ -4,23 +4,12 @@ from functools import cache
 
 import numpy as np
 
-from pmjit.compiled.memory import Memory
-from pmjit.metrics import ON_GLOBE, Metric
-from pmjit.search import (
-    auto,
-    batch,
-    chart,
-    collector,
-    goals,
-    layers,
-    log,
-    norms,
-    probe,
-    scan,
-    tube,
-    tuned,
-)
+from pmjit.compiled.arena import Memory
+from pmjit.search import batch, scan
+from pmjit.search.collect import candidates, chart, collector, goals, layers
 from pmjit.search.job import EXTRA_COLUMNS, MINIMUM, SUM, Goal, Job, Parts, Queries, Scope
+from pmjit.search.traverse import auto, norms, probe, tube, tuned
+from pmjit.space.registry import ON_GLOBE, Metric
 from pmjit.structs import L2, UNLIMITED, Array, Space
 
 NO_WEIGHTS = np.empty(0)
@@ -47,7 +36,7 @@ def _collecting(depth: int, m: int, criteria: int, ordered: bool, has_tube: bool
     return Parts(
         sift=collector.sift.address,
         settle=scan.settle.address,
-        sort=log.sort.address,
+        sort=candidates.sort.address,
         admit=admit.address,
         finish=finish.address,
         layer=layer.address if layer else 0,

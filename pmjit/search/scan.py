@@ -7,8 +7,8 @@ from pmjit.compiled.bits import first_lanes, lowest_bit
 from pmjit.compiled.jit import inline, routine
 from pmjit.compiled.lanes import cast, magnitude
 from pmjit.compiled.parts import Part, call
-from pmjit.search.collector import Collector, clear, load_criteria, loses, offer
-from pmjit.search.front import OBJECTS, QUICK, TOTAL, drop_by_recent
+from pmjit.search.collect.collector import Collector, clear, load_criteria, loses, offer
+from pmjit.search.collect.front import OBJECTS, QUICK, TOTAL, drop_by_recent
 from pmjit.space.measure import measure
 from pmjit.structs import DISTANCES, FAR, LANES, SCANNED, Array, Int32s
 

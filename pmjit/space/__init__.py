@@ -1,1 +1,1 @@
-"""Objects, and the distances and sketches that place them."""
+"""Stored objects, their metric and their sketch."""

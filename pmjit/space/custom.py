@@ -9,9 +9,9 @@ import numpy as np
 from numba import types
 from numba.extending import is_jitted
 
-from pmjit.metrics import CUSTOM, Metric
-from pmjit.space import objects as packing
+from pmjit.space import storage
 from pmjit.space.measure import distances_from
+from pmjit.space.registry import CUSTOM, Metric
 from pmjit.structs import POINT_SETS, VECTORS, Array, Space
 
 SAMPLE = 48
@@ -45,7 +45,7 @@ def custom_metric(function: Callable[..., Any], kind: str) -> Metric:
 def check_axioms(metric: Metric, space: Space, ids: Array, seed: int) -> None:
     """Refuse a function that breaks an axiom on a sample; pruning would lose answers with it."""
     rows = np.sort(np.random.default_rng(seed).choice(len(ids), min(len(ids), SAMPLE), False))
-    sample = packing.take(space.objects, rows)
+    sample = storage.take(space.objects, rows)
     untouched = sample.lines.copy()
     everything = np.arange(len(rows))
     d = distances_from(space._replace(objects=sample), everything, everything)
@@ -63,7 +63,7 @@ def check_axioms(metric: Metric, space: Space, ids: Array, seed: int) -> None:
         if excess.max(initial=0.0) > tolerance:
             a, b, c = np.unravel_index(excess.argmax(), excess.shape)
             culprits = rows[[a, b, c][:shown]]
-            values = packing.unpack(space.objects, metric.kind, culprits)
+            values = storage.unpack(space.objects, metric.kind, culprits)
             where = "; ".join(
                 f"{letter} is id {ids[row]}, {np.array2string(value, threshold=12)}"
                 for letter, row, value in zip("abc", culprits, values, strict=False)

@@ -13,8 +13,8 @@ import numpy as np
 from pmjit.compiled.jit import entry, inline, pasted, routine
 from pmjit.compiled.parts import Part, call
 from pmjit.compiled.records import as_record
-from pmjit.metrics import CUSTOM, FLOOR, SLACK, Metric
-from pmjit.space import objects as packing
+from pmjit.space import storage
+from pmjit.space.registry import CUSTOM, FLOOR, SLACK, Metric
 from pmjit.structs import BITS, POINT_SETS, STRINGS, Array, Float64s, Int32s, Objects, Space
 
 # `measure(kernel, objects, rows, others, other, out)` sets `out[i]` to the distance between
@@ -127,7 +127,7 @@ def _custom_point_set_kernel(metric: Metric, stored: Any, given: Any) -> Any:
 
 @cache
 def _kernel(metric: Metric, stored_size: int, given_size: int, reorder: bool) -> Part:
-    stored, given = (packing.value_type(metric.kind, n).type for n in (stored_size, given_size))
+    stored, given = (storage.value_type(metric.kind, n).type for n in (stored_size, given_size))
     if metric.name == CUSTOM:
         make = _custom_point_set_kernel if metric.kind == POINT_SETS else _custom_vector_kernel
         function = make(metric, stored, given)
@@ -203,4 +203,4 @@ def distances_from(space: Space, origins: Any, rows: Any) -> Array:
 def distances_to(space: Space, examples: Objects, rows: Any, *, exact: bool = True) -> Array:
     """A line for each example, and a column for each row."""
     kernel = space.exact if exact else space.estimate
-    return _measured(kernel, space.objects, examples, range(packing.count(examples)), rows)
+    return _measured(kernel, space.objects, examples, range(storage.count(examples)), rows)

@@ -13,8 +13,9 @@ import math
 
 import numpy as np
 
-from pmjit.metrics import BY_DIRECTION, BY_REACH, BY_VALUES, EARTH_RADIUS_KM, ON_GLOBE, Metric
-from pmjit.space import objects as packing
+from pmjit.metrics import EARTH_RADIUS_KM
+from pmjit.space import storage
+from pmjit.space.registry import BY_DIRECTION, BY_REACH, BY_VALUES, ON_GLOBE, Metric
 from pmjit.structs import COORDINATE_LIMIT, Array, Objects, Sketch, Tree
 
 MAX_PIVOT_AXES = 64  # directions and pivots together
@@ -52,8 +53,8 @@ def as_points(metric: Metric, values: Array) -> Array:
 def own_coordinates(metric: Metric, sketch: Sketch, objects: Objects, most: int) -> Array:
     """The first `most` of those that need no pivot, in float64 and in the metric's own units."""
     if not sketch.own:
-        return np.empty((packing.count(objects), 0))
-    points, axes = as_points(metric, packing.values(objects, metric.kind)), sketch.axes[:, :most]
+        return np.empty((storage.count(objects), 0))
+    points, axes = as_points(metric, storage.values(objects, metric.kind)), sketch.axes[:, :most]
     is_copy = metric.placement == BY_DIRECTION
     centred = np.subtract(points, sketch.origin, out=points if is_copy else None)
     if metric.placement == BY_VALUES:
@@ -71,7 +72,7 @@ def coordinates(metric: Metric, tree: Tree, rows: Array, most: int) -> Array:
     sketch = tree.sketch
     found = np.empty((len(rows), 0))
     if sketch.own:
-        found = own_coordinates(metric, sketch, packing.take(tree.space.objects, rows), most)
+        found = own_coordinates(metric, sketch, storage.take(tree.space.objects, rows), most)
     if (pivots := min(sketch.pivots, most - sketch.own)) > 0:
         found = np.hstack([found, tree.ground.pivot_distances[rows, :pivots]])
     scaled = np.empty(found.shape, np.float32)

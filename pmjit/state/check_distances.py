@@ -5,10 +5,10 @@ import numpy as np
 from pmjit.build.codes import axis_count, lengths, origins_of, squares_of, stored_codes
 from pmjit.build.nodes import without_spare
 from pmjit.build.pivots import pivot_distances
-from pmjit.metrics import Metric
 from pmjit.runtime.progress import chunks
-from pmjit.space import objects as packing
+from pmjit.space import storage
 from pmjit.space.measure import distances_from
+from pmjit.space.registry import Metric
 from pmjit.space.sketch import coordinates
 from pmjit.state.check_tables import check_links, entries_of, require
 from pmjit.state.contents import Contents
@@ -78,7 +78,7 @@ def validate(contents: Contents) -> None:
     require(boxes == nodes.extent[child], "a child is outside a box")
     for leaf in np.flatnonzero(nodes.alike & (nodes.level == 0) & (nodes.size > 0)):
         members = nodes.entries[leaf, : nodes.size[leaf]]
-        require(packing.all_alike(tree.space.objects, members), "a leaf's objects are not alike")
+        require(storage.all_alike(tree.space.objects, members), "a leaf's objects are not alike")
     leaves, slots, rows = entries_of(nodes, nodes.level == 0)
     for first, last in chunks(len(rows)):
         _validate_objects(

@@ -12,8 +12,8 @@ from pmjit.build.axes import LARGEST_UNIT, SMALLEST_UNIT
 from pmjit.build.codes import SMALLEST_STEP
 from pmjit.build.insert import MAX_HEIGHT
 from pmjit.build.nodes import empty_nodes, min_fill, shapes_for, without_spare
-from pmjit.metrics import BY_REACH, BY_VALUES, ON_GLOBE, Metric
-from pmjit.space import objects as packing
+from pmjit.space import storage
+from pmjit.space.registry import BY_REACH, BY_VALUES, ON_GLOBE, Metric
 from pmjit.space.sketch import MAX_PIVOT_AXES, uses_pivots
 from pmjit.state.contents import Contents
 from pmjit.structs import (
@@ -64,13 +64,13 @@ def check_objects(objects: Objects, metric: Metric, rows: int) -> None:
     kind, width, itemsize = metric.kind, objects.width, objects.itemsize
     sizes = {BITS: (8,), STRINGS: (4,)}.get(kind, (4, 8))
     require(itemsize in sizes and (kind != STRINGS or width == 1), "the value type is wrong")
-    require(width <= packing.MAX_DIMENSIONS and (width or not rows), "the dimensions are wrong")
+    require(width <= storage.MAX_DIMENSIONS and (width or not rows), "the dimensions are wrong")
     per_line = -(-width // 64) if kind == BITS else width
     _check_lines(objects, rows, kind in (POINT_SETS, STRINGS), per_line * itemsize)
     require(kind != POINT_SETS or np.all(np.diff(objects.offsets)), "a point set is empty")
-    values = packing.values(objects, kind)
+    values = storage.values(objects, kind)
     if kind != BITS:
-        largest = sys.maxunicode if kind == STRINGS else packing.MAX_MAGNITUDE
+        largest = sys.maxunicode if kind == STRINGS else storage.MAX_MAGNITUDE
         _require_within(values, -largest, largest, "a value of an object")
     if metric.check:
         metric.check(values, "it")
@@ -103,7 +103,7 @@ def _check_sketch(metric: Metric, sketch: Sketch, width: int) -> None:
     else:
         require(bool(count) <= width and bool(width) <= count <= width, "the sketch is wrong")
     require_form(sketch.origin, np.float64, (width,), "the sketch's origin")
-    _require_within(sketch.origin, -packing.MAX_MAGNITUDE, packing.MAX_MAGNITUDE, "its origin")
+    _require_within(sketch.origin, -storage.MAX_MAGNITUDE, storage.MAX_MAGNITUDE, "its origin")
     require(SMALLEST_UNIT <= sketch.unit <= LARGEST_UNIT, "the sketch's unit is out of range")
     if metric.placement == BY_VALUES:
         require_form(sketch.axes, np.float64, (1, width), "the sketch's axes")
@@ -134,7 +134,7 @@ def _check_forms(contents: Contents) -> None:
 
 def _check_numbers(tree: Tree) -> None:
     """Wrong bounds give wrong answers; only NaN, or what leads to it, could derail a kernel."""
-    ground, nodes, largest = tree.ground, tree.nodes, packing.MAX_MAGNITUDE
+    ground, nodes, largest = tree.ground, tree.nodes, storage.MAX_MAGNITUDE
     for coordinates in (nodes.origin, nodes.extent, nodes.boxes):
         _require_within(coordinates, -COORDINATE_LIMIT * 2, COORDINATE_LIMIT * 2, "a coordinate")
     _require_within(nodes.step, SMALLEST_STEP / 2, COORDINATE_LIMIT, "a step")

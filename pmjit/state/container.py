@@ -18,7 +18,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from pmjit.state.drafts import draft_for, sync_folder
+from pmjit.state.temporary import draft_for, sync_folder
 from pmjit.structs import Array, aligned_zeros
 
 MAGIC = b"\x89PMJIT\r\n"

@@ -11,13 +11,13 @@ from pmjit.build.bulk import bulk_load
 from pmjit.build.insert import grow_as_in_the_paper
 from pmjit.build.nodes import empty_nodes
 from pmjit.build.pivots import choose_pivots, pivot_distances
-from pmjit.compiled.memory import Pinned
-from pmjit.metrics import CUSTOM, Metric
+from pmjit.compiled.arena import Pinned
+from pmjit.inputs import arguments, query_options
 from pmjit.runtime.progress import Steps
-from pmjit.space import arguments, wishes
-from pmjit.space import objects as packing
+from pmjit.space import storage
 from pmjit.space.custom import check_axioms
 from pmjit.space.measure import make_space
+from pmjit.space.registry import CUSTOM, Metric
 from pmjit.space.sketch import MAX_PIVOT_AXES, uses_pivots
 from pmjit.state.labels import LabelIndex
 from pmjit.structs import STRINGS, Array, Ground, Objects, Sketch, Space, Tree
@@ -95,7 +95,7 @@ class Contents:
         found = np.empty(len(labels), np.int64)
         for at, label in enumerate(labels):
             rows = sorted(row for row in self.label_index.rows_with(label) if self.live[row])
-            wishes.require_one_owner(label, self.ids[rows])
+            query_options.require_one_owner(label, self.ids[rows])
             found[at] = rows[0]
         return found
 
@@ -114,7 +114,7 @@ class Contents:
         return mask
 
     def labels_of(self, rows: Array) -> list[str] | None:
-        return None if self.labels is None else packing.unpack(self.labels, STRINGS, rows)
+        return None if self.labels is None else storage.unpack(self.labels, STRINGS, rows)
 
 
 def space_for(metric: Metric, objects: Objects, rows: int, sketch: Sketch) -> Space:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pmjit.space import objects as packing
+from pmjit.space import storage
 from pmjit.structs import STRINGS, Objects
 
 
@@ -16,7 +16,7 @@ class LabelIndex:
 
     def take_in(self, labels: Objects, rows: int) -> None:
         start = self._rows
-        for row, label in enumerate(packing.unpack(labels, STRINGS, np.arange(start, rows)), start):
+        for row, label in enumerate(storage.unpack(labels, STRINGS, np.arange(start, rows)), start):
             if self._first.setdefault(label, row) != row:
                 self._others.setdefault(label, set()).add(row)
         self._rows = rows

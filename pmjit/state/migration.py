@@ -9,8 +9,8 @@ import numpy as np
 from pmjit.build.axes import fit_sketch
 from pmjit.build.codes import code_all_leaves
 from pmjit.build.nodes import deal_box_tables, empty_nodes, shapes_for
-from pmjit.metrics import Metric
 from pmjit.runtime.progress import Steps
+from pmjit.space.registry import Metric
 from pmjit.state.check_tables import check_pivots, require_form
 from pmjit.state.contents import Contents, Options
 from pmjit.structs import NODES_USED, ROOT, Array, Nodes, Sketch, Space, aligned_zeros

@@ -6,11 +6,11 @@ from dataclasses import replace
 from typing import Any, BinaryIO
 
 from pmjit.build.nodes import without_spare
-from pmjit.metrics import CUSTOM, Metric, named_metric
-from pmjit.space import arguments, columns
-from pmjit.space import objects as packing
+from pmjit.inputs import arguments, columns
+from pmjit.space import storage
 from pmjit.space.custom import custom_metric
 from pmjit.space.measure import make_space
+from pmjit.space.registry import CUSTOM, Metric, named_metric
 from pmjit.space.sketch import new_sketch
 from pmjit.state import container, migration
 from pmjit.state.check_distances import gives_stored_distances
@@ -52,7 +52,7 @@ def _write(contents: Contents, stream: BinaryIO) -> None:
         tree=without_spare(tree, rows),
         ids=contents.ids[:rows],
         live=contents.live[:rows],
-        labels=contents.labels and packing.head(contents.labels, rows),
+        labels=contents.labels and storage.head(contents.labels, rows),
     )
     container.write(stream, fields, tables(trimmed) | columns.as_arrays(contents.columns))
 

@@ -7,7 +7,7 @@ import numpy as np
 from pmjit.build.delete import remove_rows
 from pmjit.build.insert import insert_rows
 from pmjit.runtime.progress import Steps
-from pmjit.space import objects as packing
+from pmjit.space import storage
 from pmjit.state.contents import Contents, build_tree, measure_pivots, space_for
 from pmjit.state.labels import LabelIndex
 from pmjit.structs import BOXES_USED, NODES_USED, Array, Ground, Objects, with_room
@@ -15,9 +15,9 @@ from pmjit.structs import BOXES_USED, NODES_USED, Array, Ground, Objects, with_r
 
 def _rebuild(contents: Contents, rows: Array) -> None:
     """Keep these rows alone, with fresh pivots and a fresh sketch. A failure changes nothing."""
-    objects, ids = packing.take(contents.tree.space.objects, rows), contents.ids[rows]
+    objects, ids = storage.take(contents.tree.space.objects, rows), contents.ids[rows]
     tree = build_tree(contents.metric, contents.options, objects, ids, Steps(), False)
-    labels = None if contents.labels is None else packing.take(contents.labels, rows)
+    labels = None if contents.labels is None else storage.take(contents.labels, rows)
     n, live = len(rows), np.ones(len(rows), bool)
     vars(contents).update(
         tree=tree,
@@ -59,13 +59,13 @@ def mend(contents: Contents) -> None:
 
 def _appended(contents: Contents, objects: Objects, labels: Objects | None) -> Contents:
     """New contents that share the tables. The old ones do not see the added rows."""
-    tree, old, added = contents.tree, contents.rows, packing.count(objects)
+    tree, old, added = contents.tree, contents.rows, storage.count(objects)
     rows = old + added
-    objects = packing.append(tree.space.objects, old, objects)
+    objects = storage.append(tree.space.objects, old, objects)
     ids, live = with_room(contents.ids, rows), with_room(contents.live, rows)
     ids[old:rows], live[old:rows] = np.arange(added, dtype=np.int64) + contents.next_id, True
     if contents.labels is not None and labels is not None:
-        labels = packing.append(contents.labels, old, labels)
+        labels = storage.append(contents.labels, old, labels)
     return replace(
         contents,
         tree=tree._replace(

@@ -20,8 +20,8 @@ import pmjit
 from pmjit.cli import main, parser
 from pmjit.cli.render import kept_as_text
 from pmjit.formats.reader import READERS
-from pmjit.index.queries import METHODS
-from pmjit.space.wishes import ORDERS
+from pmjit.index.request import METHODS
+from pmjit.inputs.query_options import ORDERS
 
 ROOT = Path(__file__).parents[2]
 POINTS = np.random.default_rng(1).integers(1, 30, (60, 3))

@@ -105,7 +105,7 @@ class Install:
         source = "import os, time\nimport numpy as np\nfrom pmjit import toy\nJOBS = []\n"
         for number, expression in enumerate(expressions):
             source += f"def job_{number}(): {expression}\nJOBS.append(job_{number})\n"
-        (self.package / "cli" / "rehearsals.py").write_text(source)
+        (self.package / "cli" / "warm_up.py").write_text(source)
 
     def start(self, *command, **environment):
         return start(command, self.home, **self.environment | environment)

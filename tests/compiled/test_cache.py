@@ -42,7 +42,7 @@ def test_an_edit_to_a_constant_replaces_the_code_and_one_to_a_reader_does_not(in
 def test_the_stamp_covers_all_that_compiled_modules_import():
     """Python's parser is the oracle for the pattern that finds imports."""
     covered = sources.compiled_sources()
-    assert {"pmjit.structs", "pmjit.metrics", "pmjit.space.objects"} <= covered.keys()
+    assert {"pmjit.structs", "pmjit.metrics", "pmjit.space.storage"} <= covered.keys()
     for path in sources.PACKAGE.rglob("*.py"):
         text, named = path.read_text("utf-8"), set()
         for node in ast.walk(ast.parse(text)):

@@ -36,7 +36,7 @@ def test_after_it_nothing_compiles():
     (prepared, _), (needed, compiled) = (
         run(FILES_NEEDED.format(tests=str(Path(__file__).parent), work=work))
         for work in (
-            "from pmjit.cli.rehearsals import JOBS\nfor job in JOBS: job()",
+            "from pmjit.cli.warm_up import JOBS\nfor job in JOBS: job()",
             "import workload\nworkload.use_everything()",
         )
     )
@@ -125,10 +125,10 @@ def test_native_code_links_and_calls_portable_code(install):
 @needs_v3
 def test_portable_code_calls_a_users_function(install):
     matrix = "measure.distances_from(measure.make_space({}, packed, 2), [0], [1]).tolist()"
-    setup = "import numpy; from pmjit import metrics; "
-    setup += "from pmjit.space import custom, measure, objects; "
-    setup += "packed = objects.pack(numpy.array([[0.0], [3.0]]), 'vectors', 'data')"
-    install.set_jobs(f"{setup}; " + matrix.format("metrics.named_metric('manhattan')"))
+    setup = "import numpy; from pmjit.inputs import packing; "
+    setup += "from pmjit.space import custom, measure, registry; "
+    setup += "packed = packing.pack(numpy.array([[0.0], [3.0]]), 'vectors', 'data')"
+    install.set_jobs(f"{setup}; " + matrix.format("registry.named_metric('manhattan')"))
     install.compile("--portable")
     files = install.files()
     own = "custom.custom_metric(lambda a, b: 2 * abs(a[0] - b[0]), 'vectors')"

@@ -12,7 +12,7 @@ import pmjit
 from pmjit.distributed import rounds, shard
 from pmjit.distributed.merge import merge_by_depth, merge_neighbours
 from pmjit.distributed.subsets import Selection
-from pmjit.space.criteria import criteria_for
+from pmjit.inputs.criteria import criteria_for
 
 SEEDS = range(60)
 

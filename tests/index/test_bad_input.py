@@ -239,7 +239,7 @@ def test_labels_come_with_all_objects_or_with_none(tree):
 
 
 def test_the_most_objects(tree, monkeypatch):
-    monkeypatch.setattr("pmjit.space.arguments.MAX_OBJECTS", 4)
+    monkeypatch.setattr("pmjit.inputs.arguments.MAX_OBJECTS", 4)
     with pytest.raises(ValueError, match="more than 4 objects"):
         pmjit.PMTree(np.zeros((5, 2)))
     with pytest.raises(ValueError, match="at most 4 objects"):

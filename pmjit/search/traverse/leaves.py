@@ -4,11 +4,11 @@ from pmjit.compiled.access import load, peek, prefetch, store
 from pmjit.compiled.bits import count_bits, first_lanes, lowest_bit
 from pmjit.compiled.jit import inline, routine
 from pmjit.compiled.parts import call
-from pmjit.search.collector import load_criteria
-from pmjit.search.front import OBJECTS, QUICK
-from pmjit.search.probe import as_distances
+from pmjit.search.collect.collector import load_criteria
+from pmjit.search.collect.front import OBJECTS, QUICK
 from pmjit.search.scan import SIFTED, UNTRIED, settle_waiting
-from pmjit.search.walk import ALIVE, LINES_ON_LISTING, NODE, RUN, WIDEST_STAGE, Walk
+from pmjit.search.traverse.probe import as_distances
+from pmjit.search.traverse.walk import ALIVE, LINES_ON_LISTING, NODE, RUN, WIDEST_STAGE, Walk
 from pmjit.structs import CACHE_LINE, LANES, Array, Objects
 
 # The first stage widens while it keeps more than the one share of the blocks, and so on.

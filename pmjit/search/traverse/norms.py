@@ -9,10 +9,10 @@ from pmjit.compiled.jit import inline
 from pmjit.compiled.lanes import Lanes, cast, magnitude, pair_products, spread, unpair
 from pmjit.compiled.parts import Part, call
 from pmjit.kernels import box_gaps
-from pmjit.search.grid import round_to_grids, scale_to_grids
-from pmjit.search.probe import as_distances
-from pmjit.search.tube import BALLS, inside
-from pmjit.search.walk import ALIVE, FACTOR, NODE, OFFSET, RUN, Walk
+from pmjit.search.traverse.grid import round_to_grids, scale_to_grids
+from pmjit.search.traverse.probe import as_distances
+from pmjit.search.traverse.tube import BALLS, inside
+from pmjit.search.traverse.walk import ALIVE, FACTOR, NODE, OFFSET, RUN, Walk
 from pmjit.structs import GROUP, L1, L2, LANES, NONE, SQUARE_UNIT, Array
 
 PAIR_LANES = 2 * LANES

@@ -8,16 +8,17 @@ Both only ever discard: the answer is decided from the log.
 import numpy as np
 
 from pmjit.compiled.access import load, store
+from pmjit.compiled.arena import new, zeros
 from pmjit.compiled.bits import lowest_bit
 from pmjit.compiled.heap import Heap, new_heap
 from pmjit.compiled.jit import inline, routine
 from pmjit.compiled.lanes import Lanes
-from pmjit.compiled.memory import new, zeros
 from pmjit.compiled.parts import Part, call
 from pmjit.compiled.records import Record, address_of, record_at
 from pmjit.kernels import is_listed
-from pmjit.search.chart import FIRST_COMPARISONS, beaten_on_chart
-from pmjit.search.front import (
+from pmjit.search.collect.candidates import Log, make_room, new_log
+from pmjit.search.collect.chart import FIRST_COMPARISONS, beaten_on_chart
+from pmjit.search.collect.front import (
     NO_FRONT,
     TOTAL,
     Front,
@@ -27,7 +28,6 @@ from pmjit.search.front import (
     new_front,
 )
 from pmjit.search.job import DEPTH, MAXIMUM, ROW, SCORE, SUM, Goal, Job, Parts
-from pmjit.search.log import Log, make_room, new_log
 from pmjit.structs import (
     LANES,
     UNLIMITED,

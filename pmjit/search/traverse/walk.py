@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from pmjit.compiled.arena import empty, new
 from pmjit.compiled.heap import Heap, new_heap
 from pmjit.compiled.jit import inline
-from pmjit.compiled.memory import empty, new
 from pmjit.compiled.records import Record, record_at
-from pmjit.search.collector import Collector
-from pmjit.search.probe import Probe, new_probe
-from pmjit.search.tube import BALLS, Tube, new_tube
+from pmjit.search.collect.collector import Collector
+from pmjit.search.traverse.probe import Probe, new_probe
+from pmjit.search.traverse.tube import BALLS, Tube, new_tube
 from pmjit.structs import GROUP, HALF, LANES, Float32s2D, Float32s3D, Int16s2D, Int64s2D, Tree
 
 MOST_BLOCKS = 128  # that are read together

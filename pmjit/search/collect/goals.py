@@ -9,10 +9,10 @@ from pmjit.compiled.heap import pop, push
 from pmjit.compiled.jit import inline
 from pmjit.compiled.parts import Part, call
 from pmjit.kernels import copy
-from pmjit.search.collector import Collector, set_ceiling
-from pmjit.search.front import add_member, clear_front
+from pmjit.search.collect.candidates import list_lines
+from pmjit.search.collect.collector import Collector, set_ceiling
+from pmjit.search.collect.front import add_member, clear_front
 from pmjit.search.job import DEPTH, ROW, SCORE
-from pmjit.search.log import list_lines
 from pmjit.structs import NONE, UNLIMITED
 
 # A later object can push logged ones deeper, so the layers that are kept hold some to spare.

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pmjit.metrics import Metric, named_metric
+from pmjit.inputs import geometry, packing
+from pmjit.inputs.columns import Matcher, Names, names_of
 from pmjit.runtime.caution import warn
-from pmjit.space import geometry
-from pmjit.space import objects as packing
-from pmjit.space.columns import Matcher, Names, names_of
+from pmjit.space import storage
 from pmjit.space.custom import custom_metric, kind_of
+from pmjit.space.registry import Metric, named_metric
 from pmjit.structs import POINT_SETS, STRINGS, UNLIMITED, VECTORS, Array, Objects
 
 MAX_EXAMPLES = 1024
@@ -202,16 +202,16 @@ def checked(data: Any, form: Form, name: str, *, wide: bool = False) -> Objects:
 
 
 def _measurable(objects: Objects, metric: Metric, name: str) -> Objects:
-    if packing.count(objects) > MAX_OBJECTS:
+    if storage.count(objects) > MAX_OBJECTS:
         raise ValueError(f"{name} has more than {MAX_OBJECTS:,} objects")
     if metric.check:
-        metric.check(packing.values(objects, metric.kind), name)
+        metric.check(storage.values(objects, metric.kind), name)
     return objects
 
 
 def examples_for(examples: Any, form: Form, name: str = "examples") -> Objects:
     objects = checked(examples, form, name, wide=True)
-    m = packing.count(objects)
+    m = storage.count(objects)
     if not 0 < m <= MAX_EXAMPLES:
         raise ValueError(f"a query needs 1 to {MAX_EXAMPLES:,} examples; {name} has {m:,}")
     return objects

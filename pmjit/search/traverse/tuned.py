@@ -7,16 +7,16 @@ Objects skip the heap: those that survive wait in the collector for their true d
 import numpy as np
 
 from pmjit.compiled.access import peek, prefetch
+from pmjit.compiled.arena import lengthened
 from pmjit.compiled.bits import count_bits, first_lanes, lowest_bit
 from pmjit.compiled.heap import pop, push
 from pmjit.compiled.jit import inline, routine
-from pmjit.compiled.memory import lengthened
 from pmjit.compiled.parts import Part, call
-from pmjit.search.front import LEAVES, NO_FRONT, QUICK, THOROUGH, TOTAL
-from pmjit.search.leaves import list_block, read_blocks, settle_candidates
+from pmjit.search.collect.front import LEAVES, NO_FRONT, QUICK, THOROUGH, TOTAL
 from pmjit.search.scan import ALIKE
-from pmjit.search.tube import BALLS, is_stale, touching
-from pmjit.search.walk import ALIVE, MOST_BLOCKS, NODE, RUN, Walk
+from pmjit.search.traverse.leaves import list_block, read_blocks, settle_candidates
+from pmjit.search.traverse.tube import BALLS, is_stale, touching
+from pmjit.search.traverse.walk import ALIVE, MOST_BLOCKS, NODE, RUN, Walk
 from pmjit.structs import (
     BOUNDS,
     HEAP_OPERATIONS,

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from pmjit.inputs.packing import as_sequence, may_hold_others
 from pmjit.runtime.caution import warn
-from pmjit.space.objects import as_sequence, may_hold_others
 from pmjit.structs import Array
 
 Names = tuple[str, ...]

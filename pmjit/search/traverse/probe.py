@@ -5,14 +5,14 @@ import math
 import numpy as np
 
 from pmjit.compiled.access import load, store
+from pmjit.compiled.arena import new, zeros
 from pmjit.compiled.jit import inline
 from pmjit.compiled.lanes import Lanes, root, spread
-from pmjit.compiled.memory import new, zeros
 from pmjit.compiled.parts import Part
 from pmjit.compiled.records import Record
 from pmjit.metrics import EARTH_RADIUS_KM
-from pmjit.search.collector import Collector
-from pmjit.search.front import FLOAT32_ROUNDING
+from pmjit.search.collect.collector import Collector
+from pmjit.search.collect.front import FLOAT32_ROUNDING
 from pmjit.space.measure import measure
 from pmjit.structs import (
     COORDINATE_LIMIT,

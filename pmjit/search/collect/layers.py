@@ -8,12 +8,12 @@ Each part here writes the depths, in which `deepest + 1` stands for any deeper o
 import numpy as np
 
 from pmjit.compiled.access import load, peek, store
+from pmjit.compiled.arena import empty
 from pmjit.compiled.bits import highest_bit, lowest_bit
 from pmjit.compiled.jit import inline
-from pmjit.compiled.memory import empty
 from pmjit.compiled.parts import Part, call
+from pmjit.search.collect.candidates import Log
 from pmjit.search.job import DEPTH, Parts
-from pmjit.search.log import Log
 from pmjit.structs import LANES, NONE, Array
 
 KEY_BITS, MOST_BITS = 52, 10  # of a key in Z-order, which float64 holds; and of one column in it

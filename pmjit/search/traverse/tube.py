@@ -11,16 +11,16 @@ import math
 import numpy as np
 
 from pmjit.compiled.access import load, load_half, peek, store
+from pmjit.compiled.arena import new, zeros
 from pmjit.compiled.bits import count_bits, lowest_bit
 from pmjit.compiled.jit import inline, routine
 from pmjit.compiled.lanes import Lanes, bits_as, spread
-from pmjit.compiled.memory import new, zeros
 from pmjit.compiled.parts import Part
 from pmjit.compiled.records import Record
 from pmjit.metrics import EARTH_RADIUS_KM
-from pmjit.search.collector import UNDERFLOW, Collector
+from pmjit.search.collect.collector import UNDERFLOW, Collector
 from pmjit.search.job import MAXIMUM
-from pmjit.search.probe import USELESS_ERROR, Probe
+from pmjit.search.traverse.probe import USELESS_ERROR, Probe
 from pmjit.structs import GROUP, HALF, LANES, NONE, Array, Float32s, Float64s, Float64s2D
 
 BALLS = 9  # evenly spaced; the first two are centred on the examples

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pytest
 
 import pmjit
-from pmjit.space.columns import Named, place_order
+from pmjit.inputs.columns import Named, place_order
 from pmjit.state import container
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

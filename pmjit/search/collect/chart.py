@@ -8,11 +8,11 @@ all members, taken at the cell's lowest tilts. What the table lets pass is left 
 import numpy as np
 
 from pmjit.compiled.access import gather, load, store
+from pmjit.compiled.arena import empty
 from pmjit.compiled.jit import inline, routine
 from pmjit.compiled.lanes import Lanes, cast
-from pmjit.compiled.memory import empty
 from pmjit.compiled.parts import Part
-from pmjit.search.front import TOTAL, Front
+from pmjit.search.collect.front import TOTAL, Front
 from pmjit.structs import LANES, Array
 
 CELLS_OF_TWO, CELLS_OF_THREE = 1024, 64  # along each tilt, by the number of distances

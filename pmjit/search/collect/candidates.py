@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from pmjit.compiled.arena import empty, lengthened, new
 from pmjit.compiled.jit import inline, routine
-from pmjit.compiled.memory import empty, lengthened, new
 from pmjit.compiled.parts import Part
 from pmjit.compiled.records import Record
 from pmjit.search.job import EXTRA_COLUMNS, ROW

@@ -1,50 +1,17 @@
-"""Checking a user's objects, and moving them into and out of an `Objects` table."""
+"""Checking a user's objects and labels, and packing them into an `Objects` table."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence, Set
-from functools import cache
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from pmjit.structs import BITS, POINT_SETS, VECTORS, Array, Objects, with_room
-
-MAX_DIMENSIONS = 65_536
-MAX_MAGNITUDE = 1e150  # Sums of squares stay finite.
+from pmjit.space.storage import MAX_DIMENSIONS, MAX_MAGNITUDE, NO_OFFSETS, offsets_of, table_of
+from pmjit.structs import BITS, POINT_SETS, VECTORS, Array, Objects
 
 _REAL = "biuf"  # NumPy's kinds of number
 _PLAIN = np.ndarray, np.generic, int, float, str
 _SMALL = 4096  # values, up to which a copy costs less than a second call of NumPy
-_NO_OFFSETS = np.empty(0, np.int64)
-
-
-@cache
-def value_type(kind: str, itemsize: int) -> np.dtype:
-    return np.dtype(f"{'f' if kind in (VECTORS, POINT_SETS) else 'u'}{itemsize}")
-
-
-def values(objects: Objects, kind: str) -> Array:
-    """The lines, as numbers."""
-    dtype = value_type(kind, objects.itemsize)
-    if not objects.lines.size:  # NumPy does not always view an empty array as another type.
-        return np.empty((len(objects.lines), objects.lines.shape[1] // dtype.itemsize), dtype)
-    return objects.lines.view(dtype)
-
-
-def count(objects: Objects) -> int:
-    return len(objects.offsets) - 1 if len(objects.offsets) else len(objects.lines)
-
-
-def _table(lines: Array, offsets: Array, width: int) -> Objects:
-    if not lines.size:
-        raw = np.empty((len(lines), lines.shape[1] * lines.itemsize), np.uint8)
-    else:
-        raw = (lines if lines.flags.carray else lines.copy()).view(np.uint8)
-    return Objects(raw, offsets, width, lines.itemsize)
-
-
-def _offsets(lengths: Any) -> Array:
-    return np.concatenate([np.zeros(1, np.int64), np.cumsum(lengths, dtype=np.int64)])
 
 
 def refuse_masked(data: Any, name: str) -> None:
@@ -194,9 +161,9 @@ def _pack_point_sets(data: Any, name: str, width: int, wide: bool) -> Objects:
         if points.shape[1] != width:
             _check_width(points.shape[1], width, f"row {row} of {name}")
             width = points.shape[1]
-    offsets = _offsets([len(points) for points in sets])
+    offsets = offsets_of([len(points) for points in sets])
     lines = np.concatenate(sets) if sets else np.empty((0, width), np.float32)
-    return _table(_floats(lines, name, offsets, wide), offsets, width)
+    return table_of(_floats(lines, name, offsets, wide), offsets, width)
 
 
 def _pack_bits(data: Any, name: str, width: int) -> Objects:
@@ -213,7 +180,7 @@ def _pack_bits(data: Any, name: str, width: int) -> Objects:
     width = array.shape[1]
     lines = np.zeros((len(array), -(-width // 64) * 8), np.uint8)
     lines[:, : -(-width // 8)] = np.packbits(array != 0, axis=1)
-    return Objects(lines, _NO_OFFSETS, width, 8)
+    return Objects(lines, NO_OFFSETS, width, 8)
 
 
 def _strings(data: Any, name: str) -> Sequence[str]:
@@ -226,7 +193,7 @@ def _strings(data: Any, name: str) -> Sequence[str]:
 
 def _pack_text(encoded: Sequence[bytes], itemsize: int) -> Objects:
     lines = np.frombuffer(bytearray().join(encoded), np.uint8).reshape(-1, itemsize)
-    return Objects(lines, _offsets([len(text) // itemsize for text in encoded]), 1, itemsize)
+    return Objects(lines, offsets_of([len(text) // itemsize for text in encoded]), 1, itemsize)
 
 
 def _spelled(label: Any) -> Any:
@@ -257,104 +224,10 @@ def pack(data: Any, kind: str, name: str, *, width: int = 0, wide: bool = False)
     """
     if kind == VECTORS:
         array = _matrix(data, name, width)
-        return _table(_floats(array, name, _NO_OFFSETS, wide), _NO_OFFSETS, array.shape[1])
+        return table_of(_floats(array, name, NO_OFFSETS, wide), NO_OFFSETS, array.shape[1])
     if kind == POINT_SETS:
         return _pack_point_sets(data, name, width, wide)
     if kind == BITS:
         return _pack_bits(data, name, width)
     strings = _strings([data] if width and isinstance(data, str) else data, name)
     return _pack_text([string.encode("utf-32-le", "surrogatepass") for string in strings], 4)
-
-
-def unpack(objects: Objects, kind: str, rows: Array) -> Any:
-    """Copies of these rows, in the form that users give them."""
-    if kind == VECTORS:
-        return values(objects, kind)[rows]
-    if kind == BITS:
-        return np.unpackbits(objects.lines[rows], axis=1, count=objects.width).astype(bool)
-    spans = zip(objects.offsets[rows].tolist(), objects.offsets[rows + 1].tolist(), strict=True)
-    if kind == POINT_SETS:
-        points = values(objects, kind)
-        return [points[start:stop].copy() for start, stop in spans]
-    codec = "utf-8" if objects.itemsize == 1 else "utf-32-le"
-    return [objects.lines[a:b].tobytes().decode(codec, "surrogatepass") for a, b in spans]
-
-
-def in_shape(found: Any, shape: tuple[int, ...]) -> Any:
-    """Unpacked objects, arranged like the ids that were asked for."""
-    if isinstance(found, np.ndarray):
-        return found.reshape(*shape, found.shape[1])
-    if found is None or len(shape) == 1:
-        return found
-    step = len(found) // max(shape[0], 1)
-    return [in_shape(found[at * step : (at + 1) * step], shape[1:]) for at in range(shape[0])]
-
-
-def take(objects: Objects, rows: Array) -> Objects:
-    if not len(objects.offsets):
-        return objects._replace(lines=objects.lines.take(rows, axis=0))
-    starts = objects.offsets[rows]
-    lengths = objects.offsets[rows + 1] - starts
-    offsets = _offsets(lengths)
-    lines = np.arange(offsets[-1], dtype=np.int64) + np.repeat(starts - offsets[:-1], lengths)
-    return objects._replace(lines=objects.lines.take(lines, axis=0), offsets=offsets)
-
-
-def joined(parts: Sequence[Objects]) -> Objects:
-    """One table of several that have the same form."""
-    first = parts[0]
-    if len(parts) == 1:
-        return first
-    ragged = len(first.offsets)
-    offsets = (
-        _offsets(np.concatenate([np.diff(p.offsets) for p in parts])) if ragged else _NO_OFFSETS
-    )
-    return first._replace(lines=np.concatenate([part.lines for part in parts]), offsets=offsets)
-
-
-def all_alike(objects: Objects, rows: Array) -> bool:
-    """Whether these objects are the same, byte for byte."""
-    some = take(objects, rows)
-    if len(some.offsets) and np.ptp(np.diff(some.offsets)):
-        return False
-    whole = some.lines.reshape(len(rows), some.lines.size // len(rows))
-    return bool((whole == whole[0]).all())
-
-
-def head(objects: Objects, rows: int) -> Objects:
-    """The first rows, without the spare room behind them."""
-    if not len(objects.offsets):
-        return objects._replace(lines=objects.lines[:rows])
-    offsets = objects.offsets[: rows + 1]
-    return objects._replace(lines=objects.lines[: offsets[-1]], offsets=offsets)
-
-
-def _recast(objects: Objects, dtype: type) -> Objects:
-    with np.errstate(over="ignore"):
-        return _table(values(objects, VECTORS).astype(dtype), objects.offsets, objects.width)
-
-
-def widened(vectors: Objects) -> Objects:
-    return _recast(vectors, np.float64)
-
-
-def append(objects: Objects, rows: int, more: Objects) -> Objects:
-    """Write `more` after the first `rows`. The table turns to float64 rather than round a value."""
-    if not rows:  # An empty table takes the type of its first objects.
-        objects = objects._replace(lines=more.lines[:0], itemsize=more.itemsize)
-    elif more.itemsize > objects.itemsize:
-        narrow = _recast(more, np.float32)
-        if np.array_equal(values(narrow, VECTORS), values(more, VECTORS)):
-            more = narrow
-        else:
-            objects = widened(objects)
-    elif more.itemsize < objects.itemsize:
-        more = widened(more)
-    offsets, start = objects.offsets, rows
-    if len(offsets):
-        start = offsets[rows]
-        offsets = with_room(offsets, rows + len(more.offsets))
-        offsets[rows : rows + len(more.offsets)] = start + more.offsets
-    lines = with_room(objects.lines, start + len(more.lines))
-    lines[start : start + len(more.lines)] = more.lines
-    return objects._replace(lines=lines, offsets=offsets)

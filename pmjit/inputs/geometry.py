@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from pmjit.inputs.packing import as_sequence, may_hold_others
 from pmjit.runtime.caution import warn
-from pmjit.space.objects import as_sequence, may_hold_others
 from pmjit.structs import POINT_SETS, VECTORS, Array
 
 MAX_COLLECTION_DEPTH = 32

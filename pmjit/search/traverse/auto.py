@@ -6,14 +6,14 @@ from pmjit.compiled.heap import push
 from pmjit.compiled.jit import inline
 from pmjit.compiled.parts import Part, call
 from pmjit.compiled.records import address_of, record_at
-from pmjit.search.collector import Collector
-from pmjit.search.front import above_any_rounding
+from pmjit.search.collect.collector import Collector
+from pmjit.search.collect.front import above_any_rounding
 from pmjit.search.job import SCORE
-from pmjit.search.probe import locate
 from pmjit.search.scan import begin
-from pmjit.search.tube import lay_tube
-from pmjit.search.tuned import sweep_key
-from pmjit.search.walk import NODE, Walk, new_walk
+from pmjit.search.traverse.probe import locate
+from pmjit.search.traverse.tube import lay_tube
+from pmjit.search.traverse.tuned import sweep_key
+from pmjit.search.traverse.walk import NODE, Walk, new_walk
 from pmjit.structs import BOXES_USED, DISTANCES, LANES, NODES_USED, NONE, UNLIMITED, Int64s
 
 # Rough nanoseconds; only their ratios to `Space.cost` matter.

@@ -9,8 +9,16 @@ import numpy as np
 from pmjit.compiled.access import load_half, peek, prefetch, store
 from pmjit.compiled.jit import inline
 from pmjit.compiled.lanes import Lanes, bits_as, cast, largest, magnitude, rounded, spread, summed
-from pmjit.search.tube import reaches_for
-from pmjit.search.walk import FACTOR, LINES_ON_LISTING, LINES_ON_SCALING, NODE, OFFSET, RUN, Walk
+from pmjit.search.traverse.tube import reaches_for
+from pmjit.search.traverse.walk import (
+    FACTOR,
+    LINES_ON_LISTING,
+    LINES_ON_SCALING,
+    NODE,
+    OFFSET,
+    RUN,
+    Walk,
+)
 from pmjit.structs import CACHE_LINE, CODE_LIMIT, GROUP, LANES, NONE, Array
 
 GRID_LIMIT = 32_000  # With a code added, it still fits int16.

@@ -5,8 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pmjit.space import arguments
-from pmjit.space import objects as packing
+from pmjit.inputs import arguments, packing
 from pmjit.structs import Array
 
 ORDERS = ("pareto", "sum", "max", "min")

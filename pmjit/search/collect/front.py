@@ -8,10 +8,10 @@ of a member is rounded strictly up, so a tie never matches. Criteria stay float6
 import numpy as np
 
 from pmjit.compiled.access import flat, load, peek, store
+from pmjit.compiled.arena import empty, lengthened, new
 from pmjit.compiled.bits import count_bits, highest_bit, lowest_bit
 from pmjit.compiled.jit import inline, routine
 from pmjit.compiled.lanes import Lanes, largest
-from pmjit.compiled.memory import empty, lengthened, new
 from pmjit.compiled.records import Record
 from pmjit.structs import (
     FAR,

@@ -8,7 +8,7 @@ import numpy as np
 
 import pmjit
 from pmjit.cli.parser import METHODS
-from pmjit.metrics import METRICS, named_metric
+from pmjit.space.registry import METRICS, named_metric
 from pmjit.structs import BITS, POINT_SETS, STRINGS
 
 OBJECTS = 5000  # Enough that "auto" does not go straight to the scan.

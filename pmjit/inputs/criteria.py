@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pmjit.space import objects as packing
-from pmjit.space.columns import names_of, without_index
+from pmjit.inputs import packing
+from pmjit.inputs.columns import names_of, without_index
 from pmjit.structs import Array
 
 EXACT_INTEGERS = 2**53  # in float64

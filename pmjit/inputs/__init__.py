@@ -1,0 +1,1 @@
+"""What users pass: checking it, and turning it into plain columns and packed objects."""

@@ -1,0 +1,1 @@
+"""The collector: what is in the answer."""

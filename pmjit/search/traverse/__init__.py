@@ -1,0 +1,1 @@
+"""The tuned traversal: which objects may matter."""

@@ -1,0 +1,139 @@
+"""The built-in metrics by name: a row each, with what a search needs to know about it."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pmjit import metrics
+from pmjit.structs import BITS, L1, L2, L_INFINITY, POINT_SETS, STRINGS, VECTORS, Array
+
+SLACK, FLOOR = 1e-6, 1e-36  # see `Space`
+
+# How a metric's objects are placed in the sketch.
+BY_PRINCIPAL_AXES, BY_DIRECTION, BY_VALUES = "principal axes", "direction", "values"
+ON_GLOBE, BY_REACH, BY_PIVOTS = "globe", "reach", "pivots"
+
+
+def _refuse_zero_vectors(vectors: Array, name: str) -> None:
+    if not (has_length := vectors.any(axis=1)).all():
+        row = has_length.argmin()
+        raise ValueError(f"{name} has a zero vector in row {row}, which has no cosine distance")
+
+
+def _refuse_places_off_earth(places: Array, name: str) -> None:
+    if places.shape[1] not in (0, 2):
+        raise ValueError(
+            f"haversine takes 2 dimensions, latitude and longitude; {name} has {places.shape[1]}"
+        )
+    for column, title, limit in zip(places.T, ("latitude", "longitude"), (90, 360), strict=False):
+        if (off := np.flatnonzero(np.abs(column) > limit)).size:
+            raise ValueError(
+                f"{name} has {title} {column[off[0]]:g} in row {off[0]}, outside -{limit} to "
+                f"{limit} degrees; the columns are latitude, then longitude"
+            )
+
+
+class Metric(NamedTuple):
+    name: str
+    kind: str
+    function: Callable[..., Any]  # takes the same arguments as the others of its kind
+    cost: tuple[float, float]  # rough nanoseconds a distance: fixed, and for each step of work
+    aliases: tuple[str, ...] = ()
+    placement: str = BY_PIVOTS
+    norm: int = L_INFINITY  # in which those coordinates are compared
+    slack: float = SLACK  # 0 if all distances are whole numbers
+    floor: float = FLOOR
+    check: Callable[[Array, str], None] | None = None
+    workspace: Any = None  # for point sets: makes the third argument of `function` from the second
+
+    @property
+    def chordal(self) -> bool:
+        """Whether users see the square of what `function` gives."""
+        return self.placement == BY_DIRECTION
+
+    @property
+    def projected(self) -> bool:
+        """Whether its sketch turns vectors to their principal axes."""
+        return self.placement in (BY_PRINCIPAL_AXES, BY_DIRECTION)
+
+
+CUSTOM = "custom"
+METRICS = (
+    Metric(
+        "euclidean",
+        VECTORS,
+        metrics.euclidean,
+        (3, 0.16),
+        ("l2", "euclid", "eu", "e"),
+        BY_PRINCIPAL_AXES,
+        L2,
+    ),
+    Metric(
+        "manhattan",
+        VECTORS,
+        metrics.manhattan,
+        (1, 0.6),
+        ("cityblock", "l1", "cblock", "cb", "c"),
+        BY_VALUES,
+        L1,
+    ),
+    Metric(
+        "chebyshev",
+        VECTORS,
+        metrics.chebyshev,
+        (1, 0.6),
+        ("chebychev", "cheby", "cheb", "ch", "infinity", "linf"),
+        BY_VALUES,
+    ),
+    Metric(
+        "cosine",
+        VECTORS,
+        metrics.chord,
+        (10, 0.25),
+        ("cos",),
+        BY_DIRECTION,
+        L2,
+        floor=1e-8,
+        check=_refuse_zero_vectors,
+    ),
+    Metric(
+        "haversine",
+        VECTORS,
+        metrics.haversine,
+        (60, 0),
+        (),
+        ON_GLOBE,
+        L2,
+        floor=1e-9,
+        check=_refuse_places_off_earth,
+    ),
+    Metric("hamming", BITS, metrics.hamming, (3, 0.4), ("matching", "hamm", "ha", "h")),
+    Metric("jaccard", BITS, metrics.jaccard, (3, 0.6), ("tanimoto", "jacc", "ja", "j")),
+    Metric(
+        "hausdorff",
+        POINT_SETS,
+        metrics.hausdorff,
+        (20, 0.35),
+        placement=BY_REACH,
+        workspace=metrics.transposed,
+    ),
+    Metric(
+        "frechet",
+        POINT_SETS,
+        metrics.frechet,
+        (20, 0.8),
+        ("fréchet",),
+        BY_REACH,
+        workspace=metrics.one_for_each_point,
+    ),
+    Metric("levenshtein", STRINGS, metrics.distances, (15, 3), slack=0.0, floor=0.0),
+)
+
+
+def named_metric(name: str) -> Metric:
+    for metric in METRICS:
+        if name.lower() in (metric.name, *metric.aliases):
+            return metric
+    known = ", ".join(metric.name for metric in METRICS)
+    raise ValueError(f"unknown metric {name!r}; the known ones are {known}")
