@@ -10,8 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from pmjit.state.container import replacing
-from pmjit.state.temporary import remove_abandoned, sync_folder
+from pmjit.state.temporary import remove_abandoned, replacing, sync_folder
 
 MANIFEST = "pmjit-shards.json"
 FORMAT = 1

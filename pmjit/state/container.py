@@ -7,18 +7,12 @@ import io
 import json
 import math
 import os
-import shutil
 import struct
-import sys
 import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
-from pmjit.state.temporary import draft_for, sync_folder
 from pmjit.structs import Array, aligned_zeros
 
 MAGIC = b"\x89PMJIT\r\n"
@@ -55,27 +49,6 @@ def write(stream: BinaryIO, fields: dict[str, Any], arrays: dict[str, Array]) ->
             _write_all(stream, piece)
             checksum = zlib.crc32(piece, checksum)
     _write_all(stream, CHECKSUM.pack(checksum))
-
-
-@contextmanager
-def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
-    """A stream whose bytes take the place of `path` all at once, or not at all."""
-    target = Path(os.path.realpath(path))
-    if target.exists() and not target.is_file():
-        raise OSError(f"{os.fspath(path)} is not a regular file")
-    try:
-        with draft_for(target) as (draft, stream):
-            yield stream
-            stream.flush()
-            os.fsync(stream.fileno())
-            with suppress(FileNotFoundError):
-                shutil.copymode(target, draft)
-            if sys.platform == "win32":  # It renames no open file. Elsewhere that holds the lock.
-                stream.close()
-            os.replace(draft, target)
-        sync_folder(target.parent)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror or str(error), os.fspath(path)) from None
 
 
 def is_stream(file: Any, method: str) -> bool:

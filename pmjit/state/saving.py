@@ -16,6 +16,7 @@ from pmjit.state import container, migration
 from pmjit.state.check_distances import gives_stored_distances
 from pmjit.state.check_tables import check_objects, check_tables, require
 from pmjit.state.contents import Contents, Options, options_for, space_for
+from pmjit.state.temporary import replacing
 from pmjit.structs import POINT_SETS, VECTORS, Array, Ground, Nodes, Objects, Tree
 
 
@@ -121,7 +122,7 @@ def _read(stream: BinaryIO, mmap: bool, function: Any) -> Contents:
 def save(contents: Contents, path: Any) -> None:
     if container.is_stream(path, "write"):
         return _write(contents, path)
-    with container.replacing(path) as stream:
+    with replacing(path) as stream:
         _write(contents, stream)
 
 

@@ -8,6 +8,7 @@ import errno
 import os
 import re
 import secrets
+import shutil
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -71,3 +72,24 @@ def sync_folder(folder: Path) -> None:
     except OSError as error:
         if error.errno not in _CANNOT_SYNC:
             raise
+
+
+@contextmanager
+def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
+    """A stream whose bytes take the place of `path` all at once, or not at all."""
+    target = Path(os.path.realpath(path))
+    if target.exists() and not target.is_file():
+        raise OSError(f"{os.fspath(path)} is not a regular file")
+    try:
+        with draft_for(target) as (draft, stream):
+            yield stream
+            stream.flush()
+            os.fsync(stream.fileno())
+            with suppress(FileNotFoundError):
+                shutil.copymode(target, draft)
+            if sys.platform == "win32":  # It renames no open file. Elsewhere that holds the lock.
+                stream.close()
+            os.replace(draft, target)
+        sync_folder(target.parent)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror or str(error), os.fspath(path)) from None

@@ -17,7 +17,7 @@ from checks import Mirror
 from samples import METRICS, draw, labels_for
 
 import pmjit
-from pmjit.state.container import replacing
+from pmjit.state.temporary import replacing
 
 
 def reopened(tree, how, path):
@@ -182,7 +182,7 @@ def test_a_save_removes_the_drafts_of_dead_savers_alone(saved):
     for path in others:
         path.touch()
     tree = pmjit.load(saved)
-    dies = "import os, sys, pmjit.state.container as c\nwith c.replacing(sys.argv[1]): os._exit(0)"
+    dies = "import os, sys, pmjit.state.temporary as c\nwith c.replacing(sys.argv[1]): os._exit(0)"
     with replacing(saved) as living:
         subprocess.run([sys.executable, "-c", dies, saved], check=True)
         assert len(list(saved.parent.iterdir())) == len(others) + 3
