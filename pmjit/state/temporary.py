@@ -1,17 +1,18 @@
-"""The hidden file that a save writes first, and what makes its renaming last.
+"""Replacing a file all at once, through a hidden temporary file beside it.
 
-A saver holds a lock on its draft, which the system lets go when the process dies. Unlike a process
-id, that means the same in every container. Windows needs none, as it deletes no open file.
+A saver holds a lock on its temporary file, which the system lets go when the process dies. Unlike a
+process id, that means the same in every container. Windows needs none, as it deletes no open file.
 """
 
 import errno
 import os
 import re
 import secrets
-import shutil
+import stat
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
@@ -20,10 +21,81 @@ if sys.platform != "win32":
 
 _KEPT_OF_NAME = 64
 _CANNOT_SYNC = errno.EINVAL, errno.ENOTSUP, errno.ENOSYS, errno.EBADF, errno.EACCES, errno.EPERM
+_NEW_FILE_MODE = 0o666  # before the umask
+_ACL = "system.posix_acl_access"
+
+
+@contextmanager
+def replacing(path: str | os.PathLike[str], like: Path | None = None) -> Iterator[BinaryIO]:
+    """A stream whose bytes take the place of `path` all at once, or not at all.
+
+    The file gets the owner and the permissions of the one that it replaces, or else of `like`.
+    """
+    target = Path(os.path.realpath(path))
+    if target.exists() and not target.is_file():
+        raise OSError(f"{os.fspath(path)} is not a regular file")
+    model = next((each for each in (target, like) if each and each.exists()), None)
+    try:
+        # Whoever opens a file keeps access to it, so until it is complete it is its owner's alone.
+        mode = model.stat().st_mode & stat.S_IRWXU if model else _NEW_FILE_MODE
+        with _temporary_beside(target, mode) as (temporary, stream):
+            yield stream
+            stream.flush()
+            with suppress(FileNotFoundError):
+                _copy_access(model or target, stream.fileno())
+            os.fsync(stream.fileno())
+            if sys.platform == "win32":  # It renames no open file. Elsewhere that holds the lock.
+                stream.close()
+            os.replace(temporary, target)
+        sync_folder(target.parent)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror or str(error), os.fspath(path)) from None
+
+
+@contextmanager
+def _temporary_beside(target: Path, mode: int) -> Iterator[tuple[Path, BinaryIO]]:
+    """A new file. It is deleted in the end, unless it has been renamed."""
+    name = target.name[:_KEPT_OF_NAME]
+    remove_abandoned(target.parent, re.escape(name))
+    while True:
+        temporary = target.with_name(f".{name}.{secrets.token_hex(4)}.tmp")
+        try:
+            with open(temporary, "xb", opener=partial(os.open, mode=mode)) as stream:
+                if sys.platform != "win32":
+                    with suppress(OSError):  # Where there are no locks, no file looks abandoned.
+                        fcntl.flock(stream, fcntl.LOCK_EX)
+                if temporary.exists():  # Until it was locked, it looked abandoned.
+                    yield temporary, stream
+                    return
+        finally:
+            with suppress(OSError):
+                temporary.unlink()
+
+
+def _copy_access(model: Path, descriptor: int) -> None:
+    """Keep the owner, group and permissions where that is allowed, and let no one new in."""
+    if sys.platform == "win32":  # A file has the permissions of its folder.
+        return
+    wanted = model.stat()
+    for owner, group in ((-1, wanted.st_gid), (wanted.st_uid, -1)):
+        with suppress(OSError):
+            os.fchown(descriptor, owner, group)
+    mode = stat.S_IMODE(wanted.st_mode)
+    if os.fstat(descriptor).st_gid != wanted.st_gid:
+        shared = mode & (mode >> 3) & stat.S_IRWXO  # what the group and the others both had
+        mode = mode & stat.S_IRWXU | shared << 3 | shared
+    elif sys.platform == "linux":
+        # Beside an ACL, the group's bits are only a limit on what the ACL grants.
+        with suppress(OSError):
+            os.removexattr(descriptor, _ACL)
+        with suppress(OSError):
+            os.setxattr(descriptor, _ACL, os.getxattr(model, _ACL))
+    with suppress(PermissionError):  # Some file systems have no modes.
+        os.fchmod(descriptor, mode)
 
 
 def remove_abandoned(folder: Path, targets: str) -> None:
-    """Delete the drafts of dead processes, for the names that match the pattern `targets`."""
+    """Delete the temporary files of dead processes, for names that match the pattern `targets`."""
     pattern = re.compile(rf"\.(?:{targets})\.[0-9a-f]{{8}}\.tmp")
     with suppress(OSError), os.scandir(folder) as entries:
         for entry in entries:
@@ -41,26 +113,6 @@ def _remove_unless_held(path: str) -> None:
             os.unlink(path)
 
 
-@contextmanager
-def draft_for(target: Path) -> Iterator[tuple[Path, BinaryIO]]:
-    """A new file beside `target`. It is deleted in the end, unless it has been renamed."""
-    name = target.name[:_KEPT_OF_NAME]
-    remove_abandoned(target.parent, re.escape(name))
-    while True:
-        draft = target.with_name(f".{name}.{secrets.token_hex(4)}.tmp")
-        try:
-            with open(draft, "xb") as stream:
-                if sys.platform != "win32":
-                    with suppress(OSError):  # Where there are no locks, no draft is removed.
-                        fcntl.flock(stream, fcntl.LOCK_EX)
-                if draft.exists():  # Until it was locked, it looked abandoned.
-                    yield draft, stream
-                    return
-        finally:
-            with suppress(OSError):
-                draft.unlink()
-
-
 def sync_folder(folder: Path) -> None:
     """Make its list of files outlast a power cut, where the system has a way to."""
     try:
@@ -72,24 +124,3 @@ def sync_folder(folder: Path) -> None:
     except OSError as error:
         if error.errno not in _CANNOT_SYNC:
             raise
-
-
-@contextmanager
-def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
-    """A stream whose bytes take the place of `path` all at once, or not at all."""
-    target = Path(os.path.realpath(path))
-    if target.exists() and not target.is_file():
-        raise OSError(f"{os.fspath(path)} is not a regular file")
-    try:
-        with draft_for(target) as (draft, stream):
-            yield stream
-            stream.flush()
-            os.fsync(stream.fileno())
-            with suppress(FileNotFoundError):
-                shutil.copymode(target, draft)
-            if sys.platform == "win32":  # It renames no open file. Elsewhere that holds the lock.
-                stream.close()
-            os.replace(draft, target)
-        sync_folder(target.parent)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror or str(error), os.fspath(path)) from None

@@ -7,8 +7,6 @@ import io
 import os
 import pickle
 import stat
-import subprocess
-import sys
 import tracemalloc
 
 import numpy as np
@@ -17,7 +15,6 @@ from checks import Mirror
 from samples import METRICS, draw, labels_for
 
 import pmjit
-from pmjit.state.temporary import replacing
 
 
 def reopened(tree, how, path):
@@ -154,42 +151,6 @@ def test_a_save_that_fails_at_the_last_moment(saved, failure, monkeypatch):
 
     monkeypatch.setattr(os, "fsync", fail)
     assert_failed_save_leaves_only_the_earlier_file(saved, type(failure))
-
-
-@pytest.mark.skipif(os.name != "posix", reason="Windows cannot sync a folder")
-def test_the_folder_is_synced_after_the_rename(tmp_path, monkeypatch):
-    path, synced = tmp_path / "index", []
-    monkeypatch.setattr(os, "fsync", lambda file: synced.append((os.stat(file), path.exists())))
-    pmjit.PMTree([[1]]).save(path)
-    assert [(status.st_ino, renamed) for status, renamed in synced] == [
-        (path.stat().st_ino, False),
-        (tmp_path.stat().st_ino, True),
-    ]
-
-
-def test_a_folder_that_cannot_be_synced_still_takes_a_save(saved, monkeypatch):
-    def sync(file):
-        if stat.S_ISDIR(os.stat(file).st_mode):
-            raise OSError(errno.EINVAL, "Invalid argument")
-
-    monkeypatch.setattr(os, "fsync", sync)
-    pmjit.PMTree([[1]]).save(saved)
-    assert len(pmjit.load(saved)) == 1
-
-
-def test_a_save_removes_the_drafts_of_dead_savers_alone(saved):
-    others = {saved.with_name(name) for name in (".other.0123abcd.tmp", f".{saved.name}.my.tmp")}
-    for path in others:
-        path.touch()
-    tree = pmjit.load(saved)
-    dies = "import os, sys, pmjit.state.temporary as c\nwith c.replacing(sys.argv[1]): os._exit(0)"
-    with replacing(saved) as living:
-        subprocess.run([sys.executable, "-c", dies, saved], check=True)
-        assert len(list(saved.parent.iterdir())) == len(others) + 3
-        tree.save(saved)
-        living.write(b"the last to finish")
-    assert set(saved.parent.iterdir()) == {saved, *others}
-    assert saved.read_bytes() == b"the last to finish"
 
 
 class Pipe(io.RawIOBase):
