@@ -3,6 +3,9 @@
 One folder holds a *generation*: the code made from one state of the sources by one set of tools.
 Each install that uses it keeps a *claim* there, an empty file. A generation goes with its last
 claim, so installs can share a place, and the cache does not grow.
+
+A file is run as code, and anyone can give one the right checksum. So it counts only if its owner
+could change this process anyway: this user, root, or the owner of pmjit's sources.
 """
 
 import errno
@@ -11,11 +14,10 @@ import os
 import secrets
 import shutil
 import sys
-import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import suppress
-from functools import cache
+from contextlib import contextmanager, suppress
+from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -29,6 +31,7 @@ from pmjit.compiled.sources import PACKAGE, digest, source_stamp
 CLAIM_SECONDS = 30 * 24 * 3600  # An install that has not run for so long is taken to be gone.
 
 _BESIDE_PACKAGE = PACKAGE / "__pycache__"
+_FOLDER_MODE, _FILE_MODE = 0o755, 0o644  # Whatever the umask, only the owner may write.
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 _TOOLS = (
     numba.__version__,
@@ -56,11 +59,32 @@ def _claim(folder: Path) -> Path:
     return folder / f"{digest(*install)}.claim"
 
 
-def _open_for_writing(folder: Path) -> bool:
-    """Make the folder and claim it. False if it cannot be written."""
+def _is_trusted(status: os.stat_result) -> bool:
+    if sys.platform == "win32":  # Python reports no owners there.
+        return True
+    return status.st_uid in (os.geteuid(), 0, PACKAGE.stat().st_uid)
+
+
+@contextmanager
+def _temporary_in(folder: Path, content: bytes) -> Iterator[Path]:
+    """One attempt. On Windows, `tempfile` takes a denial for a name in use, and tries another."""
+    path = folder / f"{secrets.token_hex(8)}.partial"
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        with open(path, "xb", opener=partial(os.open, mode=_FILE_MODE)) as file:
+            file.write(content)
+        yield path
+    finally:
+        path.unlink(missing_ok=True)
+
+
+def _open_for_writing(folder: Path) -> bool:
+    """Make the folder and claim it. False if it cannot be written, or is a stranger's."""
+    try:
+        folder.mkdir(_FOLDER_MODE, parents=True, exist_ok=True)
+        if not _is_trusted(folder.lstat()):  # Each of the two would replace the other's files.
+            return False
+        with _temporary_in(folder, b""):
+            pass
     except OSError:
         return False
     with suppress(OSError):  # It may be another user's.
@@ -70,21 +94,13 @@ def _open_for_writing(folder: Path) -> bool:
 
 @cache
 def folders() -> Folders:
-    """The first folder that can be written, and each read-only one.
-
-    Later writable ones are left out, so that an empty NUMBA_CACHE_DIR is an empty cache.
-    """
+    """Code is read from every place, and written to the first that takes it."""
     if _SOURCES is None:
         return Folders([], None)
     chosen = numba.config.CACHE_DIR  # type: ignore[attr-defined]
     places = (chosen, _BESIDE_PACKAGE, AppDirs("numba", appauthor=False).user_cache_dir)
-    readable, writable = [], None
-    for folder in (Path(place).absolute() / _GENERATION for place in places if place):
-        if writable is None or not os.access(folder, os.W_OK):
-            readable.append(folder)
-        if writable is None and _open_for_writing(folder):
-            writable = folder
-    return Folders(readable, writable)
+    readable = [Path(place).absolute() / _GENERATION for place in places if place]
+    return Folders(readable, next(filter(_open_for_writing, readable), None))
 
 
 def _checksum(name: str, content: bytes) -> bytes:
@@ -95,7 +111,8 @@ def read(name: str) -> Iterator[bytes]:
     """What each undamaged file of this name holds."""
     for folder in folders().readable:
         try:
-            stored = (folder / name).read_bytes()
+            with open(folder / name, "rb") as file:
+                stored = file.read() if _is_trusted(os.fstat(file.fileno())) else b""
         except OSError:
             continue
         checksum, content = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
@@ -112,12 +129,8 @@ def write(name: str, content: bytes) -> None:
         raise OSError(errno.ESTALE, "pmjit's files changed while it ran")
     _clear_outdated(folder)
     _open_for_writing(folder)  # Someone may have deleted the cache since.
-    partial = folder / f"{secrets.token_hex(8)}.partial"
-    try:
-        partial.write_bytes(_checksum(name, content) + content)
-        partial.replace(folder / name)
-    finally:
-        partial.unlink(missing_ok=True)
+    with _temporary_in(folder, _checksum(name, content) + content) as temporary:
+        temporary.replace(folder / name)
 
 
 @cache

@@ -191,6 +191,56 @@ def test_another_user_loads_a_read_only_cache_with_other_file_times(place, reque
         assert install.run(both, before=AS_NOBODY) == ([10, 1], [])
 
 
+def test_a_prebuilt_cache_serves_whoever_could_also_write_to_it(install, tmp_path):
+    install.run()
+    assert install.run(NUMBA_CACHE_DIR=tmp_path / "new") == LOADED
+
+
+@pytest.fixture
+def place(tmp_path, monkeypatch):
+    """The only two folders of this process, with a file of code in the first."""
+    monkeypatch.setattr(store.numba.config, "CACHE_DIR", str(tmp_path / "shared"))
+    monkeypatch.setattr(store, "_BESIDE_PACKAGE", tmp_path / "beside")
+    monkeypatch.setattr(store, "folders", store.folders.__wrapped__)
+    store.write("toy.code", b"code")
+    return store.folders().writable
+
+
+@pytest.mark.skipif(os.name != "posix" or os.geteuid() != 0, reason="only root can give files away")
+def test_only_code_of_this_user_root_or_the_owner_of_the_sources_is_loaded(place, monkeypatch):
+    user, author, stranger = 65531, 65532, 65533
+    (sources := place.parent / "sources").mkdir()
+    os.chown(sources, author, author)
+    monkeypatch.setattr(store, "PACKAGE", sources)
+    monkeypatch.setattr(os, "geteuid", lambda: user)
+    for owner in (0, user, author, stranger):
+        os.chown(place / "toy.code", owner, owner)
+        assert list(store.read("toy.code")) == [b"code"] * (owner != stranger)
+    os.chown(place, stranger, stranger)
+    assert store.folders().writable.parent.name == "beside"
+
+
+@posix
+def test_no_umask_lets_others_change_the_code(place, request):
+    request.addfinalizer(partial(os.umask, os.umask(0)))
+    shutil.rmtree(place)
+    store.write("toy.code", b"code")
+    assert [path.stat().st_mode & 0o777 for path in (place, place / "toy.code")] == [0o755, 0o644]
+
+
+def test_a_folder_that_denies_writing_gets_one_attempt(place, monkeypatch):
+    attempts = []
+
+    def deny(path, *_, **__):
+        attempts.append(Path(path).parent)
+        raise PermissionError
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "open", deny)
+        assert not store._open_for_writing(place)
+    assert attempts == [place]
+
+
 def test_without_the_compiler_one_line_says_so(install):
     line = "pmjit needs compilation, which NUMBA_DISABLE_JIT turns off; unset it\n"
     python = install.start("-c", "from pmjit import PMTree", NUMBA_DISABLE_JIT=1)
