@@ -16,7 +16,8 @@ from pmjit.cli.parser import READER_OPTIONS, flag
 from pmjit.formats.criteria import Column, Wanted
 from pmjit.formats.dataset import Reading
 from pmjit.formats.reader import read_with_columns
-from pmjit.inputs.columns import Named, place_order
+from pmjit.inputs.columns import place_order
+from pmjit.inputs.tables import Named
 from pmjit.space.registry import named_metric
 from pmjit.state.container import MAGIC
 from pmjit.structs import BITS, POINT_SETS, STRINGS, VECTORS

@@ -18,7 +18,7 @@ from pmjit.distributed.cluster import Cluster
 from pmjit.distributed.probe import Probe, tiny_tree
 from pmjit.distributed.queries import Queries
 from pmjit.distributed.survey import survey
-from pmjit.inputs import arguments
+from pmjit.inputs import objects as incoming
 from pmjit.runtime.progress import compile_notice, interruptible
 
 Method = TypeVar("Method", bound=Callable[..., Any])
@@ -53,7 +53,7 @@ class ShardedIndex:
     def __init__(
         self,
         data: Any,
-        metric: arguments.MetricLike = "euclidean",
+        metric: incoming.MetricLike = "euclidean",
         *,
         client: Any = None,
         labels: Any = None,
@@ -85,7 +85,7 @@ class ShardedIndex:
         path: str | os.PathLike[str],
         *,
         client: Any = None,
-        metric: arguments.MetricLike | None = None,
+        metric: incoming.MetricLike | None = None,
         progress: bool | None = None,
     ) -> "ShardedIndex":
         """Open a saved folder on the workers, of which there may be any number.

@@ -9,6 +9,7 @@ from pmjit import PMTree
 from pmjit.distributed.chunks import computed
 from pmjit.distributed.survey import Survey
 from pmjit.inputs import arguments, packing, query_options
+from pmjit.inputs import objects as incoming
 from pmjit.space import storage
 from pmjit.structs import Array, Objects
 
@@ -33,14 +34,14 @@ class Probe:
         return storage.unpack(objects, self._form.metric.kind, np.arange(storage.count(objects)))
 
     def examples(self, examples: Any, name: str = "examples") -> Any:
-        return self._unpacked(arguments.examples_for(computed(examples), self._form, name))
+        return self._unpacked(incoming.examples_for(computed(examples), self._form, name))
 
     def batch(self, queries: Any) -> list[Any]:
-        numbered = enumerate(arguments.each_query(computed(queries), self._form))
+        numbered = enumerate(incoming.each_query(computed(queries), self._form))
         return [self.examples(examples, f"query {number}") for number, examples in numbered]
 
     def queries(self, queries: Any) -> Any:
-        checked = arguments.checked(computed(queries), self._form, "queries", wide=True)
+        checked = incoming.checked(computed(queries), self._form, "queries", wide=True)
         return self._unpacked(checked)
 
     def rehearse(self, query: Callable[..., Any], criteria: int = 0) -> None:

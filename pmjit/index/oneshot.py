@@ -6,9 +6,9 @@ import numpy as np
 
 from pmjit.index import queries
 from pmjit.index.scope import Exclusions, plain_scope
-from pmjit.inputs import arguments, packing
-from pmjit.inputs.columns import names_of, without_index
-from pmjit.inputs.criteria import as_column, named_columns, write_comparable
+from pmjit.inputs import arguments, tables
+from pmjit.inputs.criteria import criterion_of, named_columns, write_comparable
+from pmjit.inputs.objects import MetricLike, examples_for, first_objects
 from pmjit.results import Skyline
 from pmjit.runtime.progress import interruptible
 from pmjit.search import plan
@@ -37,7 +37,7 @@ def first_layers(points: Array, deepest: int) -> tuple[Array, Array]:
 def skyline(
     data: Any,
     examples: Any,
-    metric: arguments.MetricLike = "euclidean",
+    metric: MetricLike = "euclidean",
     *,
     limit: int | None = None,
 ) -> Skyline:
@@ -46,8 +46,8 @@ def skyline(
     The arguments are those of `PMTree` and its `skyline`. Build a `PMTree` for many queries.
     """
     goal = plan.goal_by_depth(arguments.result_limit(limit), 1)
-    objects, form = arguments.first_objects(data, metric, "data")
-    packed = arguments.examples_for(examples, form)
+    objects, form = first_objects(data, metric, "data")
+    packed = examples_for(examples, form)
     n, m = storage.count(objects), storage.count(packed)
     lines, (report,) = _scan(
         make_space(form.metric, objects, n), n, packed, m, goal, plan.scanning(goal, m)
@@ -59,24 +59,29 @@ def skyline(
 
 
 def _columns_of(points: Any) -> list[Array]:
-    if len(getattr(points, "shape", ())) == 2 and names_of(points):
-        columns = [column for _, column in named_columns(points, "points")]
-        shape: tuple[int, ...] = len(points), len(columns)
+    tables.refuse_masked(points, "points")
+    if tables.is_table(points):
+        shape: tuple[int, ...] = len(points), len(tables.names_of(points) or ())
     else:
-        packing.refuse_masked(points, "points")
-        table = as_column(points, "points")
-        columns, shape = list(table.T), table.shape
+        points = tables.as_sequence(points, "points")
+        if tables.is_table(points):
+            return _columns_of(points)
+        is_cells = len(points) and not (isinstance(points, np.ndarray) and points.ndim > 1)
+        shape = (len(points), *np.shape(points[0])) if is_cells else np.shape(points)
     if shape != (0,) and (len(shape) != 2 or not 0 < shape[1] <= arguments.MAX_EXAMPLES):
         raise ValueError(
             f"points must have shape (rows, 1 to {arguments.MAX_EXAMPLES:,} columns), not {shape}"
         )
-    return columns
+    return [
+        criterion_of(name, column, False, f"column {name!r} of points").values
+        for name, column in (named_columns(points, "points") if shape != (0,) else ())
+    ]
 
 
 def _maximized(maximize: Any, points: Any, count: int) -> set[int]:
     """The positions of the columns that `maximize` gives by name or by position."""
     # pandas' names can be integers, and then they come before positions.
-    names = list(points.columns if hasattr(type(points), "iloc") else names_of(points) or ())
+    names = list(points.columns if tables.is_pandas(points) else tables.names_of(points) or ())
     is_bare = isinstance(maximize, str) or not np.iterable(maximize)
     chosen: set[int] = set()
     for column in [maximize] if is_bare else list(maximize):
@@ -103,7 +108,6 @@ def nondominated(points: Any, *, maximize: Any = None) -> np.ndarray:
 
     Up to three columns take O(rows log rows) time, and more at worst O(rows * undominated rows).
     """
-    points = without_index(points)
     if not (columns := _columns_of(points)):
         return np.zeros(0, bool)
     maximized = set() if maximize is None else _maximized(maximize, points, len(columns))

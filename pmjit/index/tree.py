@@ -11,7 +11,8 @@ from pmjit.index import explain
 from pmjit.index import queries as running
 from pmjit.index.request import Request, request_for
 from pmjit.inputs import arguments, packing, query_options
-from pmjit.inputs.arguments import MetricLike
+from pmjit.inputs import objects as incoming
+from pmjit.inputs.objects import Form, MetricLike
 from pmjit.results import Neighbours, Ranking, Skyline
 from pmjit.runtime.progress import Steps, attended, compile_notice, interruptible, progress_bar
 from pmjit.runtime.threads import SharedLock
@@ -88,7 +89,7 @@ class PMTree:
         progress: bool | None = None,
     ) -> None:
         by_insertion = arguments.choice(build, "build", ("bulk", "insert")) == "insert"
-        objects, form = arguments.first_objects(data, metric, "data", copy=True)
+        objects, form = incoming.first_objects(data, metric, "data", copy=True)
         options = options_for(form.metric, node_capacity, n_pivots, n_inner_pivots, seed)
         self._progress = progress
         with compile_notice(self._announces()):
@@ -362,20 +363,21 @@ class PMTree:
         contents = self._contents
         if contents.next_id == 0 and contents.form.width == 0:  # Its first objects decide its form.
             metric = contents.metric.function if self.metric == CUSTOM else self.metric
-            packed, form = arguments.first_objects(objects, metric, "objects", copy=True)
+            packed, form = incoming.first_objects(objects, metric, "objects", copy=True)
             self._contents = _new_contents(packed, form, labels, contents.options)
             return np.arange(self._contents.size, dtype=np.int64)
         if contents.next_id:
-            packed, form = arguments.checked(objects, contents.form, "objects"), contents.form
+            packed, form = (
+                incoming.checked(objects, contents.form, "objects", held=contents.rows),
+                contents.form,
+            )
         else:
-            packed, form = arguments.first_of_form(objects, contents.form, "objects")
+            packed, form = incoming.first_of_form(objects, contents.form, "objects")
         added = storage.count(packed)
         names = _labels_to_insert(contents, labels, added)
-        if contents.rows + added > arguments.MAX_OBJECTS:
-            raise ValueError(f"an index holds at most {arguments.MAX_OBJECTS:,} objects")
         if added:
             self._contents = updates.insert(contents, packed, names)
-            self._contents.columns = form.columns
+            self._contents.columns, self._contents.crs = form.columns, form.crs
         return np.arange(added, dtype=np.int64) + contents.next_id
 
     @_writing
@@ -410,14 +412,14 @@ class PMTree:
         return request_for(self._contents, *options)
 
     def _examples(self, examples: Any, name: str = "examples") -> Objects:
-        return arguments.examples_for(examples, self._contents.form, name)
+        return incoming.examples_for(examples, self._contents.form, name)
 
     def _batch(self, queries: Any) -> list[Objects]:
-        numbered = enumerate(arguments.each_query(queries, self._contents.form))
+        numbered = enumerate(incoming.each_query(queries, self._contents.form))
         return [self._examples(examples, f"query {number}") for number, examples in numbered]
 
     def _queries(self, queries: Any) -> Objects:
-        return arguments.checked(queries, self._contents.form, "queries", wide=True)
+        return incoming.checked(queries, self._contents.form, "queries", wide=True)
 
 
 def load(
@@ -435,7 +437,7 @@ def load(
 
 def _new_contents(
     objects: Objects,
-    form: arguments.Form,
+    form: Form,
     labels: Any,
     options: Options,
     by_insertion: bool = False,
@@ -446,7 +448,9 @@ def _new_contents(
     names = None if labels is None else packing.pack_labels(labels, n)
     with progress_bar(n, "building", "object", progress) as bar, interruptible():
         tree = build_tree(metric, options, objects, ids, Steps(bar), by_insertion)
-    return Contents(metric, options, tree, ids, live, names, n, n, n, n, columns=form.columns)
+    return Contents(
+        metric, options, tree, ids, live, names, n, n, n, n, columns=form.columns, crs=form.crs
+    )
 
 
 def _labels_to_insert(contents: Contents, labels: Any, added: int) -> Objects | None:

@@ -1,19 +1,14 @@
 """Checks of the arguments that are not objects, and the limits that they enforce."""
 
 import numbers
-from collections.abc import Callable, Iterator, Set
-from contextlib import suppress
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Set
+from typing import Any
 
 import numpy as np
 
-from pmjit.inputs import geometry, packing
-from pmjit.inputs.columns import Matcher, Names, names_of
+from pmjit.inputs import tables
 from pmjit.runtime.caution import warn
-from pmjit.space import storage
-from pmjit.space.custom import custom_metric, kind_of
-from pmjit.space.registry import Metric, named_metric
-from pmjit.structs import POINT_SETS, STRINGS, UNLIMITED, VECTORS, Array, Objects
+from pmjit.structs import UNLIMITED, Array
 
 MAX_EXAMPLES = 1024
 MAX_PIVOTS = 4096
@@ -22,8 +17,6 @@ MAX_OBJECTS = 2**30  # Rows and nodes are numbered together in an int32.
 MAX_WORKERS = 1024
 
 _WHOLE = int, np.integer, np.bool_
-
-MetricLike = str | Callable[[Any, Any], float]
 
 
 def integer(value: Any, name: str, low: int, high: int | None = None) -> int:
@@ -51,10 +44,21 @@ def choice(value: Any, name: str, known: tuple[str, ...]) -> str:
     return value
 
 
+def _as_array(given: Any, name: str) -> Array:
+    """One value or any collection of them, of which none may be missing."""
+    if type(given) is not np.ndarray:
+        tables.refuse_masked(given, name)
+        if tables.is_foreign(given) and getattr(given, "ndim", 1):
+            given = tables.as_sequence(given, name)
+    array = np.asarray(list(given) if isinstance(given, Set | Iterator) else given)
+    if array.ndim:
+        tables.refuse_missing(array, name)
+    return array
+
+
 def radii(radius: Any, queries: int) -> Array:
     """One radius for each query."""
-    packing.refuse_masked(radius, "radius")
-    given = np.asarray(radius)
+    given = _as_array(radius, "radius")
     if given.dtype.kind not in "iuf":
         raise TypeError(f"radius must be a number, or one for each query, not {radius!r}")
     if given.shape not in ((), (queries,)):
@@ -80,19 +84,18 @@ def shaped_ids(ids: Any, name: str) -> Array:
     """One id, or any collection of them, as an array. Booleans are left for the caller."""
     if type(ids) is tuple and len(ids) == 1 and np.ndim(ids[0]):  # as from np.where(mask)
         ids = ids[0]
-    packing.refuse_masked(ids, name)
-    array = np.atleast_1d(np.asarray(list(ids) if isinstance(ids, Set | Iterator) else ids))
-    if ids is not None:
-        packing.refuse_missing(array, name)
+    array = np.atleast_1d(_as_array(ids, name))
     if array.dtype == object and array.size and all(isinstance(x, _WHOLE) for x in array.flat):
-        array = np.array(array.tolist())  # pandas hands over its nullable columns as objects.
+        array = np.array(array.tolist())
     if array.dtype in (object, np.uint64):  # These can hold integers that int64 would wrap.
         for value in array.flat:
             if isinstance(value, numbers.Integral) and abs(int(value)) >= 2**63:
                 raise ValueError(f"{name} has id {value}, which no object ever had")
     if array.size and array.dtype.kind not in "biu":
+        if isinstance(array.flat[0], str):
+            raise TypeError(f"{name} must hold integers, not labels: ids_of gives their ids")
         raise TypeError(f"{name} must hold integers, not {array.dtype}")
-    return array if array.dtype == bool else array.astype(np.int64)
+    return array if array.dtype == bool else array.astype(np.int64, copy=False)
 
 
 def id_array(ids: Any, name: str) -> Array:
@@ -124,102 +127,3 @@ def subset(where: Any, ids_given: int, objects: int) -> Array:
             f"where is a mask of {len(given):,} values, but {ids_given:,} ids have been given"
         )
     return given
-
-
-def metric_for(metric: Any, data: Any) -> Metric:
-    if isinstance(metric, str):
-        return named_metric(metric)
-    if not callable(metric):
-        raise TypeError(f"metric must be a name or a function, not {type(metric).__name__}")
-    if not len(data) and np.ndim(data) == 1:  # No object yet shows what the function takes.
-        with suppress(TypeError):
-            return custom_metric(metric, VECTORS)
-        return custom_metric(metric, POINT_SETS)
-    return custom_metric(metric, kind_of(data))
-
-
-class Form(NamedTuple):
-    """What further objects must have in common with the data."""
-
-    metric: Metric
-    width: int
-    columns: Names | None
-
-
-def _unwrapped(
-    data: Any, metric: Metric | None, name: str, width: int = 0, columns: Names | None = None
-) -> tuple[Any, Names | None]:
-    """`data` without geometries and names, and the names that its columns now follow."""
-    places = metric is not None and metric.name == "haversine"
-    data = geometry.members(data)
-    if isinstance(data, Iterator):
-        data = list(data)
-    data = geometry.as_objects(data, metric.kind if metric else None, width, places, name)
-    matcher = Matcher(columns, places, name)
-    return matcher.arranged(data), matcher.names
-
-
-def first_objects(data: Any, metric: Any, name: str, *, copy: bool = False) -> tuple[Objects, Form]:
-    """The data and its form. Without `copy`, the objects may lie in the caller's memory."""
-    data, columns = _unwrapped(
-        data, named_metric(metric) if isinstance(metric, str) else None, name
-    )
-    data = packing.as_sequence(data, name)
-    chosen = metric_for(metric, data)
-    objects = _measurable(packing.pack(data, chosen.kind, name), chosen, name)
-    if copy and isinstance(data, np.ndarray) and np.may_share_memory(data, objects.lines):
-        objects = objects._replace(lines=objects.lines.copy())
-    return objects, _form_of(objects, chosen, columns)
-
-
-def first_of_form(data: Any, form: Form, name: str) -> tuple[Objects, Form]:
-    """For an index that has a width but never had an object. It may still take their names."""
-    data, columns = _unwrapped(data, form.metric, name, form.width, form.columns)
-    objects = checked(data, form, name)
-    return objects, _form_of(objects, form.metric, columns)
-
-
-def _form_of(objects: Objects, metric: Metric, columns: Names | None) -> Form:
-    are_names = metric.kind != STRINGS and len(columns or ()) == objects.width
-    return Form(metric, objects.width, columns if are_names else None)
-
-
-def plain(data: Any, form: Form, name: str) -> Any:
-    """Objects as bare numbers or strings, with their columns in the data's order."""
-    if type(data) is np.ndarray and data.dtype != object:
-        return data
-    if type(data) in (list, tuple) and not packing.may_hold_others(data):
-        return data
-    return _unwrapped(data, form.metric, name, form.width, form.columns)[0]
-
-
-def checked(data: Any, form: Form, name: str, *, wide: bool = False) -> Objects:
-    """Further objects, which the metric can measure against the data."""
-    objects = packing.pack(
-        plain(data, form, name), form.metric.kind, name, width=form.width, wide=wide
-    )
-    return _measurable(objects, form.metric, name)
-
-
-def _measurable(objects: Objects, metric: Metric, name: str) -> Objects:
-    if storage.count(objects) > MAX_OBJECTS:
-        raise ValueError(f"{name} has more than {MAX_OBJECTS:,} objects")
-    if metric.check:
-        metric.check(storage.values(objects, metric.kind), name)
-    return objects
-
-
-def examples_for(examples: Any, form: Form, name: str = "examples") -> Objects:
-    objects = checked(examples, form, name, wide=True)
-    m = storage.count(objects)
-    if not 0 < m <= MAX_EXAMPLES:
-        raise ValueError(f"a query needs 1 to {MAX_EXAMPLES:,} examples; {name} has {m:,}")
-    return objects
-
-
-def each_query(queries: Any, form: Form) -> Any:
-    """A batch as a sequence. In a table, each row is a query of one example."""
-    queries = geometry.members(queries)
-    if names_of(queries):
-        queries = plain(queries, form, "queries")
-    return packing.as_sequence(queries, "queries")

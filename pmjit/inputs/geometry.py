@@ -1,13 +1,15 @@
 """Geometries as their vertices: GeoJSON, Shapely, and whatever has `__geo_interface__`."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from pmjit.inputs.packing import as_sequence, may_hold_others
+from pmjit.inputs.tables import as_sequence, is_pandas, may_hold_others
 from pmjit.runtime.caution import warn
+from pmjit.space.registry import Metric
 from pmjit.structs import POINT_SETS, VECTORS, Array
 
 MAX_COLLECTION_DEPTH = 32
@@ -23,7 +25,7 @@ NESTING = {
 }
 CLOSED = "LinearRing", "Polygon", "MultiPolygon"
 TYPES = "FeatureCollection", "Feature", "GeometryCollection", *NESTING
-PLANE = 2  # coordinates without an altitude
+PLANE, SPACE = 2, 3  # coordinates without an altitude, and with one
 
 
 def _described(value: Any) -> Mapping[str, Any]:
@@ -39,7 +41,7 @@ def vertices(feature: Any) -> Array:
     """The (k, d) vertices of a feature or geometry. An error's message lacks its subject."""
     described = _described(feature)
     is_feature = described.get("type") == "Feature"
-    positions = _positions(described.get("geometry") if is_feature else described or feature, 0)
+    positions = _positions(described.get("geometry") if is_feature else feature, 0)
     if not positions:
         raise ValueError("has no points")
     if (shortest := min(map(len, positions))) < PLANE:
@@ -67,17 +69,28 @@ def _positions(geometry: Any, depth: int) -> list[list[Any]]:
     if kind == "GeometryCollection":
         if depth == MAX_COLLECTION_DEPTH:
             raise ValueError(f"nests geometry collections more than {MAX_COLLECTION_DEPTH} deep")
-        parts = _as_list(described.get("geometries"))
+        parts = _as_list(list(getattr(geometry, "geoms", ())) or described.get("geometries"))
         return [position for part in parts for position in _positions(part, depth + 1)]
     if kind not in NESTING:
         raise ValueError("has no geometry" + ("" if geometry is None else " of a known type"))
     items = [_as_list(described.get("coordinates"))]
+    kept = PLANE if _has_measures_only(geometry) else SPACE  # A fourth number is a measure too.
+    if kind == "Point":
+        items = [items[0][:kept]]
     for level in range(NESTING[kind], 0, -1):
-        lists = [[_as_list(inner) for inner in item] for item in items]
+        cut = kept if level == 1 else None
+        lists = [[_as_list(inner)[:cut] for inner in item] for item in items]
         if level == 1 and kind in CLOSED:  # A ring ends with a repeat of its first vertex.
             lists = [ring[:-1] if len(ring) > 1 and ring[0] == ring[-1] else ring for ring in lists]
         items = [inner for item in lists for inner in item]
     return [] if kind == "Point" and not items[0] else items
+
+
+def _has_measures_only(geometry: Any) -> bool:
+    """Shapely's GeoJSON has the M value, such as a time or a mileage, where the altitude goes."""
+    with suppress(AttributeError, ImportError):  # The latter is from a GEOS that knows no M.
+        return bool(geometry.has_m and not geometry.has_z)
+    return False
 
 
 def _as_list(value: Any) -> list[Any]:
@@ -91,13 +104,53 @@ def members(data: Any) -> Any:
 
     Other data stays as it is.
     """
-    if hasattr(type(data), "iloc"):  # Its own `__geo_interface__` would convert every column.
+    if is_pandas(data):  # Its own `__geo_interface__` would convert every column.
         is_geographic = hasattr(type(data), "__geo_interface__") and hasattr(data, "geometry")
         return list(data.geometry) if is_geographic else data
     described = _described(data)
     if described.get("type") == "FeatureCollection":
         return list(described.get("features") or ())
-    return [described] if described else data
+    return [data] if described else data
+
+
+def _crs_of(data: Any) -> Any:
+    """That of a GeoSeries, a GeoDataFrame or their array, as pyproj has it."""
+    # A GeoDataFrame whose geometry is gone raises AttributeError.
+    return getattr(data, "crs", None) if hasattr(type(data), "crs") else None
+
+
+def _refuse_projected(crs: Any, metric: Metric | None, name: str) -> None:
+    if metric is not None and metric.name == "haversine" and crs.is_projected:
+        raise ValueError(
+            f"{name} is in {crs.to_string()}, which is projected, but haversine takes degrees: "
+            "pass its .to_crs(4326)"
+        )
+
+
+def first_crs(data: Any, metric: Metric | None, name: str) -> str | None:
+    """The data's coordinate reference system, which has to suit the metric."""
+    if (crs := _crs_of(data)) is None:
+        return None
+    _refuse_projected(crs, metric, name)
+    if crs.is_geographic and metric is not None and metric.name != "haversine":
+        warn(
+            f"{name} is in a geographic CRS, so {metric.name} distances are in degrees, which "
+            'differ in length: project it with .to_crs(), or for points use metric="haversine"'
+        )
+    return crs.to_string()
+
+
+def require_crs(data: Any, known: str | None, metric: Metric, name: str) -> None:
+    """Further objects must be in the data's system, if both have one."""
+    if (crs := _crs_of(data)) is None:
+        return
+    if known is None:
+        _refuse_projected(crs, metric, name)
+    elif crs.srs != known and not crs.equals(known, ignore_axis_order=True):
+        raise ValueError(
+            f"{name} is in {crs.to_string()}, but the data is in {known}: "
+            f"pass its .to_crs({known!r})"
+        )
 
 
 def as_objects(data: Any, kind: str | None, width: int, places: bool, name: str) -> Any:
@@ -111,14 +164,14 @@ def as_objects(data: Any, kind: str | None, width: int, places: bool, name: str)
     parts = as_sequence(data, name) if getattr(data, "ndim", 0) == 1 else data
     if not may_hold_others(parts):
         return data
-    found = [_described(part) for part in parts]
+    found = [bool(_described(part)) for part in parts]
     if not any(found):
         return data
     shapes = {}
     for row, part in enumerate(parts):
         if found[row] or part is None:
             try:
-                shapes[row] = vertices(found[row] or None)
+                shapes[row] = vertices(part)
             except ValueError as problem:
                 raise ValueError(f"row {row} of {name} {problem}") from None
     widths = {points.shape[1] for points in shapes.values()}

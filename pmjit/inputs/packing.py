@@ -1,75 +1,17 @@
-"""Checking a user's objects and labels, and packing them into an `Objects` table."""
+"""Checking plain objects and labels, and packing them into an `Objects` table."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence, Set
+from collections.abc import Callable, Sequence, Sized
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
+from pmjit.inputs.foreign import read_column
+from pmjit.inputs.tables import REAL, as_sequence, is_foreign, refuse_masked, refuse_missing
 from pmjit.space.storage import MAX_DIMENSIONS, MAX_MAGNITUDE, NO_OFFSETS, offsets_of, table_of
 from pmjit.structs import BITS, POINT_SETS, VECTORS, Array, Objects
 
-_REAL = "biuf"  # NumPy's kinds of number
-_PLAIN = np.ndarray, np.generic, int, float, str
 _SMALL = 4096  # values, up to which a copy costs less than a second call of NumPy
-
-
-def refuse_masked(data: Any, name: str) -> None:
-    """For an array or a list of rows. NumPy would use whatever value lies under the mask."""
-    if isinstance(data, np.ma.MaskedArray):
-        rows: Any = np.nonzero(np.atleast_1d(data.mask))[0]
-    elif isinstance(data, list | tuple) and np.ma.MaskedArray in set(map(type, data)):
-        rows = [row for row, part in enumerate(data) if np.ma.is_masked(part)]
-    else:
-        return
-    if len(rows):
-        raise ValueError(f"{name} has a masked value in row {rows[0]}")
-
-
-def is_missing(value: Any) -> bool:
-    return value is None or type(value).__name__ == "NAType"
-
-
-def refuse_missing(array: Array, name: str) -> None:
-    """For None and pandas' NA, which no conversion should hide."""
-    if array.dtype == object:
-        for at, value in enumerate(array.flat):
-            if is_missing(value):
-                row = np.unravel_index(at, array.shape)[0]
-                raise ValueError(f"{name} has a missing value in row {row}")
-
-
-def as_sequence(data: Any, name: str) -> Any:
-    """`data` with a length and an order."""
-    if type(data) is np.ndarray and data.ndim:
-        return data
-    is_array = hasattr(data, "__array__") and hasattr(data, "__len__")  # Arrow has no __iter__.
-    if isinstance(data, str | bytes | Mapping | Set) or not (
-        is_array or isinstance(data, Iterable)
-    ):
-        raise TypeError(f"{name} must be a sequence or an array, not {type(data).__name__}")
-    if hasattr(data, "toarray"):
-        raise TypeError(f"{name} is sparse: pass its .toarray()")
-    if hasattr(data, "__array__") or isinstance(data, memoryview):
-        refuse_masked(data, name)
-        data = np.asarray(data)
-        if data.ndim == 0:
-            raise TypeError(f"{name} must be a sequence or an array, not a single value")
-        return data
-    return data if isinstance(data, Sequence) else list(data)
-
-
-def may_hold_others(data: Any) -> bool:
-    """Whether this is a collection with more in it than numbers, text, and arrays of those."""
-    if isinstance(data, np.ndarray):
-        if data.dtype != object or data.ndim != 1:
-            return False
-    elif not isinstance(data, list | tuple):
-        return False
-    forms = set(map(type, data))
-    if forms & {list, tuple}:  # To look into them all would cost as much as to convert them.
-        forms |= {type(part[0]) for part in data if type(part) in (list, tuple) and part}
-    return not all(form in (list, tuple) or issubclass(form, _PLAIN) for form in forms)
 
 
 def _rectangular(join: Callable[[Any], Array], rows: Any, name: str) -> Array:
@@ -82,7 +24,7 @@ def _rectangular(join: Callable[[Any], Array], rows: Any, name: str) -> Array:
 
 def numbers(data: Any, name: str) -> Array:
     """Any array-like of real numbers, in its own dtype."""
-    if type(data) is np.ndarray and data.ndim and data.dtype.kind in _REAL:
+    if type(data) is np.ndarray and data.ndim and data.dtype.kind in REAL:
         return data
     data = as_sequence(data, name)
     refuse_masked(data, name)
@@ -92,11 +34,14 @@ def numbers(data: Any, name: str) -> Array:
         array = _rectangular(np.stack, list(array.flat), name)
     if array.dtype == object and not any(isinstance(value, str | bytes) for value in array.flat):
         try:
-            array = array.astype(np.float64)
+            floats = array.astype(np.float64)
         except (TypeError, ValueError, OverflowError):
             refuse_missing(np.atleast_2d(array), name)
             raise TypeError(f"{name} must hold real numbers only") from None
-    if array.dtype.kind not in _REAL:
+        if np.isnan(floats).any():
+            refuse_missing(np.atleast_2d(array), name)
+        array = floats
+    if array.dtype.kind not in REAL:
         raise TypeError(f"{name} must hold real numbers, not {array.dtype}")
     return array
 
@@ -127,6 +72,16 @@ def _check_width(found: int, expected: int, name: str) -> None:
         raise ValueError(f"{name} has {found} dimensions, but the data has {expected}")
 
 
+def _remedy_for_shape(shape: tuple[int, ...], width: int) -> str:
+    if len(shape) == 1:
+        return "; one number an object needs .reshape(-1, 1)"
+    if len(shape) == 3 and 1 in shape:
+        axis = next(axis for axis in (1, 0, 2) if shape[axis] == 1)
+        return f"; .squeeze({axis}) drops the axis of length 1"
+    sets = '; for sets of points, use metric="hausdorff"' * (len(shape) == 3 and not width)
+    return f"; .reshape({shape[0]}, -1) makes a vector of each{sets}"
+
+
 def _matrix(data: Any, name: str, width: int) -> Array:
     array = numbers(data, name)
     if array.shape in ((0,), (0, 0)):
@@ -135,8 +90,8 @@ def _matrix(data: Any, name: str, width: int) -> Array:
         return array[np.newaxis]
     if array.ndim != 2:
         raise ValueError(
-            f"{name} must have shape (objects, {width or 'dimensions'}), not {array.shape}; "
-            "one number an object needs .reshape(-1, 1)"
+            f"{name} must have shape (objects, {width or 'dimensions'}), not {array.shape}"
+            + _remedy_for_shape(array.shape, width)
         )
     _check_width(array.shape[1], width, name)
     return array
@@ -145,7 +100,7 @@ def _matrix(data: Any, name: str, width: int) -> Array:
 def _pack_point_sets(data: Any, name: str, width: int, wide: bool) -> Objects:
     sets = [
         points
-        if type(points) is np.ndarray and points.dtype.kind in _REAL
+        if type(points) is np.ndarray and points.dtype.kind in REAL
         else numbers(points, f"row {row} of {name}")
         for row, points in enumerate(as_sequence(data, name))
     ]
@@ -166,15 +121,33 @@ def _pack_point_sets(data: Any, name: str, width: int, wide: bool) -> Objects:
     return table_of(_floats(lines, name, offsets, wide), offsets, width)
 
 
+def _remedy_for_bits(values: Array, width: int) -> str:
+    """Bytes may be packed bits or counts, and only their number can tell."""
+    if (np.abs(values) == 1).all():
+        return "; for signs, pass values > 0"
+    low, high, unpack = values.min(), values.max(), "np.unpackbits({}, axis=-1)"
+    remedies = [] if width not in (0, values.shape[-1]) else ["for counts, pass values != 0"]
+    if values.dtype.kind != "f" and -(-width // 8) in (0, values.shape[-1]):
+        if low >= 0 and high < 256 and (values.dtype == np.uint8 or high >= 128 or width):
+            as_bytes = "values" if values.dtype == np.uint8 else "np.uint8(values)"
+            remedies.append(f"for packed bits, {unpack.format(as_bytes)}")
+        elif -128 <= low < 0 and high < 128:
+            as_bytes = "np.int8(values).view(np.uint8)"
+            offset = "np.uint8(np.int16(values) + 128) for those that had 128 taken off"
+            remedies = [f"for bits in signed bytes, pass {unpack.format(as_bytes)}, with {offset}"]
+    return "".join(f"; {remedy}" for remedy in remedies)
+
+
 def _pack_bits(data: Any, name: str, width: int) -> Objects:
     array = numbers(data, name)
     rows = np.atleast_2d(array)
+    if rows.shape[-1] > MAX_DIMENSIONS:
+        _matrix(array, name, width)
     # This comes before the width, which packed bits get wrong as well.
     if rows.dtype != bool and (odd := np.argwhere((rows != 0) & (rows != 1))).size:
-        remedy = "; packed bits need np.unpackbits(bytes, axis=-1)" * (rows.dtype.kind != "f")
         raise ValueError(
             f"{name} has {rows[tuple(odd[0])]} in row {odd[0, 0]}: "
-            f"this metric takes booleans, or 0 and 1{remedy}"
+            f"this metric takes booleans, or 0 and 1{_remedy_for_bits(rows, width)}"
         )
     array = _matrix(array, name, width)
     width = array.shape[1]
@@ -183,8 +156,14 @@ def _pack_bits(data: Any, name: str, width: int) -> Objects:
     return Objects(lines, NO_OFFSETS, width, 8)
 
 
+def _complete(data: Any, name: str) -> Any:
+    if is_foreign(data) or (isinstance(data, np.ndarray) and data.dtype.kind in "fO"):
+        return read_column(as_sequence(data, name), name).complete(name)
+    return as_sequence(data, name)
+
+
 def _strings(data: Any, name: str) -> Sequence[str]:
-    strings = list(as_sequence(data, name))
+    strings = list(_complete(data, name))
     for row, string in enumerate(strings):
         if not isinstance(string, str):
             raise TypeError(f"{name} must be strings, but row {row} is {type(string).__name__}")
@@ -202,18 +181,18 @@ def _spelled(label: Any) -> Any:
 
 
 def as_labels(labels: Any) -> Sequence[str]:
-    given = as_sequence(labels, "labels")
-    is_float = isinstance(given, np.ndarray) and given.dtype.kind == "f"
-    if is_float and (gaps := np.argwhere(np.isnan(given))).size:  # Integers with a gap come so.
-        raise ValueError(f"labels has a missing value in row {gaps[0, 0]}")
-    return _strings([_spelled(label) for label in given], "labels")
+    return _strings([_spelled(label) for label in _complete(labels, "labels")], "labels")
+
+
+def pack_texts(strings: Sequence[str]) -> Objects:
+    return _pack_text([string.encode("utf-8", "surrogatepass") for string in strings], 1)
 
 
 def pack_labels(labels: Any, expected: int) -> Objects:
-    strings = as_labels(labels)
-    if len(strings) != expected:
-        raise ValueError(f"there are {len(strings)} labels for {expected} objects")
-    return _pack_text([string.encode("utf-8", "surrogatepass") for string in strings], 1)
+    labels = as_sequence(labels, "labels") if not isinstance(labels, Sized) else labels
+    if not isinstance(labels, str | bytes) and len(labels) != expected:
+        raise ValueError(f"there are {len(labels)} labels for {expected} objects")
+    return pack_texts(as_labels(labels))
 
 
 def pack(data: Any, kind: str, name: str, *, width: int = 0, wide: bool = False) -> Objects:

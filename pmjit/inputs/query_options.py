@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pmjit.inputs import arguments, packing
+from pmjit.inputs import arguments, packing, tables
 from pmjit.structs import Array
 
 ORDERS = ("pareto", "sum", "max", "min")
@@ -27,12 +27,13 @@ def order_for(k: Any, by: Any, weights: Any, has_criteria: bool, sizes: Iterable
         return Order(k, by, None)
     if by == "pareto":
         raise ValueError('weights go with by="sum", "max" or "min"; by="pareto" needs none')
-    given = np.array(packing.numbers(weights, "weights"), np.float64)
+    given = packing.numbers(weights, "weights")
     for m in set(sizes):
         if given.shape != (m,):
             raise ValueError(
                 f"weights has shape {given.shape}, but it needs one for each of {m} examples"
             )
+    given = given.astype(np.float64)
     if (bad := given[~(np.isfinite(given) & (given > 0))]).size:
         raise ValueError(f"weights must be positive and finite, not {bad[0]}")
     return Order(k, by, given)
@@ -64,7 +65,7 @@ def excluded_by_query(exclude: Any, queries: int, ids_given: int) -> tuple[Array
     if exclude is None:
         return None
     is_bare = isinstance(exclude, int | np.integer | set | frozenset)  # It is one entry.
-    entries = [exclude] if is_bare else packing.as_sequence(exclude, "exclude")
+    entries = [exclude] if is_bare else tables.as_sequence(exclude, "exclude")
     if len(entries) != queries:
         raise ValueError(
             f"exclude needs an entry for each of the {queries:,} queries, not {len(entries):,}: "
@@ -85,7 +86,7 @@ def as_items(items: Any, name: str) -> list[Any]:
     """Ids or labels, or one of them."""
     if isinstance(items, str | int | np.integer):
         return [items]
-    return list(items if isinstance(items, set | frozenset) else packing.as_sequence(items, name))
+    return list(items if isinstance(items, set | frozenset) else tables.as_sequence(items, name))
 
 
 def ids_of_items(items: Any, ids_of: Callable[[list[str]], Array]) -> Array:

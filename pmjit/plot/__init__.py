@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import pmjit
-from pmjit.inputs import arguments, packing
+from pmjit.inputs import objects as incoming
+from pmjit.inputs import packing
 from pmjit.inputs.criteria import criteria_for
 from pmjit.plot.fronts import draw_parallel_axes, draw_staircase
 from pmjit.plot.plane import draw_outlines, draw_points
@@ -50,7 +51,7 @@ def front(
 
     Returns the figure; its `savefig` writes a file.
     """
-    examples = arguments.plain(examples, tree._contents.form, "examples")
+    examples = incoming.plain(examples, tree._contents.form, "examples")
     scene = scene_of(tree, examples, ids, names, where, exclude, _MOST_POINTS)
     criteria = criteria_for(minimize, maximize, tree._contents.next_id)
     if len(criteria) < len(getattr(ids, "_criteria", ())):
@@ -83,7 +84,7 @@ def shapes(
     if info["dimensions"] != 2 or info["kind"] == "bits":
         raise ValueError("shapes draws vectors or point sets of 2 dimensions; use front")
     outlines = info["kind"] == "point sets"
-    examples = arguments.plain(examples, tree._contents.form, "examples")
+    examples = incoming.plain(examples, tree._contents.form, "examples")
     examples = examples if outlines else packing.numbers(examples, "examples")
     scene = scene_of(
         tree, examples, ids, names, where, exclude, _MOST_OUTLINES if outlines else _MOST_POINTS

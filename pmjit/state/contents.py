@@ -13,6 +13,7 @@ from pmjit.build.nodes import empty_nodes
 from pmjit.build.pivots import choose_pivots, pivot_distances
 from pmjit.compiled.arena import Pinned
 from pmjit.inputs import arguments, query_options
+from pmjit.inputs.objects import Form
 from pmjit.runtime.progress import Steps
 from pmjit.space import storage
 from pmjit.space.custom import check_axioms
@@ -63,6 +64,7 @@ class Contents:
     built_rows: int  # at the last build
     torn: bool = False  # An update began to change the nodes, and has not finished.
     columns: tuple[str, ...] | None = None  # their names, if the data had any
+    crs: str | None = None  # that of the geometries
     label_index: LabelIndex = field(default_factory=LabelIndex)
     _pinned: Pinned | None = None
 
@@ -74,8 +76,8 @@ class Contents:
         return pinned
 
     @property
-    def form(self) -> arguments.Form:
-        return arguments.Form(self.metric, self.tree.space.objects.width, self.columns)
+    def form(self) -> Form:
+        return Form(self.metric, self.tree.space.objects.width, self.columns, self.crs)
 
     def rows_of(self, ids: Any) -> Array:
         wanted = arguments.id_array(ids, "ids")

@@ -252,3 +252,47 @@ def test_the_limits_themselves_are_allowed():
     tree = pmjit.PMTree(data, "manhattan", node_capacity=1024, n_pivots=4096, n_inner_pivots=4096)
     assert tree.skyline(data[1:], limit=np.int8(5)).ids.tolist() == [1, 2]
     assert tree.knn(data, np.uint64(1), workers=1024).ids.tolist() == [[0], [1], [2]]
+
+
+@pytest.mark.parametrize(
+    ("values", "advice"),
+    [
+        (np.uint8([[0, 129]]), ["counts", "unpackbits(values,"]),
+        (np.int8([[3, -127]]), ["view(np.uint8)"]),
+        ([[0, 3]], ["counts"]),
+        ([[0.0, 200.0]], ["counts"]),
+        ([[0, 300]], ["counts"]),
+        (np.int8([[1, -1]]), ["signs"]),
+    ],
+)
+def test_only_advice_that_works_for_what_is_not_bits(values, advice):
+    with pytest.raises(ValueError, match="takes booleans") as refusal:
+        pmjit.PMTree(values, "hamming")
+    remedies = str(refusal.value).split("; ")[1:]
+    assert all(words in remedy for words, remedy in zip(advice, remedies, strict=True))
+
+
+def test_a_spare_axis_and_a_label_for_an_id(tree):
+    with pytest.raises(ValueError, match=r"\.squeeze\(1\)"):
+        pmjit.PMTree(np.zeros((5, 1, 3)))
+    with pytest.raises(TypeError, match="not labels"):
+        tree.delete(["2"])
+
+
+@pytest.mark.parametrize(
+    ("metric", "one"),
+    [
+        ("euclidean", np.ones(2, np.int8)),
+        ("hamming", np.ones(2, np.int8)),
+        ("hausdorff", np.ones((1, 2))),
+        ("levenshtein", np.array("a")),
+    ],
+)
+def test_objects_are_counted_before_they_are_copied(metric, one):
+    """No machine could copy so many."""
+    tree, many = pmjit.PMTree(GOOD[metric], metric), np.broadcast_to(one, (2**50, *one.shape))
+    for call in (lambda data: pmjit.PMTree(data, metric), *calls_that_take_objects(tree)):
+        with pytest.raises(ValueError, match=r"more than 1,073,741,824|1 to 1,024 examples"):
+            call(many)
+    with pytest.raises(ValueError, match="labels for 2 objects"):
+        pmjit.PMTree(GOOD[metric], metric, labels=range(2**50))

@@ -11,7 +11,8 @@ import pyarrow as pa
 import pytest
 
 import pmjit
-from pmjit.inputs.columns import Named, place_order
+from pmjit.inputs.columns import place_order
+from pmjit.inputs.tables import Named
 from pmjit.state import container
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

@@ -99,3 +99,49 @@ def test_altitudes():
 def test_a_bad_geometry_is_named(shape, cause):
     with pytest.raises(ValueError, match=f"row 1 of data .*{cause}"):
         pmjit.PMTree([Point(0, 0), shape], "hausdorff")
+
+
+@pytest.mark.skipif(not hasattr(Point, "has_m"), reason="this Shapely has no M values")
+@pytest.mark.parametrize(
+    "text",
+    [
+        "MULTIPOINT M (1 2 70, 3 4 80)",
+        "LINESTRING M (1 2 70, 3 4 80)",
+        "GEOMETRYCOLLECTION (POINT M (1 2 70), POINT Z (3 4 80))",
+    ],
+)
+def test_a_measure_is_no_axis(text):
+    shape = shapely.from_wkt(text)
+    for data in ([shape], shape):
+        assert pmjit.PMTree(data, "hausdorff").get(0).tolist() == [[1, 2], [3, 4]]
+
+
+def test_a_fourth_number_is_no_axis():
+    with pytest.warns(UserWarning, match="altitudes"):
+        tree = pmjit.PMTree([{"type": "Point", "coordinates": [1, 2, 3, 1.7e9]}])
+    assert tree.get(0).tolist() == [1, 2, 3]
+
+
+@pytest.mark.parametrize(
+    "hold", [lambda x: x, lambda x: x.to_frame("geometry"), lambda x: x.values]
+)
+def test_coordinate_reference_systems(hold):
+    degrees = geopandas().GeoSeries([Point(14, 50), Point(2, 49)], crs=4326)
+    metres = degrees.to_crs(3857)
+    tree, late = pmjit.PMTree(hold(metres)), pmjit.PMTree([])
+    late.insert(hold(metres))
+    for call in (tree.skyline, tree.insert, tree.skyline_batch, late.skyline):
+        with pytest.raises(ValueError, match=r"in EPSG:4326, but the data is in EPSG:3857"):
+            call(hold(degrees))
+    respelled = metres.set_crs(metres.crs.to_wkt(), allow_override=True)
+    assert tree.knn(hold(respelled), 1).ids.tolist() == [[0], [1]]
+    with pytest.warns(UserWarning, match="geographic CRS"):
+        pmjit.PMTree(hold(degrees), "hausdorff")
+    places = pmjit.PMTree(hold(degrees), "haversine")
+    assert places.skyline(hold(degrees.to_crs("OGC:CRS84")[1:])).ids.tolist() == [1]
+    for call in (
+        lambda x: pmjit.PMTree(x, "haversine"),
+        pmjit.PMTree([[0, 0]], "haversine").skyline,
+    ):
+        with pytest.raises(ValueError, match=r"projected.*to_crs\(4326\)"):
+            call(hold(metres))

@@ -13,7 +13,7 @@ from samples import labels_for
 from test_release_0_1 import objects_for
 
 import pmjit
-from pmjit.inputs.columns import Named
+from pmjit.inputs.tables import Named
 
 pytestmark = pytest.mark.kernels
 

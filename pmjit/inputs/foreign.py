@@ -1,0 +1,255 @@
+"""The one door for a column of pandas, Polars, Arrow, NumPy or Python.
+
+`np.asarray` would lose what a library keeps beside the values: it rounds the integers around a gap,
+takes a neighbour's value for a null in a dictionary, and forgets the order of categories.
+No library is imported here. Whoever passes one of its columns has done that.
+"""
+
+import sys
+from collections.abc import Iterable, Mapping, Sequence, Set
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pmjit.inputs import cells
+from pmjit.structs import Array
+
+NO_ZONE = ""  # of times on a clock that is nowhere in particular
+
+
+class Column(NamedTuple):
+    """A value for each row. Where one is missing it is NaN, NaT or None, or else 0.
+
+    Lists of one length give `values` a further axis, other lists are cells that hold arrays, and
+    structs are NumPy's records. Text, and whatever else NumPy has no type for, stays objects.
+    """
+
+    values: Array
+    missing: Array | None = None  # a mask, if any is
+    categories: Array | None = None  # if they have an order; `values` are then places in it
+    zone: str | None = None  # of times, whose `values` are in UTC; None where nothing tells
+
+    def decoded(self) -> "Column":
+        """With the categories themselves as values."""
+        if self.categories is None:
+            return self
+        return _looked_up(self.values, self.missing, Column(self.categories, zone=self.zone))
+
+    def with_gaps(self) -> Array:
+        """The values alone. Integers and booleans with a gap become objects, and it None."""
+        values, missing, *_ = self.decoded()
+        if missing is not None and values.dtype.kind in "biu":
+            values = values.astype(object)
+            values[missing] = None
+        return values
+
+    def complete(self, title: str) -> Array:
+        """The values, of which none may be missing."""
+        if self.missing is not None:
+            raise ValueError(f"{title} has a missing value in row {self.missing.argmax()}")
+        return self.decoded().values
+
+
+def read_column(given: Any, title: str) -> Column:
+    """Its values may lie in the caller's memory. `title` names it in errors."""
+    if isinstance(given, Column):
+        return given
+    if isinstance(given, np.ndarray) and given.ndim:
+        return _from_numpy(given)
+    require_ordered(given, title)
+    if is_from(given, "pandas", "Series", "Index", "api.extensions.ExtensionArray"):
+        return _from_pandas(given)
+    if is_from(given, "polars", "Series"):
+        return _from_polars(given, sys.modules["polars"])
+    if is_from(given, "pyarrow", "Array", "ChunkedArray"):
+        return _from_arrow(given, sys.modules["pyarrow"])
+    if is_array_like(given):
+        if not (array := as_array(given)).ndim:
+            raise TypeError(f"{title} must be a sequence or an array, not a single value")
+        return _from_numpy(array)
+    return _from_cells(cells.as_cells(given if isinstance(given, Sequence) else list(given)))
+
+
+def is_from(given: Any, library: str, *classes: str) -> bool:
+    for path in classes if library in sys.modules else ():
+        found: Any = sys.modules[library]
+        for name in path.split("."):
+            found = getattr(found, name, ())
+        if isinstance(given, found):
+            return True
+    return False
+
+
+def is_array_like(given: Any) -> bool:
+    return hasattr(type(given), "__array__") or isinstance(given, memoryview)
+
+
+def require_ordered(given: Any, title: str) -> None:
+    """It has to be a collection whose items have an order."""
+    is_collection = isinstance(given, Iterable) or (
+        is_array_like(given) and hasattr(given, "__len__")  # Arrow's tables have no __iter__.
+    )
+    if isinstance(given, str | bytes | Mapping | Set) or not is_collection:
+        raise TypeError(f"{title} must be a sequence or an array, not {type(given).__name__}")
+    if hasattr(type(given), "toarray"):
+        raise TypeError(f"{title} is sparse: pass its .toarray()")
+
+
+def as_array(given: Any) -> Array:
+    """Also for torch's tensors, which refuse while they track gradients or hold bfloat16."""
+    if not hasattr(type(given), "detach"):
+        return np.asarray(given)
+    given = given.detach()
+    given = given.cpu() if hasattr(given, "cpu") else given
+    try:
+        return np.asarray(given)
+    except TypeError:
+        return np.asarray(given.float())
+
+
+def _column(values: Array, missing: Array | None, zone: str | None = None) -> Column:
+    """Make the values and the mask agree on what is missing."""
+    kind = values.dtype.kind
+    if missing is not None and not missing.any():
+        missing = None
+    if missing is not None:
+        values = values.copy()
+        values[missing] = {"f": np.nan, "m": "NaT", "M": "NaT", "O": None}.get(kind, 0)
+    if kind in "fmM" and values.ndim == 1:
+        missing = np.isnan(values)
+        missing = missing if missing.any() else None
+    return Column(values, missing, None, zone if kind == "M" else None)
+
+
+def _spread(present: Array, missing: Array) -> Array:
+    if len(present) == len(missing):
+        return present
+    values = np.zeros(len(missing), present.dtype)
+    values[~missing] = present
+    return values
+
+
+def _from_cells(given: Array) -> Column:
+    forms = set(map(type, given))
+    if any(hasattr(form, "as_py") for form in forms):  # Arrow's scalars
+        given = cells.as_cells([x.as_py() if hasattr(x, "as_py") else x for x in given])
+        forms = set(map(type, given))
+    if forms == {float}:
+        return _column(given.astype(np.float64), None)
+    missing = cells.missing_among(given, forms)
+    return _column(_spread(cells.typed(given[~missing]), missing), missing)
+
+
+def _from_numpy(given: Array) -> Column:
+    values, mask = np.asarray(given), np.ma.getmask(given)
+    if values.dtype.kind in "UT":
+        values = values.astype(object)
+    elif values.dtype.kind == "V" and "float" in values.dtype.name:  # as JAX's bfloat16
+        values = values.astype(np.float32)
+    if mask is not np.ma.nomask and not values.dtype.names and mask.any():
+        flat = _column(values.reshape(-1), mask.reshape(-1))
+        if values.ndim > 1:
+            return Column(flat.with_gaps().reshape(values.shape))
+        return _from_cells(flat.values) if values.dtype == object else flat
+    is_cells = values.dtype == object and values.ndim == 1
+    return _from_cells(values) if is_cells else _column(values, None)
+
+
+def _looked_up(codes: Array, missing: Array | None, categories: Column) -> Column:
+    if missing is None:
+        return _column(categories.values[codes], None, categories.zone)
+    values = _spread(categories.values[codes[~missing]], missing)
+    return _column(values, missing, categories.zone)
+
+
+def _from_codes(codes: Array, missing: Array, categories: Column, ordered: bool) -> Column:
+    if categories.missing is not None:
+        missing = missing | categories.missing[np.where(missing, 0, codes)]
+    column = _column(codes, missing)
+    if ordered:
+        return column._replace(categories=categories.values, zone=categories.zone)
+    return _looked_up(column.values, column.missing, categories)
+
+
+def _from_lists(items: Column, lengths: Array, missing: Array) -> Column:
+    """`items` are those of all lists, one after the other."""
+    flat = items.with_gaps()
+    if len(flat) and not missing.any() and not np.ptp(lengths) and not flat.dtype.names:
+        return Column(flat.reshape(len(lengths), -1, *flat.shape[1:]))
+    lists = np.split(flat, np.cumsum(lengths, dtype=np.int64))[:-1]
+    return _column(cells.as_cells(lists), missing)
+
+
+def _from_fields(fields: list[tuple[str, Column]], missing: Array) -> Column:
+    columns = [(name, column.with_gaps()) for name, column in fields]
+    records = np.zeros(len(missing), [(name, x.dtype, x.shape[1:]) for name, x in columns])
+    for name, values in columns:
+        records[name] = values
+    return Column(records, missing if missing.any() else None)
+
+
+def _from_pandas(given: Any) -> Column:
+    dtype = given.dtype
+    if isinstance(dtype, np.dtype):
+        column = _from_numpy(given.to_numpy())
+        return column._replace(zone=NO_ZONE) if dtype.kind == "M" else column
+    array = given.array if hasattr(type(given), "array") else given
+    if hasattr(dtype, "pyarrow_dtype"):
+        return _from_arrow(array.__arrow_array__(), sys.modules["pyarrow"])
+    missing = np.asarray(array.isna())
+    if dtype.name == "category":
+        return _from_codes(array.codes, missing, _from_pandas(array.categories), array.ordered)
+    if getattr(dtype, "tz", None) is not None:
+        return _column(array.to_numpy(f"M8[{dtype.unit}]"), missing, cells.zone_name(dtype.tz))
+    if dtype.kind in "biuf" and hasattr(dtype, "numpy_dtype"):
+        return _column(array.to_numpy(dtype.numpy_dtype, na_value=dtype.type(0)), missing)
+    values = np.asarray(array)
+    return _column(values, missing) if dtype.type is str else _from_numpy(values)
+
+
+def _from_polars(given: Any, pl: Any) -> Column:
+    dtype, missing = given.dtype, given.is_null().to_numpy()
+    if dtype == pl.Enum:
+        codes = given.to_physical().fill_null(0).to_numpy()
+        return _from_codes(codes, missing, _from_polars(dtype.categories, pl), True)
+    if dtype == pl.Struct:
+        fields = given.struct.unnest().get_columns()
+        return _from_fields([(field.name, _from_polars(field, pl)) for field in fields], missing)
+    if dtype in (pl.List, pl.Array):
+        lengths = (given.list if dtype == pl.List else given.arr).len().fill_null(0)
+        items = given.filter(lengths > 0).explode()  # An empty list would give a null.
+        return _from_lists(_from_polars(items, pl), lengths.to_numpy(), missing)
+    if dtype in (pl.Date, pl.Datetime, pl.Duration):
+        return _column(given.to_numpy(), missing, getattr(dtype, "time_zone", None) or NO_ZONE)
+    is_numpy_integer = dtype.is_integer() and "128" not in str(dtype)
+    if is_numpy_integer or dtype.is_float() or dtype == pl.Boolean:
+        return _column(given.fill_null(strategy="zero").to_numpy(), missing)
+    return _from_cells(cells.as_cells(given.to_list()))
+
+
+def _from_arrow(given: Any, pa: Any) -> Column:
+    form, types = given.type, pa.types
+    if isinstance(given, pa.ChunkedArray):
+        if types.is_dictionary(form) and not form.ordered:  # Each chunk has a dictionary.
+            given = pa.chunked_array([x.dictionary_decode() for x in given.chunks], form.value_type)
+        if given.num_chunks > 1 and types.is_string(given.type):  # It may pass 2 GB.
+            given = given.cast(pa.large_string())
+        return _from_arrow(given.chunk(0) if given.num_chunks == 1 else given.combine_chunks(), pa)
+    if getattr(form, "extension_name", "") == "arrow.fixed_shape_tensor" and len(form.shape) == 1:
+        return _from_arrow(given.storage, pa)
+    missing = given.is_null().to_numpy(zero_copy_only=False)
+    if types.is_dictionary(form):
+        codes = given.indices.fill_null(0).to_numpy()
+        return _from_codes(codes, missing, _from_arrow(given.dictionary, pa), form.ordered)
+    if types.is_struct(form):
+        fields = zip(form, given.flatten(), strict=True)
+        return _from_fields([(each.name, _from_arrow(x, pa)) for each, x in fields], missing)
+    if types.is_list(form) or types.is_large_list(form) or types.is_fixed_size_list(form):
+        lengths = given.value_lengths().fill_null(0).to_numpy()
+        return _from_lists(_from_arrow(given.flatten(), pa), lengths, missing)
+    if types.is_integer(form) or types.is_boolean(form):
+        given = given.fill_null(pa.scalar(0).cast(form)) if given.null_count else given
+    elif not types.is_primitive(form) or types.is_time(form) or types.is_interval(form):
+        return _from_cells(cells.as_cells(given.to_pylist()))
+    zone = getattr(form, "tz", None) or NO_ZONE
+    return _column(given.to_numpy(zero_copy_only=False), missing, zone)
