@@ -10,7 +10,7 @@ if typing.TYPE_CHECKING:
     from pmjit.index.tree import PMTree, load
     from pmjit.results import Neighbours, Ranking, Skyline, Stats
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 __all__ = [
     "Dataset",
     "Neighbours",

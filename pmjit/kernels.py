@@ -2,6 +2,7 @@
 
 An MDDR is a box around the distance vectors of all objects under an entry. Searches only ever ask
 whether its minimal corner is dominated, so only that corner is computed, one example at a time.
+Each bound gives way to rounding by the `slack` and `floor` of its `structs.Space`.
 """
 
 from typing import Any
@@ -9,13 +10,14 @@ from typing import Any
 import numpy as np
 
 from pmjit.compiled.access import load
-from pmjit.compiled.jit import inline, routine
-from pmjit.compiled.lanes import Lanes, largest, magnitude, spread
-from pmjit.structs import HIGH, L1, L2, LANES, LOW, Array, Space
+from pmjit.compiled.jit import njit
+from pmjit.compiled.lanes import Lanes, broadcast, largest, magnitude
+from pmjit.structs import HIGH, L1, L2, LANES, LOW, Array
 
 
-@inline
+@njit(forceinline=True)
 def dominates(a: Array, b: Array) -> bool:
+    """Whether `a` is nowhere above `b`, and somewhere below."""
     nearer = False
     for j in range(len(a)):
         if a[j] > b[j]:
@@ -24,7 +26,7 @@ def dominates(a: Array, b: Array) -> bool:
     return nearer
 
 
-@inline
+@njit(forceinline=True)
 def ties(a: Array, b: Array) -> bool:
     for j in range(len(a)):  # noqa: SIM110  # Numba has no generator expressions.
         if a[j] != b[j]:
@@ -32,14 +34,14 @@ def ties(a: Array, b: Array) -> bool:
     return True
 
 
-@inline
+@njit(forceinline=True)
 def copy(source: Array, target: Array) -> None:
     """Assigning to a slice would allocate, and take a second to compile."""
     for j in range(len(source)):
         target[j] = source[j]
 
 
-@routine
+@njit
 def is_listed(rising: Array, value: int) -> bool:
     first, after = 0, len(rising)
     while first < after:
@@ -48,7 +50,7 @@ def is_listed(rising: Array, value: int) -> bool:
     return first < len(rising) and rising[first] == value
 
 
-@inline
+@njit(forceinline=True)
 def l1_norm(vector: Array) -> float:
     """Summed from the left, so that it never decreases when a coordinate grows."""
     total = 0.0
@@ -57,51 +59,55 @@ def l1_norm(vector: Array) -> float:
     return total
 
 
-@inline
-def ring_gap(distance: Any, low: Any, high: Any) -> Any:
+@njit(forceinline=True)
+def ring_bound(distance: Any, low: Any, high: Any) -> Any:
     """How far `distance` is outside [low, high], for scalars or lanes: the triangle inequality."""
     return max(max(distance - high, low - distance), np.float32(0))
 
 
-@inline
-def _rounded_down(space: Space, gap: float, scale: float) -> float:
-    """A gap less all that rounding can have added, given the size of the distances behind it."""
-    return max(gap - space.slack * (gap + 2 * scale) - space.floor, 0.0)
+@njit(forceinline=True)
+def _rounded_down(bound: float, scale: float, slack: float, floor: float) -> float:
+    """Less all that rounding can have added, given the size of the distances behind it."""
+    return max(bound - slack * (bound + 2 * scale) - floor, 0.0)
 
 
-@inline
-def basic_bound(space: Space, to_center: float, radius: float) -> float:
+@njit(forceinline=True)
+def basic_bound(to_center: float, radius: float, slack: float = 0.0, floor: float = 0.0) -> float:
     """B-MDDR: from an example's distance to a routing object."""
-    return _rounded_down(space, ring_gap(to_center, 0.0, radius), to_center)
+    return _rounded_down(ring_bound(to_center, 0.0, radius), to_center, slack, floor)
 
 
-@inline
-def parent_bound(space: Space, to_parent_center: float, to_parent: float, radius: float) -> float:
+@njit(forceinline=True)
+def parent_bound(
+    to_parent_center: float, to_parent: float, radius: float, slack: float = 0.0, floor: float = 0.0
+) -> float:
     """Par-MDDR: from an example's distance to the routing object one level up."""
-    gap = ring_gap(to_parent_center, to_parent - radius, to_parent + radius)
-    return _rounded_down(space, gap, to_parent_center + radius)
+    bound = ring_bound(to_parent_center, to_parent - radius, to_parent + radius)
+    return _rounded_down(bound, to_parent_center + radius, slack, floor)
 
 
-@inline
-def pivot_bound(space: Space, to_pivots: Array, low: Array, high: Array) -> float:
-    """Piv-MDDR: from HR rings, or from PD columns given as both `low` and `high`."""
+@njit(forceinline=True)
+def pivot_bound(
+    to_pivots: Array, low: Array, high: Array, slack: float = 0.0, floor: float = 0.0
+) -> float:
+    """Piv-MDDR: from HR rings, or from PD columns given as both `low` and `high`. All float32."""
     whole = len(low) - len(low) % LANES
-    gaps = reaches = spread(0, np.float32, LANES)
+    bounds = reaches = broadcast(0, np.float32, LANES)
     for p in range(0, whole, LANES):
         distances = load(to_pivots, (p,))
-        gaps = max(gaps, ring_gap(distances, load(low, (p,)), load(high, (p,))))
+        bounds = max(bounds, ring_bound(distances, load(low, (p,)), load(high, (p,))))
         reaches = max(reaches, distances)
-    gap, reach = largest(gaps), largest(reaches)
+    bound, reach = largest(bounds), largest(reaches)
     for p in range(whole, len(low)):
-        gap = max(gap, ring_gap(to_pivots[p], low[p], high[p]))
+        bound = max(bound, ring_bound(to_pivots[p], low[p], high[p]))
         reach = max(reach, to_pivots[p])
-    return _rounded_down(space, float(gap), float(reach))
+    return _rounded_down(float(bound), float(reach), slack, floor)
 
 
-@inline
-def box_gaps(boxes: Array, start: int, point: Array, norm: int) -> Lanes:
+@njit(forceinline=True)
+def box_bounds(boxes: Array, start: int, point: Array, norm: int) -> Lanes:
     """The distances from `point` to the nearest point of each of 32 boxes; under L2, squared."""
-    total = spread(0, np.float32, LANES)
+    total = broadcast(0, np.float32, LANES)
     for axis in range(len(boxes)):
         low, high = load(boxes, (axis, LOW, start)), load(boxes, (axis, HIGH, start))
         gap = min(max(low, point[axis]), high) - point[axis]

@@ -1,4 +1,4 @@
-"""The built-in metrics: one function and one registry row each.
+"""The built-in metrics. `space/registry.py` has a row for each.
 
 Every function computes in float64 and sums from the left, as SciPy does, so a distance does not
 depend on the search that asked for it.
@@ -11,7 +11,7 @@ import numpy as np
 
 from pmjit.compiled.access import load_half, peek
 from pmjit.compiled.bits import count_bits
-from pmjit.compiled.jit import inline, routine
+from pmjit.compiled.jit import njit
 from pmjit.compiled.lanes import Lanes, largest, smallest
 from pmjit.structs import (
     HALF,
@@ -26,6 +26,7 @@ STRIP = 64
 SLOTS = 128  # of a strip's hash table, so that it is at most half full
 
 
+@njit
 def euclidean(a: Array, b: Array) -> float:
     total = 0.0
     for i in range(len(a)):
@@ -34,6 +35,7 @@ def euclidean(a: Array, b: Array) -> float:
     return math.sqrt(total)
 
 
+@njit
 def manhattan(a: Array, b: Array) -> float:
     total = 0.0
     for i in range(len(a)):
@@ -41,6 +43,7 @@ def manhattan(a: Array, b: Array) -> float:
     return total
 
 
+@njit
 def chebyshev(a: Array, b: Array) -> float:
     widest = 0.0
     for i in range(len(a)):
@@ -48,7 +51,7 @@ def chebyshev(a: Array, b: Array) -> float:
     return widest
 
 
-@routine
+@njit
 def _unit_divisors(vector: Array) -> tuple[float, float]:
     """Divide by both in turn for length sqrt(1/2). Parallel vectors then agree to the last bit."""
     peak = total = 0.0
@@ -59,7 +62,7 @@ def _unit_divisors(vector: Array) -> tuple[float, float]:
     return peak, math.sqrt(2 * total)
 
 
-@routine
+@njit
 def _short_chord(a: Array, b: Array) -> float:
     (a_peak, a_norm), (b_peak, b_norm) = _unit_divisors(a), _unit_divisors(b)
     total = 0.0
@@ -68,6 +71,7 @@ def _short_chord(a: Array, b: Array) -> float:
     return math.sqrt(min(total, 2.0))
 
 
+@njit
 def chord(a: Array, b: Array) -> float:
     """sqrt(1 - cos): the chord between the directions, on a sphere of radius sqrt(1/2)."""
     aa = bb = ab = 0.0
@@ -84,6 +88,7 @@ def chord(a: Array, b: Array) -> float:
     return _short_chord(a, b)
 
 
+@njit
 def haversine(a: Array, b: Array) -> float:
     lat_a, lat_b = np.float64(a[0]), np.float64(b[0])
     turn = abs(np.float64(a[1]) - np.float64(b[1]))
@@ -100,6 +105,7 @@ def haversine(a: Array, b: Array) -> float:
     return 2 * EARTH_RADIUS_KM * math.acos(math.sqrt(far))
 
 
+@njit
 def hamming(a: Array, b: Array, width: int) -> float:
     differing = 0
     for i in range(len(a)):
@@ -107,6 +113,7 @@ def hamming(a: Array, b: Array, width: int) -> float:
     return differing / width
 
 
+@njit
 def jaccard(a: Array, b: Array, width: int) -> float:
     differing = either = 0
     for i in range(len(a)):
@@ -115,7 +122,13 @@ def jaccard(a: Array, b: Array, width: int) -> float:
     return differing / max(either, 1)
 
 
-@inline
+@njit(forceinline=True)
+def _require_point_sets(a: Array, b: Array) -> None:
+    if a.shape[1] != b.shape[1] or not min(a.size, b.size):
+        raise ValueError("point sets need a point each, and the same dimensions")
+
+
+@njit(forceinline=True)
 def _squared_gap(a: Array, i: int, b: Array, j: int) -> float:
     squared = 0.0
     for axis in range(a.shape[1]):
@@ -124,7 +137,7 @@ def _squared_gap(a: Array, i: int, b: Array, j: int) -> float:
     return squared
 
 
-@inline
+@njit(forceinline=True)
 def _directed(a: Array, b: Array, worst: float) -> float:
     """The largest squared distance from a point of `a` to its nearest in `b`, or `worst`."""
     start = 0
@@ -141,7 +154,7 @@ def _directed(a: Array, b: Array, worst: float) -> float:
     return worst
 
 
-@inline
+@njit(forceinline=True)
 def _squared_gaps(points: Array, i: int, columns: Array, axes: int) -> Lanes:
     gap = load_half(columns, (0, 0)) - np.float64(peek(points, (i, 0)))
     squared = gap * gap
@@ -151,7 +164,7 @@ def _squared_gaps(points: Array, i: int, columns: Array, axes: int) -> Lanes:
     return squared
 
 
-@inline
+@njit(forceinline=True)
 def _by_all_pairs(a: Array, columns: Array, axes: int) -> float:
     nearest_in_a = _squared_gaps(a, 0, columns, axes)
     worst = smallest(nearest_in_a)
@@ -161,6 +174,7 @@ def _by_all_pairs(a: Array, columns: Array, axes: int) -> float:
     return math.sqrt(max(worst, largest(nearest_in_a)))
 
 
+@njit(inline="always")
 def transposed(b: Array) -> Array:
     """The first points, with the last repeated to fill the lanes. That changes no set."""
     columns = np.empty((b.shape[1], HALF))
@@ -170,20 +184,30 @@ def transposed(b: Array) -> Array:
     return columns
 
 
-def hausdorff(a: Array, b: Array, columns: Array) -> float:
+@njit
+def hausdorff(a: Array, b: Array) -> float:
+    """Between two (points, dimensions) arrays."""
+    _require_point_sets(a, b)
+    return math.sqrt(_directed(b, a, _directed(a, b, 0.0)))
+
+
+@njit
+def hausdorff_in_lanes(a: Array, b: Array, columns: Array) -> float:
     """If `b` fits in the lanes of its `columns`, all pairs cost less than a search."""
     if len(b) > HALF:
-        return math.sqrt(_directed(b, a, _directed(a, b, 0.0)))
+        return hausdorff(a, b)
     if len(columns) == 2:  # As a constant, it keeps the columns in registers.
         return _by_all_pairs(a, columns, 2)
     return _by_all_pairs(a, columns, len(columns))
 
 
+@njit(inline="always")
 def one_for_each_point(b: Array) -> Array:
     return np.empty(len(b))
 
 
-def frechet(a: Array, b: Array, leashes: Array) -> float:
+@njit
+def frechet_with(a: Array, b: Array, leashes: Array) -> float:
     """The shortest leash with which two walkers get through their points, neither going back.
 
     `leashes[j]` is its square, as far as the current point of `a` and point j of `b`.
@@ -199,7 +223,14 @@ def frechet(a: Array, b: Array, leashes: Array) -> float:
     return math.sqrt(leashes[len(b) - 1])
 
 
-@inline
+@njit(inline="always")
+def frechet(a: Array, b: Array) -> float:
+    """Between two (points, dimensions) arrays."""
+    _require_point_sets(a, b)
+    return frechet_with(a, b, np.empty(len(b)))
+
+
+@njit(forceinline=True)
 def _slot(table: Array, character: np.uint64) -> int:
     """Where the character is, or would go. A slot holds a character and a bit for each place."""
     slot = np.int64(character) & (SLOTS - 1)
@@ -209,7 +240,7 @@ def _slot(table: Array, character: np.uint64) -> int:
     return int(slot)
 
 
-@inline
+@njit(forceinline=True)
 def _sweep(table: Array, height: int, text: Array, steps: Array, first: bool) -> int:
     """Turn `steps` from the differences along a strip's top into those along its bottom."""
     one, bottom = np.uint64(1), np.uint64(height - 1)
@@ -228,7 +259,7 @@ def _sweep(table: Array, height: int, text: Array, steps: Array, first: bool) ->
     return total
 
 
-@routine
+@njit
 def _measure_all(objects: Objects, rows: Array, pattern: Array, buffers: tuple, out: Array) -> None:
     tables, steps = buffers
     for i in range(len(pattern)):
@@ -249,7 +280,9 @@ def _measure_all(objects: Objects, rows: Array, pattern: Array, buffers: tuple, 
         out[i] = len(pattern) + total
 
 
-def distances(objects: Objects, rows: Int32s, others: Objects, other: int, out: Float64s) -> None:
+def levenshtein_kernel(
+    objects: Objects, rows: Int32s, others: Objects, other: int, out: Float64s
+) -> None:
     pattern = others.lines.view(np.uint32)[others.offsets[other] : others.offsets[other + 1]]
     longest = 0
     for row in rows:

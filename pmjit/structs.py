@@ -15,7 +15,7 @@ Every table has spare room at its end. A deleted object keeps its row until the 
 because it may still serve as a pivot or a routing object.
 """
 
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -91,13 +91,22 @@ class Objects(NamedTuple):
     itemsize: int  # bytes a value
 
 
+class Measure(Protocol):
+    """A metric's kernel. `space/measure.py` implements it for each metric and pair of dtypes."""
+
+    def __call__(
+        self, objects: Objects, rows: Int32s, others: Objects, other: int, out: Float64s
+    ) -> None:
+        """Set `out[i]` to the distance between `objects[rows[i]]` and `others[other]`."""
+
+
 class Space(NamedTuple):
-    """Stored objects and their metric, whose kernels are given by address."""
+    """Stored objects and their metric. Only compiled code can call its kernels."""
 
     objects: Objects
-    between: int  # from a stored object
-    exact: int  # from an example
-    estimate: int  # from an example, faster where sums may be reordered; else equal to `exact`
+    between: Measure  # from a stored object
+    exact: Measure  # from an example
+    estimate: Measure  # from an example, faster where sums may be reordered; else equal to `exact`
     slack: float  # bounds give way by this share of the distances that went into them...
     floor: float  # ...and by this much more
     cost: float  # of a distance in a scan, in rough nanoseconds

@@ -37,7 +37,10 @@ def imports():
     graph = {}
     for module, path in modules.items():
         named = set()
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        source = ast.parse(path.read_text(encoding="utf-8"))
+        # The parts' declarations name records that are defined below them.
+        source.body = [each for each in source.body if "if TYPE_CHECKING" not in ast.unparse(each)]
+        for node in ast.walk(source):
             if isinstance(node, ast.ImportFrom):
                 named |= {node.module, *(f"{node.module}.{alias.name}" for alias in node.names)}
         graph[module] = {name for name in modules if f"pmjit.{name}" in named}

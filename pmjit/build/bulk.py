@@ -7,7 +7,7 @@ import numpy as np
 
 from pmjit.build.codes import chunk_size, code_all_leaves, padded_entries
 from pmjit.build.nodes import deal_box_tables, with_spare_nodes
-from pmjit.compiled.jit import entry, inline
+from pmjit.compiled.jit import njit
 from pmjit.runtime.progress import Steps
 from pmjit.space.measure import distances_from
 from pmjit.space.registry import Metric
@@ -33,7 +33,7 @@ def _plan(n: int, capacity: int) -> list[Array]:
     return levels
 
 
-@inline
+@njit(forceinline=True)
 def _widest_axis(order: Array, points: Array) -> int:
     step = max(1, len(order) // SPREAD_SAMPLE)
     best, widest = 0, -1.0
@@ -48,7 +48,7 @@ def _widest_axis(order: Array, points: Array) -> int:
     return best
 
 
-@inline
+@njit(forceinline=True)
 def _select(keys: Array, rank: int) -> None:
     """Move the `rank` smallest of distinct keys to the front, without branching on them."""
     low, high, seed = 0, len(keys), 1
@@ -69,7 +69,7 @@ def _select(keys: Array, rank: int) -> None:
             high = cut
 
 
-@entry
+@njit(cache=True)
 def _halve(order: Array, points: Array, bits: Array, cuts: Array) -> None:
     """Split the rows of each cut along their widest axis. `bits` is `points`, seen as integers."""
     for line in range(len(cuts)):

@@ -3,14 +3,13 @@
 import numpy as np
 
 from pmjit.build.nodes import compiled_min_fill, put_child
-from pmjit.compiled.arena import Pinned
-from pmjit.compiled.jit import entry, inline
-from pmjit.compiled.records import record_at
+from pmjit.compiled.arena import pin
+from pmjit.compiled.jit import njit
 from pmjit.kernels import copy
 from pmjit.structs import LANES, NONE, ROOT, Array, Nodes, Tree
 
 
-@inline
+@njit(forceinline=True)
 def _take_out_object(tree: Tree, row: int) -> None:
     """The leaf's last entry takes its slot. The box stays as it is."""
     nodes, leaf = tree.nodes, tree.ground.leaf[row]
@@ -27,7 +26,7 @@ def _take_out_object(tree: Tree, row: int) -> None:
     nodes.size[leaf], tree.ground.leaf[row] = last, NONE
 
 
-@inline
+@njit(forceinline=True)
 def _take_out_child(nodes: Nodes, child: int) -> None:
     parent = nodes.parent[child]
     nodes.size[parent] -= 1
@@ -35,7 +34,7 @@ def _take_out_child(nodes: Nodes, child: int) -> None:
     put_child(nodes, parent, nodes.slot[child], last)
 
 
-@inline
+@njit(forceinline=True)
 def _dissolve(tree: Tree, top: int, orphans: Array, count: int) -> int:
     """Empty a subtree, and append its rows to `orphans`. Returns their new count."""
     nodes, node = tree.nodes, top
@@ -53,9 +52,8 @@ def _dissolve(tree: Tree, top: int, orphans: Array, count: int) -> int:
     return count
 
 
-@entry
-def _remove(address: int, rows: Array, orphans: Array) -> int:
-    tree = record_at(address, Tree)
+@njit(cache=True)
+def _remove(tree: Tree, rows: Array, orphans: Array) -> int:
     nodes, count = tree.nodes, 0
     least = compiled_min_fill(nodes.entries.shape[1])
     for row in rows:
@@ -76,5 +74,4 @@ def _remove(address: int, rows: Array, orphans: Array) -> int:
 def remove_rows(tree: Tree, rows: Array) -> Array:
     """Returns the rows that lost their leaf on the way. Some may be among those to remove."""
     orphans = np.empty(len(tree.ground.leaf), np.int32)
-    pinned = Pinned(tree)
-    return orphans[: _remove(pinned.address, rows.astype(np.int64), orphans)]
+    return orphans[: _remove(pin(tree), rows.astype(np.int64), orphans)]

@@ -6,12 +6,10 @@ from pmjit.build.codes import add_codes, axis_count, renew_stale_codes
 from pmjit.build.nodes import cover, put_child, widen, with_spare_nodes
 from pmjit.build.split import Buffers, new_buffers, split
 from pmjit.compiled.access import store
-from pmjit.compiled.arena import Memory, Pinned, zeros
-from pmjit.compiled.jit import entry, inline, routine
-from pmjit.compiled.records import record_at
-from pmjit.kernels import box_gaps
+from pmjit.compiled.arena import Arena, OpenArena, pin, zeros
+from pmjit.compiled.jit import njit
+from pmjit.kernels import box_bounds
 from pmjit.runtime.progress import Steps
-from pmjit.space.measure import measure
 from pmjit.space.registry import Metric
 from pmjit.space.sketch import coordinates
 from pmjit.structs import BOXES_USED, HIGH, LANES, LOW, NODES_USED, NONE, ROOT, Array, Nodes, Tree
@@ -20,13 +18,13 @@ MAX_HEIGHT = 64  # Every node has two entries or more.
 CHUNK = 1024  # Split leaves get their own boxes after so many inserts.
 
 
-@inline
+@njit(forceinline=True)
 def _nearest_boxes(tree: Tree, node: int, point: Array, gaps: Array, children: Array) -> int:
     """Keep the children whose boxes grow least, or all of them if there is no `point`."""
     nodes, size = tree.nodes, tree.nodes.size[node]
     boxes = nodes.boxes[nodes.box_table[node], : len(point)]
     for start in range(0, size, LANES):
-        store(gaps, (start,), box_gaps(boxes, start, point, tree.sketch.norm))
+        store(gaps, (start,), box_bounds(boxes, start, point, tree.sketch.norm))
     count, least = 0, np.inf
     for slot in range(size):
         if gaps[slot] < least:
@@ -37,7 +35,7 @@ def _nearest_boxes(tree: Tree, node: int, point: Array, gaps: Array, children: A
     return count
 
 
-@inline
+@njit(forceinline=True)
 def _descend(tree: Tree, row: int, point: Array, gaps: Array, path: Array, buffers: Buffers) -> int:
     """The leaf for an object. `path` gets its distance to the routing object at each level.
 
@@ -47,12 +45,12 @@ def _descend(tree: Tree, row: int, point: Array, gaps: Array, path: Array, buffe
     rows, distances, children = buffers.rows, buffers.distances, buffers.entries
     node = nodes.header[ROOT]
     center = nodes.center[node : node + 1]
-    measure(space.between, space.objects, center, space.objects, row, path[nodes.level[node] :])
+    space.between(space.objects, center, space.objects, row, path[nodes.level[node] :])
     while nodes.level[node]:
         count = _nearest_boxes(tree, node, point, gaps, children)
         for i in range(count):
             rows[i] = nodes.center[children[i]]
-        measure(space.between, space.objects, rows[:count], space.objects, row, distances)
+        space.between(space.objects, rows[:count], space.objects, row, distances)
         least, nearest = np.inf, np.inf
         for i in range(count):
             growth = max(distances[i] - nodes.radius[children[i]], 0.0)
@@ -62,7 +60,7 @@ def _descend(tree: Tree, row: int, point: Array, gaps: Array, path: Array, buffe
     return node
 
 
-@inline
+@njit(forceinline=True)
 def _add(tree: Tree, leaf: int, row: int, point: Array, path: Array) -> None:
     nodes, to_pivots = tree.nodes, tree.ground.pivot_distances[row]
     nodes.entries[leaf, nodes.size[leaf]], tree.ground.leaf[row] = row, leaf
@@ -78,18 +76,18 @@ def _add(tree: Tree, leaf: int, row: int, point: Array, path: Array) -> None:
         node = nodes.parent[node]
 
 
-@inline
+@njit(forceinline=True)
 def _is_full(nodes: Nodes, node: int) -> bool:
     return node != NONE and nodes.size[node] == nodes.entries.shape[1]
 
 
-@inline
+@njit(forceinline=True)
 def _can_split(nodes: Nodes) -> bool:
     used = nodes.header
     return used[NODES_USED] + 2 <= len(nodes.level) and used[BOXES_USED] + 2 <= len(nodes.boxes)
 
 
-@routine
+@njit
 def _place(tree: Tree, row: int, point: Array, gaps: Array, path: Array, buffers: Buffers) -> bool:
     """False if the node tables have to grow first."""
     nodes = tree.nodes
@@ -109,13 +107,12 @@ def _place(tree: Tree, row: int, point: Array, gaps: Array, path: Array, buffers
         split(tree, node, buffers)
 
 
-@entry
-def _place_all(memory: int, address: int, rows: Array, points: Array) -> int:
+@njit(cache=True)
+def _place_all(arena: Arena, tree: Tree, rows: Array, points: Array) -> int:
     """Returns how many found a place. `points` has their coordinates on the box axes, or none."""
-    tree = record_at(address, Tree)
-    gaps = zeros(memory, (tree.nodes.boxes.shape[3],), np.float32)
-    path = zeros(memory, (MAX_HEIGHT,), np.float64)
-    buffers = new_buffers(memory, tree.nodes.entries.shape[1])
+    gaps = zeros(arena, (tree.nodes.boxes.shape[3],), np.float32)
+    path = zeros(arena, (MAX_HEIGHT,), np.float64)
+    buffers = new_buffers(arena, tree.nodes.entries.shape[1])
     for i in range(len(rows)):
         if not _place(tree, rows[i], points[i], gaps, path, buffers):
             return i
@@ -124,9 +121,8 @@ def _place_all(memory: int, address: int, rows: Array, points: Array) -> int:
 
 def _place_rows(tree: Tree, rows: Array, points: Array) -> Tree:
     while True:
-        pinned = Pinned(tree)
-        with Memory() as memory:
-            placed = _place_all(memory.handle, pinned.address, rows, points)
+        with OpenArena() as arena:
+            placed = _place_all(arena, pin(tree), rows, points)
         if placed == len(rows):
             return tree
         rows, points = rows[placed:], points[placed:]

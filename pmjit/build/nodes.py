@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from pmjit.compiled.jit import inline, pasted, routine
+from pmjit.compiled.jit import njit
 from pmjit.space import storage
-from pmjit.space.measure import measure
 from pmjit.structs import (
     BOX_AXES,
     BOXES_USED,
@@ -99,10 +98,10 @@ def min_fill(capacity: int) -> int:
     return max(2, (capacity + 4) // 5)
 
 
-compiled_min_fill = inline(min_fill)
+compiled_min_fill = njit(min_fill, forceinline=True)  # Python need not wait for a compiler.
 
 
-@inline
+@njit(forceinline=True)
 def new_node(nodes: Nodes, level: int, center: int) -> int:
     node = nodes.header[NODES_USED]
     nodes.level[node], nodes.size[node], nodes.center[node] = level, 0, center
@@ -113,7 +112,7 @@ def new_node(nodes: Nodes, level: int, center: int) -> int:
     return node
 
 
-@routine
+@njit
 def put_child(nodes: Nodes, parent: int, slot: int, child: int) -> None:
     nodes.entries[parent, slot], nodes.parent[child], nodes.slot[child] = child, parent, slot
     boxes, extent = nodes.boxes[nodes.box_table[parent]], nodes.extent[child]
@@ -121,14 +120,14 @@ def put_child(nodes: Nodes, parent: int, slot: int, child: int) -> None:
         boxes[axis, LOW, slot], boxes[axis, HIGH, slot] = extent[axis, LOW], extent[axis, HIGH]
 
 
-@inline
+@njit(forceinline=True)
 def widen(lows: Array, highs: Array, low: Array, high: Array) -> None:
     """For rings and boxes alike."""
     for i in range(len(lows)):
         lows[i], highs[i] = min(lows[i], low[i]), max(highs[i], high[i])
 
 
-@pasted
+@njit(inline="always")
 def routing_rows(nodes: Nodes, node: int, rows: Array) -> Array:
     """The objects of a node's entries, written into `rows`."""
     for slot in range(nodes.size[node]):
@@ -137,7 +136,7 @@ def routing_rows(nodes: Nodes, node: int, rows: Array) -> Array:
     return rows[: nodes.size[node]]
 
 
-@routine
+@njit
 def cover(tree: Tree, node: int, rows: Array, distances: Array) -> None:
     """Set the entries' to-parent distances, then the node's radius and rings. Takes two buffers.
 
@@ -145,7 +144,7 @@ def cover(tree: Tree, node: int, rows: Array, distances: Array) -> None:
     """
     space, nodes, ground = tree.space, tree.nodes, tree.ground
     rows = routing_rows(nodes, node, rows)
-    measure(space.between, space.objects, rows, space.objects, nodes.center[node], distances)
+    space.between(space.objects, rows, space.objects, nodes.center[node], distances)
     ring_low, ring_high = nodes.ring_low[node], nodes.ring_high[node]
     lows, highs = nodes.extent[node, :, LOW], nodes.extent[node, :, HIGH]
     ring_low[:], ring_high[:] = np.inf, 0

@@ -3,11 +3,10 @@
 import numpy as np
 
 from pmjit.build.nodes import compiled_min_fill, cover, new_node, put_child, routing_rows
-from pmjit.compiled.arena import empty, new
-from pmjit.compiled.jit import inline, routine
+from pmjit.compiled.arena import Arena, empty, new
+from pmjit.compiled.jit import njit
 from pmjit.compiled.records import Record
 from pmjit.kernels import copy
-from pmjit.space.measure import measure
 from pmjit.structs import HIGH, LOW, NONE, ROOT, Array, Float64s, Float64s2D, Int32s, Int64s, Tree
 
 MAX_CANDIDATES = 24  # entries tried as routing objects
@@ -23,18 +22,18 @@ class Buffers(Record):
     entries: Int32s
 
 
-@routine
-def new_buffers(memory: int, capacity: int) -> Buffers:
-    buffers = new(memory, Buffers)
-    buffers.rows = empty(memory, (capacity,), np.int32)
-    buffers.distances = empty(memory, (capacity,), np.float64)
-    buffers.matrix = empty(memory, (min(capacity, MAX_CANDIDATES), capacity), np.float64)
-    buffers.order = empty(memory, (capacity,), np.int64)
-    buffers.entries = empty(memory, (capacity,), np.int32)
+@njit
+def new_buffers(arena: Arena, capacity: int) -> Buffers:
+    buffers = new(arena, Buffers)
+    buffers.rows = empty(arena, (capacity,), np.int32)
+    buffers.distances = empty(arena, (capacity,), np.float64)
+    buffers.matrix = empty(arena, (min(capacity, MAX_CANDIDATES), capacity), np.float64)
+    buffers.order = empty(arena, (capacity,), np.int64)
+    buffers.entries = empty(arena, (capacity,), np.int32)
     return buffers
 
 
-@inline
+@njit(forceinline=True)
 def _promote(matrix: Array, radii: Array) -> tuple[int, int]:
     """The two candidates whose larger covering radius is smallest (mM_RAD)."""
     best, pair = np.inf, (0, 1)
@@ -48,7 +47,7 @@ def _promote(matrix: Array, radii: Array) -> tuple[int, int]:
     return pair
 
 
-@inline
+@njit(forceinline=True)
 def _divide(to_a: Array, to_b: Array, order: Array) -> int:
     """Sort the entries from a's side to b's. Returns how many go to a, within the minimum fill."""
     nearer = tied = 0
@@ -64,7 +63,7 @@ def _divide(to_a: Array, to_b: Array, order: Array) -> int:
     return min(max(cut, least), len(order) - least)
 
 
-@routine
+@njit
 def _refill(tree: Tree, node: int, chosen: Array, buffers: Buffers) -> None:
     nodes = tree.nodes
     nodes.size[node] = len(chosen)
@@ -78,14 +77,14 @@ def _refill(tree: Tree, node: int, chosen: Array, buffers: Buffers) -> None:
     cover(tree, node, buffers.rows, buffers.distances)
 
 
-@routine
+@njit
 def split(tree: Tree, node: int, buffers: Buffers) -> None:
     """The node must be full, and its parent not."""
     space, nodes, matrix, radii = tree.space, tree.nodes, buffers.matrix, buffers.distances
     level, rows = nodes.level[node], routing_rows(nodes, node, buffers.rows)
     stride = len(rows) // len(matrix)
     for c in range(len(matrix)):
-        measure(space.between, space.objects, rows, space.objects, rows[c * stride], matrix[c])
+        space.between(space.objects, rows, space.objects, rows[c * stride], matrix[c])
     for slot in range(len(rows)):
         buffers.entries[slot] = nodes.entries[node, slot]
         radii[slot] = nodes.radius[buffers.entries[slot]] if level else 0.0

@@ -18,8 +18,7 @@ def _samples(metric: str) -> Iterator[Any]:
     """Objects for this metric, in each type that it stores."""
     kind, rng = named_metric(metric).kind, np.random.default_rng(0)
     if kind == STRINGS:
-        for letter in "aā😀":  # of one, two and four bytes
-            yield [f"{letter}{number * number}" for number in range(OBJECTS)]
+        yield [str(number * number) for number in range(OBJECTS)]
     elif kind == BITS:
         yield rng.random((OBJECTS, 64)) < 0.5
     else:

@@ -1,1 +1,1 @@
-"""What compiled code is made of: decorators, SIMD lanes and small data structures."""
+"""What compiled code is made of: the decorator, its cache, lanes, records and their arena."""

@@ -4,14 +4,12 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.np.arrayobj import populate_array
 
+from pmjit.compiled.emit import INT32, array_at, call_named, items
 from pmjit.compiled.jit import intrinsic
-from pmjit.compiled.lanes import PAIRS, LanesType, as_lanes, call_llvm, repeated
+from pmjit.compiled.lanes import PAIRS, LanesType, as_lanes, repeated
+from pmjit.compiled.numba_internals import check_index
 from pmjit.structs import HALF, LANES
-
-_INT32 = ir.IntType(32)
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any, width: int, held: Any) -> Any:
@@ -21,12 +19,13 @@ def _address(context: Any, builder: Any, signature: Any, args: Any, width: int, 
     array = context.make_array(array_type)(context, builder, args[0])
     index = [
         context.cast(builder, value, given, types.intp)
-        for value, given in zip(cgutils.unpack_tuple(builder, args[1]), index_type, strict=True)
+        for value, given in zip(items(builder, args[1]), index_type, strict=True)
     ]
     if width and context.enable_boundscheck:
         last = [*index[:-1], builder.add(index[-1], index[-1].type(width - 1))]
         for end in (index, last):
-            cgutils.get_item_pointer(context, builder, array_type, array, end, boundscheck=True)
+            for place, length in zip(end, items(builder, array.shape), strict=True):
+                check_index(context, builder, place, length)
     shape, offset = array.shape, index[0]
     for axis in range(1, len(index)):
         offset = builder.add(builder.mul(offset, builder.extract_value(shape, axis)), index[axis])
@@ -69,8 +68,7 @@ def flat(_: Any, array: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         whole = context.make_array(array)(context, builder, args[0])
-        view, size = context.make_array(kind)(context, builder), whole.itemsize
-        return populate_array(view, whole.data, [whole.nitems], [size], size, None)._getvalue()
+        return array_at(context, builder, kind, lambda _: whole.data, [whole.nitems])._getvalue()
 
     return kind(array), emit
 
@@ -82,7 +80,7 @@ def gather(_: Any, array: Any, places: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         data, values = context.make_array(array)(context, builder, args[0]).data, kind.vector(None)
-        for lane in map(_INT32, range(places.count)):
+        for lane in map(INT32, range(places.count)):
             place = builder.zext(builder.extract_element(args[1], lane), ir.IntType(64))
             value = builder.load(builder.gep(data, [place]))
             values = builder.insert_element(values, value, lane)
@@ -92,11 +90,11 @@ def gather(_: Any, array: Any, places: Any) -> Any:
 
 
 @intrinsic
-def spread_pair(_: Any, array: Any, index: Any) -> Any:
+def broadcast_pair(_: Any, array: Any, index: Any) -> Any:
     """Two int16 values, 32 times over."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        pair = builder.load(_address(context, builder, signature, args, 2, _INT32), align=1)
+        pair = builder.load(_address(context, builder, signature, args, 2, INT32), align=1)
         return builder.bitcast(repeated(builder, pair, LANES), PAIRS.vector)
 
     return PAIRS(array, index), emit
@@ -120,8 +118,8 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         address = _address(context, builder, signature, args, 0, ir.IntType(8))
-        call_llvm(
-            builder, "llvm.prefetch.p0", ir.VoidType(), address, _INT32(0), _INT32(3), _INT32(1)
+        call_named(
+            builder, "llvm.prefetch.p0", ir.VoidType(), address, INT32(0), INT32(3), INT32(1)
         )
 
     return types.none(array, index), emit

@@ -1,7 +1,7 @@
 """Arrays and records that compiled code makes, and that are all freed at once.
 
-So no references are counted, any function can grow a table, and an exception leaks nothing.
-Each piece starts with the address of the one before it, and a `Memory` holds the last.
+So no references are counted, any function can grow a table, and an exception leaks no table.
+Each piece starts with the address of the one before it, and the arena holds the last.
 """
 
 import ctypes
@@ -10,114 +10,116 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.np.arrayobj import populate_array
 
-from pmjit.compiled.jit import entry, intrinsic
-from pmjit.compiled.records import emit_copy, record_type
+from pmjit.compiled.emit import INT32, POINTER, WORD, array_at, call_named, declared, is_null, items
+from pmjit.compiled.jit import intrinsic, njit
+from pmjit.compiled.records import Handle, Record, address_of, compiled_type, emit_copy
+from pmjit.runtime.progress import check_for_stop
 from pmjit.structs import CACHE_LINE, Array
 
-_WORD = ir.IntType(64)
-_POINTER = cgutils.voidptr_t
+
+class Arena(Record):
+    last_piece: int
+    result: int  # the address of a float64 table for Python...
+    result_size: int  # ...and the number of its values
+    stop_check: int  # This and the next two are for `interrupts.py`.
+    unchecked_work: float
+    last_check: int
 
 
-def _declared(builder: Any, name: str, result: Any, *parameters: Any) -> Any:
-    return cgutils.get_or_insert_function(builder.module, ir.FunctionType(result, parameters), name)
+class _Fields(ctypes.Structure):
+    _fields_ = [(name, ctypes.c_int64) for name in Arena.__annotations__]
 
 
 def _allocator(builder: Any) -> Any:
-    """The function (memory, bytes) that gives a piece on a cache line, or null."""
-    function = _declared(builder, "pmjit_allocate", _POINTER, _WORD, _WORD)
+    """The function (arena, bytes) that gives a piece on a cache line, or null."""
+    function = declared(builder, "pmjit_allocate", POINTER, POINTER, WORD)
     if function.is_declaration:
         function.linkage = "linkonce_odr"
         function.attributes.add("noinline")
-        body, (memory, size) = ir.IRBuilder(function.append_basic_block()), function.args
-        malloc = _declared(body, "PyMem_RawMalloc", _POINTER, _WORD)
-        piece = body.call(malloc, [body.add(size, _WORD(CACHE_LINE))])
-        with body.if_then(cgutils.is_null(body, piece)):
+        body, (arena, size) = ir.IRBuilder(function.append_basic_block()), function.args
+        piece = call_named(body, "PyMem_RawMalloc", POINTER, body.add(size, WORD(CACHE_LINE)))
+        with body.if_then(is_null(body, piece)):
             body.ret(piece)
-        last = body.inttoptr(memory, _POINTER.as_pointer())
-        body.store(body.load(last), body.bitcast(piece, _POINTER.as_pointer()))
+        last = body.bitcast(arena, POINTER.as_pointer())
+        body.store(body.load(last), body.bitcast(piece, POINTER.as_pointer()))
         body.store(piece, last)
-        beyond = body.add(body.ptrtoint(piece, _WORD), _WORD(CACHE_LINE))
-        body.ret(body.inttoptr(body.and_(beyond, _WORD(-CACHE_LINE)), _POINTER))
+        beyond = body.add(body.ptrtoint(piece, WORD), WORD(CACHE_LINE))
+        body.ret(body.inttoptr(body.and_(beyond, WORD(-CACHE_LINE)), POINTER))
     return function
 
 
-def _allocate(context: Any, builder: Any, memory: Any, size: Any) -> Any:
-    piece = builder.call(_allocator(builder), [memory, size])
-    with builder.if_then(cgutils.is_null(builder, piece), likely=False):
+def _allocate(context: Any, builder: Any, arena: Any, size: Any, zeroed: bool = False) -> Any:
+    piece = builder.call(_allocator(builder), [arena, size])
+    with builder.if_then(is_null(builder, piece), likely=False):
         context.call_conv.return_user_exc(builder, MemoryError, ())
+    if zeroed:
+        call_named(builder, "memset", POINTER, piece, INT32(0), size)
     return piece
-
-
-def _new_array(context: Any, builder: Any, memory: Any, kind: Any, shape: list[Any]) -> Any:
-    strides = [_WORD(context.get_abi_sizeof(context.get_data_type(kind.dtype)))]
-    for length in reversed(shape):
-        strides.insert(0, builder.mul(strides[0], length))
-    array = context.make_array(kind)(context, builder)
-    data = builder.bitcast(_allocate(context, builder, memory, strides[0]), array.data.type)
-    return populate_array(array, data, shape, strides[1:], strides[-1], meminfo=None)
 
 
 def _maker(zeroed: bool) -> Any:
     @intrinsic
-    def make(_: Any, memory: Any, shape: Any, dtype: Any) -> Any:
+    def make(_: Any, arena: Any, shape: Any, dtype: Any) -> Any:
         kind = types.Array(dtype.instance_type, len(shape), "C")
 
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            given = zip(cgutils.unpack_tuple(builder, args[1]), shape, strict=True)
-            lengths = [context.cast(builder, *each, types.int64) for each in given]
-            array = _new_array(context, builder, args[0], kind, lengths)
-            if zeroed:
-                cgutils.memset(builder, array.data, builder.mul(array.nitems, array.itemsize), 0)
-            return array._getvalue()
+            def data(size: Any) -> Any:
+                return _allocate(context, builder, args[0], size, zeroed)
 
-        return kind(types.int64, shape, dtype), emit
+            given = zip(items(builder, args[1]), shape, strict=True)
+            lengths = [context.cast(builder, *each, types.int64) for each in given]
+            return array_at(context, builder, kind, data, lengths)._getvalue()
+
+        return kind(_ARENA, shape, dtype), emit
 
     return make
 
 
+_ARENA = compiled_type(Arena)
 empty, zeros = _maker(False), _maker(True)
 
 
 @intrinsic
-def lengthened(_: Any, memory: Any, table: Any, lines: Any) -> Any:
+def lengthened(_: Any, arena: Any, table: Any, lines: Any) -> Any:
     """A copy of `table` with so many lines, no fewer than it has. The new ones are not set."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         old = context.make_array(table)(context, builder, args[1])
-        shape = [args[2], *cgutils.unpack_tuple(builder, old.shape)[1:]]
-        new = _new_array(context, builder, args[0], table, shape)
-        cgutils.raw_memcpy(builder, new.data, old.data, old.nitems, old.itemsize)
-        return new._getvalue()
 
-    return table(types.int64, table, types.int64), emit
+        def data(size: Any) -> Any:
+            piece, used = _allocate(context, builder, args[0], size), old.nitems
+            source = builder.bitcast(old.data, POINTER)
+            call_named(builder, "memcpy", POINTER, piece, source, builder.mul(used, old.itemsize))
+            return piece
+
+        shape = [args[2], *items(builder, old.shape)[1:]]
+        return array_at(context, builder, table, data, shape)._getvalue()
+
+    return table(_ARENA, table, types.int64), emit
 
 
 @intrinsic
-def new(_: Any, memory: Any, record_class: Any) -> Any:
-    """A record of zeros. Its arrays are empty."""
-    kind = record_type(record_class)
+def new(_: Any, arena: Any, record_class: Any) -> Any:
+    """A record of zeros. Its arrays are empty, and its records and parts absent."""
+    kind = record_class.instance_type
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        size = _WORD(context.get_abi_sizeof(kind.layout(context)))
-        record = _allocate(context, builder, args[0], size)
-        cgutils.memset(builder, record, size, 0)
-        return record
+        size = WORD(context.get_abi_sizeof(kind.layout(context)))
+        return _allocate(context, builder, args[0], size, True)
 
-    return kind(types.int64, record_class), emit
+    return kind(_ARENA, record_class), emit
 
 
 @intrinsic
-def _copied(_: Any, memory: Any, fields: Any) -> Any:
+def _copied(_: Any, arena: Any, fields: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         def allocate(layout: Any) -> Any:
-            return _allocate(context, builder, args[0], _WORD(context.get_abi_sizeof(layout)))
+            return _allocate(context, builder, args[0], WORD(context.get_abi_sizeof(layout)))
 
-        return builder.ptrtoint(emit_copy(context, builder, fields, args[1], allocate), _WORD)
+        return builder.ptrtoint(emit_copy(context, builder, fields, args[1], allocate), WORD)
 
-    return types.int64(types.int64, fields), emit
+    return types.int64(_ARENA, fields), emit
 
 
 @intrinsic
@@ -125,54 +127,64 @@ def _free(_: Any, piece: Any) -> Any:
     """Returns the piece before it."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        earlier = builder.load(builder.inttoptr(args[0], _WORD.as_pointer()))
-        free = _declared(builder, "PyMem_RawFree", ir.VoidType(), _POINTER)
-        builder.call(free, [builder.inttoptr(args[0], _POINTER)])
+        earlier = builder.load(builder.inttoptr(args[0], WORD.as_pointer()))
+        call_named(builder, "PyMem_RawFree", ir.VoidType(), builder.inttoptr(args[0], POINTER))
         return earlier
 
     return types.int64(types.int64), emit
 
 
-@entry
-def _free_all(piece: int) -> None:
-    while piece:
-        piece = _free(piece)
+@njit(cache=True)
+def _free_all(arena: Arena) -> None:
+    arena.result_size = 0
+    while arena.last_piece:
+        arena.last_piece = _free(arena.last_piece)
 
 
-@entry
-def _copy_in(memory: int, fields: Any) -> int:
-    return _copied(memory, fields)
+@njit(cache=True)
+def _copy_in(arena: Arena, fields: Any) -> int:
+    return _copied(arena, fields)
 
 
-class Memory:
-    """Owns what compiled code makes with its `handle`, until the `with` block ends."""
+@njit(forceinline=True)
+def hand_over(arena: Arena, lines: Array, count: int) -> None:
+    """Let Python read the first lines of a float64 table that lies in the arena."""
+    arena.result, arena.result_size = address_of(lines), min(count, len(lines)) * lines.shape[1]
+
+
+class OpenArena(Handle):
+    """An `Arena` to pass to compiled code. What that makes lasts until the `with` block ends."""
 
     def __init__(self) -> None:
-        self._last = ctypes.c_int64()
-        self.handle = ctypes.addressof(self._last)
+        self._fields = _Fields(stop_check=id(check_for_stop))
+        super().__init__(Arena, ctypes.addressof(self._fields))
 
-    def __enter__(self) -> "Memory":
+    def __enter__(self) -> Any:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        last, self._last.value = self._last.value, 0
-        _free_all(last)
+        _free_all(self)  # type: ignore[arg-type]
 
-    def table(self, address: int, shape: tuple[int, int]) -> Array:
-        """A copy of a float64 table in it."""
-        table = np.empty(shape)
-        ctypes.memmove(table.ctypes.data, address, table.nbytes)
+    def result(self, columns: int) -> Array:
+        """A copy of the lines that were handed over."""
+        table = np.empty((self._fields.result_size // columns, columns))
+        ctypes.memmove(table.ctypes.data, self._fields.result, table.nbytes)
         return table
 
 
-class Pinned:
-    """A named tuple, and the address of its record. Passing that saves unpacking every array."""
+class Pinned(Handle):
+    """A named tuple as a record. Passing that saves unpacking every array."""
 
     def __init__(self, fields: Any) -> None:
-        self.fields, self._memory = fields, Memory()
-        _free_all(0)  # So that `__del__` never has to compile.
-        self.address = _copy_in(self._memory.handle, fields)
+        with OpenArena() as self._arena:  # So that `__del__` never has to compile.
+            self.fields = fields
+        super().__init__(type(fields), _copy_in(self._arena, fields))
 
     def __del__(self) -> None:
         if _free_all is not None:  # At exit, the module may be cleared first.
-            self._memory.__exit__()
+            self._arena.__exit__()
+
+
+def pin(fields: Any) -> Any:
+    """Typed as compiled code will see it."""
+    return Pinned(fields)

@@ -2,10 +2,10 @@
 
 from typing import Any
 
+from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 
-from pmjit.compiled.jit import inline, intrinsic
+from pmjit.compiled.jit import intrinsic, njit
 from pmjit.structs import LANES
 
 
@@ -17,7 +17,7 @@ def count_bits(_: Any, word: Any) -> Any:
 @intrinsic
 def lowest_bit(_: Any, mask: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.cttz(args[0], cgutils.false_bit)
+        return builder.cttz(args[0], ir.IntType(1)(0))
 
     return types.int64(types.int64), emit
 
@@ -25,11 +25,11 @@ def lowest_bit(_: Any, mask: Any) -> Any:
 @intrinsic
 def highest_bit(_: Any, mask: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.sub(args[0].type(63), builder.ctlz(args[0], cgutils.false_bit))
+        return builder.sub(args[0].type(63), builder.ctlz(args[0], ir.IntType(1)(0)))
 
     return types.int64(types.int64), emit
 
 
-@inline
+@njit(forceinline=True)
 def first_lanes(count: int) -> int:
     return (1 << min(count, LANES)) - 1

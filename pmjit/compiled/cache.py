@@ -1,20 +1,18 @@
-"""Keeping an `entry`'s machine code between processes, in place of Numba's own cache.
+"""Keeping machine code between processes, in place of Numba's own cache.
 
 Numba's misses an edit to a callee, and writes an index and the code one after the other, so that a
 failure between them leaves old code under a new key. Here the path of a file holds all that its
 code depends on, and there is no index.
 """
 
-import pickle
 import re
 import sys
-import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
 
-from numba.core import caching, compiler, config, serialize, sigutils
+import numba
 
 from pmjit.compiled import portable, store
 from pmjit.compiled.sources import digest
@@ -61,63 +59,36 @@ def _turn(name: str) -> Iterator[None]:
         yield
 
 
-class _FunctionCache(caching.NullCache):
-    def __init__(self, dispatcher: Any) -> None:
-        function = dispatcher.py_func
-        self._name = f"{function.__module__}.{function.__qualname__}"
-        self._identity = (
-            self._name,
-            function.__code__.co_firstlineno,
-            sorted(dispatcher.targetoptions.items()),
-        )
-        self._codegen = dispatcher.targetctx.codegen()
+class FunctionFiles:
+    """Closures of one function need a `__qualname__` each: nothing else tells them apart."""
 
-    def file_name(self, signature: Any, target: tuple[str, str, str] | None = None) -> str:
-        """`target` is LLVM's triple, CPU and features: by default, those of this process."""
-        arguments, result = sigutils.normalize_signature(signature)
-        key = digest(
-            self._identity,
-            [str(each) for each in (*arguments, result)],
-            target or self._codegen.magic_tuple(),
-            [getattr(config, setting, 0) or 0 for setting in _SETTINGS],
-            sys.flags.optimize,
-        )
+    def __init__(self, function: Any, options: dict[str, Any]) -> None:
+        self._name = f"{function.__module__}.{function.__qualname__}"
+        self._identity = self._name, function.__code__.co_firstlineno, sorted(options.items())
+
+    def _file_name(self, signature: Any, target: Any) -> str:
+        settings = [getattr(numba.config, setting, 0) or 0 for setting in _SETTINGS]
+        key = digest(self._identity, str(signature), target, settings, sys.flags.optimize)
         title = re.sub(r"[^\w.]", "", self._name.removeprefix("pmjit."))
         return f"{title[-60:]}-{key}.code"
 
-    def _usable_files(self, signature: Any) -> Iterator[str]:
-        yield self.file_name(signature)
-        triple, _, features = self._codegen.magic_tuple()
+    def turn(self, signature: Any, target: Any) -> AbstractContextManager[None]:
+        return _turn(self._file_name(signature, target))
+
+    def read(self, signature: Any, target: Any) -> bytes | None:
+        (triple, _, features), usable = target, [target]
         # `features` are fewer than the CPU's where the user has turned some off.
         if _locks is None and not portable.lacking(features) and not portable.obstacle():
-            yield self.file_name(signature, (triple, portable.CPU, portable.FEATURES))
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        target_context.refresh()
-        for name in self._usable_files(sig):
-            for content in store.read(name):
-                return compiler.CompileResult._rebuild(target_context, *pickle.loads(content))
+            usable.append((triple, portable.CPU, portable.FEATURES))
+        for each in usable:
+            for content in store.read(self._file_name(signature, each)):
+                return content
         announce_compiling()
         return None
 
-    def save_overload(self, sig: Any, cres: Any) -> None:
-        if cres.library.has_dynamic_globals:
-            warnings.warn(f"{self._name} holds an address, so it cannot be cached", stacklevel=1)
-            return
+    def write(self, signature: Any, target: Any, content: bytes) -> None:
         try:
-            store.write(self.file_name(sig), serialize.dumps(cres._reduce()))
+            store.write(self._file_name(signature, target), content)
         except OSError:
             if _locks is not None:  # To any other, a full disk costs a compilation, not the answer.
                 raise
-
-
-def keep_on_disk(dispatcher: Any) -> None:
-    """Closures of one function need a `__qualname__` each: nothing else tells them apart."""
-    cache = dispatcher._cache = _FunctionCache(dispatcher)
-    load_or_compile = dispatcher.compile
-
-    def compile_in_turn(signature: Any) -> Any:
-        with _turn(cache.file_name(signature)):
-            return load_or_compile(signature)
-
-    dispatcher.compile = compile_in_turn

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pmjit.compiled.arena import empty, lengthened, new
-from pmjit.compiled.jit import inline, routine
+from pmjit.compiled.arena import Arena, empty, lengthened, new
+from pmjit.compiled.jit import njit
 from pmjit.compiled.records import Record
 from pmjit.structs import Array, Float64s, Float64s2D, Int64s
 
@@ -11,23 +11,23 @@ FIRST_CAPACITY = 64
 
 
 class Heap(Record):
-    memory: int
+    arena: Arena
     size: int
     keys: Float64s
     items: Int64s
     ties: Float64s2D  # A line for each item orders equal keys; with no columns, the item does.
 
 
-@routine
-def new_heap(memory: int) -> Heap:
-    heap = new(memory, Heap)
-    heap.memory = memory
-    heap.keys = empty(memory, (FIRST_CAPACITY,), np.float64)
-    heap.items = empty(memory, (FIRST_CAPACITY,), np.int64)
+@njit
+def new_heap(arena: Arena) -> Heap:
+    heap = new(arena, Heap)
+    heap.arena = arena
+    heap.keys = empty(arena, (FIRST_CAPACITY,), np.float64)
+    heap.items = empty(arena, (FIRST_CAPACITY,), np.int64)
     return heap
 
 
-@routine
+@njit
 def _wins_tie(ties: Array, item: int, other: int) -> bool:
     for column in range(ties.shape[1]):
         if ties[item, column] != ties[other, column]:
@@ -35,12 +35,12 @@ def _wins_tie(ties: Array, item: int, other: int) -> bool:
     return ties.shape[1] == 0 and item < other
 
 
-@inline
+@njit(forceinline=True)
 def _precedes(heap: Heap, key: float, item: int, other_key: float, other: int) -> bool:
     return _wins_tie(heap.ties, item, other) if key == other_key else key < other_key
 
 
-@inline
+@njit(forceinline=True)
 def _rise(heap: Heap, hole: int, key: float, item: int) -> None:
     keys, items = heap.keys, heap.items
     while hole > 0:
@@ -52,16 +52,16 @@ def _rise(heap: Heap, hole: int, key: float, item: int) -> None:
     keys[hole], items[hole] = key, item
 
 
-@routine
+@njit
 def push(heap: Heap, key: float, item: int) -> None:
     if heap.size == len(heap.keys):
-        heap.keys = lengthened(heap.memory, heap.keys, 4 * heap.size)
-        heap.items = lengthened(heap.memory, heap.items, 4 * heap.size)
+        heap.keys = lengthened(heap.arena, heap.keys, 4 * heap.size)
+        heap.items = lengthened(heap.arena, heap.items, 4 * heap.size)
     heap.size += 1
     _rise(heap, heap.size - 1, key, item)
 
 
-@routine
+@njit
 def pop(heap: Heap) -> int:
     keys, items = heap.keys, heap.items
     first = items[0]

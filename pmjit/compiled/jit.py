@@ -1,60 +1,71 @@
-"""How pmjit's functions are compiled and cached.
+"""pmjit's one decorator: Numba's `njit`, with the defaults of this package.
 
-`entry` is called from Python, and `addressed` by address. `routine` and `inline` are copied into
-the compiled code that calls them. None counts references: arrays come from Python or `memory.py`.
+| write                     | for                                                                |
+| `@njit`                   | any function. Compiled callers get a copy of it.                   |
+| `@njit(forceinline=True)` | one that is tiny, or has a single caller                           |
+| `@njit(inline="always")`  | one that returns part of an array, which the others cannot         |
+| `@njit(cache=True)`       | one that pmjit calls from Python. Its code is kept on disk.        |
+
+Python can call them all. The first two kinds are then compiled again, with their indices checked.
+None holds the GIL or counts references: arrays come from Python or from `arena.py`.
+To be called by address, a function needs no mark: see `parts.py`.
 """
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from functools import cached_property, partial
+from typing import Any, TypeVar, overload
 
 import numba
 import numba.extending
 
-from pmjit.compiled.cache import keep_on_disk
-from pmjit.compiled.numba_internals import EntryCompiler, InnerCompiler, widen_integer_arguments
+from pmjit.compiled import numba_internals
+from pmjit.compiled.cache import FunctionFiles
 
 if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
     raise ImportError("pmjit needs compilation, which NUMBA_DISABLE_JIT turns off; unset it")
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# If `fastmath` is unset, it is inherited from the first caller.
+_DEFAULTS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": False}
+_UNCOUNTED = _DEFAULTS | {"_nrt": False, "no_cfunc_wrapper": True}
+
 # Its functions are called without their first parameter, which a type checker cannot follow.
 intrinsic: Callable[[Any], Any] = numba.extending.intrinsic
 
 
-def _dispatcher(function: Any, **options: Any) -> Any:
-    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    options.setdefault("fastmath", False)  # If unset, it is inherited from the first caller.
+class Kernel(numba_internals.Dispatcher):
+    """Its code is made to be linked into a caller's, so Python gets a twin that stands alone."""
+
+    @cached_property
+    def _twin(self) -> Any:
+        options = {name: self.targetoptions[name] for name in _DEFAULTS}
+        return numba.njit(boundscheck=True, **options)(self.py_func)
+
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        return self._twin(*arguments, **named)
+
+
+def standalone(function: Any, cache: bool, **options: Any) -> Any:
+    """A dispatcher with machine code of its own."""
+    options = _UNCOUNTED | options
+    if cache and function.__module__.startswith("pmjit."):  # The cache watches no other source.
+        return numba_internals.kept_in(FunctionFiles(function, options), function, options)
     return numba.njit(**options)(function)
 
 
-def _outer(function: Any, cached: bool, **options: Any) -> Any:
-    dispatcher = _dispatcher(function, pipeline_class=EntryCompiler, **options)
-    if cached and function.__module__.startswith("pmjit."):  # The cache watches no other source.
-        keep_on_disk(dispatcher)
-    return dispatcher
-
-
-def entry(function: Function) -> Function:
-    return _outer(function, True, _nrt=False)
-
-
-def addressed(function: Any, *, cached: bool = True, allocates: bool = False) -> Any:
-    """With `allocates`, it may make arrays as NumPy does, and so may a user's function in it."""
-    return _outer(function, cached, _nrt=allocates, no_cpython_wrapper=True)
-
-
-def routine(function: Function, **options: Any) -> Function:
-    options |= {"_nrt": False, "no_cpython_wrapper": True, "pipeline_class": InnerCompiler}
-    inner = _dispatcher(function, **options)
-    widen_integer_arguments(inner)
-    return inner
-
-
-def inline(function: Function, **options: Any) -> Function:
-    return routine(function, forceinline=True, **options)
-
-
-def pasted(function: Function) -> Function:
-    """Numba copies the body into each caller: the one way for those to get part of an array."""
-    return _dispatcher(function, inline="always")
+@overload
+def njit(function: Function, /, **options: Any) -> Function: ...
+@overload
+def njit(**options: Any) -> Callable[[Function], Function]: ...
+def njit(function: Any = None, /, **options: Any) -> Any:
+    if function is None:
+        return partial(njit, **options)
+    function = getattr(function, "py_func", function)  # It may want other options than it has.
+    if options.pop("cache", False):
+        return standalone(function, True, **options)
+    if options.get("inline") == "always":
+        return numba.njit(**_DEFAULTS | options)(function)
+    kernel = numba_internals.for_compiled_callers(function, _UNCOUNTED | options)
+    kernel.__class__ = Kernel
+    return kernel

@@ -10,15 +10,13 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.extending import lower_builtin, models, register_model, type_callable
+from numba.extending import box, lower_builtin, models, register_model, type_callable
 
+from pmjit.compiled.emit import INT32, call_named
 from pmjit.compiled.jit import intrinsic
 from pmjit.structs import LANES
 
-Lanes = Any  # Exists in compiled code only.
-
-_INT32 = ir.IntType(32)
+Lanes = Any  # Python sees them as a tuple.
 
 
 class LanesType(types.Type):
@@ -38,6 +36,14 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, numba_type, numba_type.vector)
 
 
+@box(LanesType)
+def _as_tuple(kind: LanesType, values: Any, c: Any) -> Any:
+    """What Python gets from a function that returns lanes."""
+    numbers = types.UniTuple(kind.dtype, kind.count)
+    each = [c.builder.extract_element(values, INT32(lane)) for lane in range(kind.count)]
+    return c.box(numbers, c.context.make_tuple(c.builder, numbers, each))
+
+
 PAIRS = LanesType(types.int16, 2 * LANES)
 
 
@@ -46,13 +52,13 @@ def _is_whole(values: Any) -> bool:
 
 
 def _shuffled(builder: Any, values: Any, order: Any) -> Any:
-    return builder.shuffle_vector(values, values, ir.VectorType(_INT32, len(order))(list(order)))
+    return builder.shuffle_vector(values, values, ir.VectorType(INT32, len(order))(list(order)))
 
 
 def repeated(builder: Any, scalar: Any, count: int) -> Any:
     vector = ir.VectorType(scalar.type, count)
-    first = builder.insert_element(vector(ir.Undefined), scalar, _INT32(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(_INT32, count)(None))
+    first = builder.insert_element(vector(ir.Undefined), scalar, INT32(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(INT32, count)(None))
 
 
 def as_lanes(context: Any, builder: Any, value: Any, given: Any, kind: LanesType) -> Any:
@@ -61,13 +67,8 @@ def as_lanes(context: Any, builder: Any, value: Any, given: Any, kind: LanesType
     return repeated(builder, context.cast(builder, value, given, kind.dtype), kind.count)
 
 
-def call_llvm(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
-    signature = ir.FunctionType(result, [argument.type for argument in arguments])
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
-
-
 @intrinsic
-def spread(_: Any, value: Any, dtype: Any, count: Any) -> Any:
+def broadcast(_: Any, value: Any, dtype: Any, count: Any) -> Any:
     """Lanes that all hold `value`. `count` is a constant."""
     if not isinstance(count, types.IntegerLiteral):
         return None
@@ -116,7 +117,7 @@ def pair_products(_: Any, a: Any, b: Any) -> Any:
     """The dot product of each two int16 pairs, as int32. LLVM knows this as x86's `pmaddwd`."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        wide = ir.VectorType(_INT32, 2 * LANES)
+        wide = ir.VectorType(INT32, 2 * LANES)
         products = builder.mul(*(builder.sext(pairs, wide) for pairs in args))
         return builder.add(*_members(builder, products))
 
@@ -187,7 +188,11 @@ def _unary(build: Callable[[Any, Any], Any], scalar_result: bool = False) -> Any
 
 
 def _of_floats(name: str) -> Any:
-    return lambda builder, a: call_llvm(builder, f"llvm.{name}.v{a.type.count}f32", a.type, a)
+    def build(builder: Any, a: Any) -> Any:
+        suffix = f"v{a.type.count}{a.type.element.intrinsic_name}"
+        return call_named(builder, f"llvm.{name}.{suffix}", a.type, a)
+
+    return build
 
 
 def _magnitude(builder: Any, a: Any) -> Any:
@@ -201,7 +206,7 @@ def _folded(combine: Any) -> Any:
         while (half := values.type.count // 2) > 0:
             halves = (_shuffled(builder, values, range(n, n + half)) for n in (0, half))
             values = combine(builder, *halves)
-        return builder.extract_element(values, _INT32(0))
+        return builder.extract_element(values, INT32(0))
 
     return _unary(build, scalar_result=True)
 

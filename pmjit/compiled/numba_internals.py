@@ -1,67 +1,123 @@
-"""Where pmjit changes how Numba compiles and links a function."""
+"""All that pmjit takes from Numba beyond `numba.extending`, and what it does when one is gone.
 
+| group    | without it                                                   |
+| REQUIRED | importing pmjit fails, with a line that says what to install |
+| CACHE    | a warning, and each process compiles for itself              |
+| SHORTCUT | compiling takes twice as long                                |
+"""
+
+import pickle
+import pkgutil
+import warnings
+from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager
+from functools import cache
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, Protocol
 
 import numba
 from llvmlite.binding import Linkage
-from numba.core import codegen, compiler, types
+from numba import types
 
 NEWEST_TESTED = (0, 68)
+
+# Paths in `numba.core`.
+REQUIRED = (
+    "base:BaseContext.cast",
+    "base:BaseContext.get_abi_sizeof",
+    "base:BaseContext.get_data_type",
+    "base:BaseContext.get_value_type",
+    "base:BaseContext.make_array",
+    "base:BaseContext.make_tuple",
+    "callconv:CPUCallConv.call_function",
+    "callconv:CPUCallConv.get_function_type",
+    "callconv:CPUCallConv.return_exc",
+    "callconv:CPUCallConv.return_status_propagate",
+    "callconv:CPUCallConv.return_user_exc",
+    "cgutils:do_boundscheck",
+    "codegen:JITCodeLibrary.get_pointer_to_function",
+    "cpu:CPUTargetOptions._nrt",
+    "cpu:CPUTargetOptions.no_cpython_wrapper",
+    "funcdesc:FunctionDescriptor.llvm_func_name",
+    "registry:CPUDispatcher",
+    "typing.templates:AttributeTemplate",
+)
+_OWN_LIBRARY = "compiler:Compiler", "codegen:JITCodeLibrary._optimize_final_module"
+CACHE = (
+    *_OWN_LIBRARY,
+    "caching:NullCache",
+    "codegen:JITCodeLibrary.enable_object_caching",
+    "codegen:JITCodeLibrary.has_dynamic_globals",
+    "codegen:JITCPUCodegen.magic_tuple",
+    "compiler:CompileResult._rebuild",
+    "compiler:CompileResult._reduce",
+    "serialize:dumps",
+)
+SHORTCUT = (
+    *_OWN_LIBRARY,
+    "codegen:JITCodeLibrary._finalize_final_module",
+    "registry:CPUDispatcher.get_call_template",
+)
+
 _MANGLED = "_ZN"  # starts the symbol of each function that Numba compiles from Python
+_REMEDY = f'pip install "numba<{NEWEST_TESTED[0]}.{NEWEST_TESTED[1] + 1}"'
 
 
-class _SealedLibrary(codegen.JITCodeLibrary):
-    """Machine code that calls its own copy of each callee.
-
-    Numba leaves callees as weak symbols, for which the first of that name to be loaded stands in.
-    But names are unique only within a process, so that one may be another closure. Or it may be
-    made for another CPU, and expect lanes in other registers.
-    """
-
-    def _optimize_final_module(self) -> None:
-        super()._optimize_final_module()
-        for function in self._final_module.functions:
-            if function.linkage == Linkage.linkonce_odr and function.name.startswith(_MANGLED):
-                function.linkage = Linkage.internal
+def _find(path: str) -> Any:
+    try:
+        return pkgutil.resolve_name(f"numba.core.{path}")
+    except (ImportError, AttributeError):
+        return None
 
 
-class EntryCompiler(compiler.Compiler):
-    """For functions that are loaded beside those from other processes."""
-
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
-        self.state.library = _SealedLibrary(self.state.targetctx.codegen(), "entry")
-        self.state.library.enable_object_caching()
+def _lacking(paths: Iterable[str]) -> str | None:
+    return next((path for path in paths if _find(path) is None), None)
 
 
-class _LinkOnlyLibrary(codegen.JITCodeLibrary):
-    """LLVM code that is only ever linked into a caller's, so is not optimised or run by itself."""
-
-    codegen = SimpleNamespace(set_env=lambda name, environment: None)  # type: ignore[assignment]
-
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
-
-    def get_pointer_to_function(self, name: str) -> int:
-        return 0
+def require() -> None:
+    if lost := _lacking(REQUIRED):
+        raise ImportError(f"pmjit needs {lost}, which Numba {numba.__version__} lacks: {_REMEDY}")
 
 
-class InnerCompiler(compiler.Compiler):
-    """For functions that Python never calls.
+require()
+Dispatcher: Any = _find("registry:CPUDispatcher")
+AttributeTemplate: Any = _find("typing.templates:AttributeTemplate")
+check_index: Any = _find("cgutils:do_boundscheck")
 
-    Numba optimises a function and makes machine code of it once for itself, and again for each
-    caller up the chain. Doing so for the outermost alone halves the time to a first answer. A newer
-    Numba than the one tested gets its own, slower way.
-    """
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
-        if numba.version_info.short <= NEWEST_TESTED and self.state.library is None:
-            self.state.library = _LinkOnlyLibrary(self.state.targetctx.codegen(), "inner")
+def machine_address(dispatcher: Any, parameters: tuple[Any, ...]) -> int:
+    compiled = dispatcher.overloads[parameters]
+    return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
+
+
+def _pipeline(library_class: Any, prepare: Callable[[Any], None] = lambda _: None) -> Any:
+    """A compiler that puts a function's code into such a library."""
+
+    class Pipeline(_find("compiler:Compiler")):  # type: ignore[misc]
+        def __init__(self, *args: Any, **kwargs: Any) -> None:
+            super().__init__(*args, **kwargs)
+            self.state.library = library_class(self.state.targetctx.codegen(), "pmjit")
+            prepare(self.state.library)
+
+    return Pipeline
+
+
+@cache
+def _link_only_pipeline() -> Any:
+    class LinkOnlyLibrary(_find("codegen:JITCodeLibrary")):  # type: ignore[misc]
+        codegen = SimpleNamespace(set_env=lambda name, environment: None)
+
+        def _optimize_final_module(self) -> None:
+            pass
+
+        def _finalize_final_module(self) -> None:
+            self._finalized = True
+
+        def get_pointer_to_function(self, name: str) -> int:
+            return 0
+
+    is_safe = numba.version_info.short <= NEWEST_TESTED and not _lacking(SHORTCUT)
+    return _pipeline(LinkOnlyLibrary) if is_safe else None
 
 
 def _plain(given: Any) -> Any:
@@ -69,7 +125,89 @@ def _plain(given: Any) -> Any:
     return types.int64 if given in types.signed_domain else given
 
 
-def widen_integer_arguments(dispatcher: Any) -> None:
-    """Compile once for int64, and not again for each int32 or constant that a caller passes."""
+def for_compiled_callers(function: Any, options: dict[str, Any]) -> Any:
+    """A dispatcher that Python cannot call, and that makes no machine code of its own.
+
+    Numba optimises a function once for itself, and again for each caller up the chain. Doing so for
+    the outermost alone halves the time to a first answer.
+    """
+    options = options | {"no_cpython_wrapper": True}
+    if not (pipeline := _link_only_pipeline()):
+        return numba.njit(**options)(function)
+    dispatcher: Any = numba.njit(pipeline_class=pipeline, **options)(function)
+    # Compile once for int64, and not again for each int32 or constant that a caller passes.
     resolve = dispatcher.get_call_template
     dispatcher.get_call_template = lambda args, named: resolve(tuple(map(_plain, args)), named)
+    return dispatcher
+
+
+class Files(Protocol):
+    """Where one function's code is kept. `target` is LLVM's triple, CPU and features."""
+
+    def turn(self, signature: Any, target: Any) -> AbstractContextManager[None]: ...
+    def read(self, signature: Any, target: Any) -> bytes | None: ...
+    def write(self, signature: Any, target: Any, content: bytes) -> None: ...
+
+
+@cache
+def _warn_of_no_cache(reason: str) -> None:
+    warnings.warn(
+        f"pmjit compiles in each process, since Numba {numba.__version__} {reason}: {_REMEDY}",
+        stacklevel=1,
+    )
+
+
+@cache
+def _sealing_pipeline() -> Any:
+    class SealedLibrary(_find("codegen:JITCodeLibrary")):  # type: ignore[misc]
+        """Machine code that calls its own copy of each callee.
+
+        Numba leaves callees as weak symbols, for which the first of that name to be loaded stands
+        in. But names are unique only within a process, so that one may be another closure. Or it
+        may be made for another CPU, and expect lanes in other registers.
+        """
+
+        def _optimize_final_module(self) -> None:
+            super()._optimize_final_module()
+            for function in self._final_module.functions:
+                if function.linkage == Linkage.linkonce_odr and function.name.startswith(_MANGLED):
+                    function.linkage = Linkage.internal
+            self.is_sealed = True
+
+    if lost := _lacking(CACHE):
+        return _warn_of_no_cache(f"lacks {lost}")
+    return _pipeline(SealedLibrary, lambda library: library.enable_object_caching())
+
+
+def kept_in(files: Files, function: Any, options: dict[str, Any]) -> Any:
+    """A dispatcher whose code outlives the process."""
+    if not (pipeline := _sealing_pipeline()):
+        return numba.njit(**options)(function)
+    dispatcher: Any = numba.njit(pipeline_class=pipeline, **options)(function)
+    target, load_or_compile = dispatcher.targetctx.codegen().magic_tuple, dispatcher.compile
+
+    def load_overload(signature: Any, context: Any) -> Any:
+        context.refresh()
+        hook.is_used, content = True, files.read(signature, target())
+        rebuild = _find("compiler:CompileResult._rebuild")
+        return content and rebuild(context, *pickle.loads(content))
+
+    def save_overload(signature: Any, compiled: Any) -> None:
+        if not hasattr(compiled.library, "is_sealed"):
+            _warn_of_no_cache("does not let it seal its code")
+        elif compiled.library.has_dynamic_globals:
+            _warn_of_no_cache(f"leaves an address in {function.__qualname__}")
+        else:
+            files.write(signature, target(), _find("serialize:dumps")(compiled._reduce()))
+
+    def compile_in_turn(signature: Any) -> Any:
+        with files.turn(signature, target()):
+            compiled = load_or_compile(signature)
+        if not hook.is_used:
+            _warn_of_no_cache("does not ask its cache")
+        return compiled
+
+    hook = dispatcher._cache = _find("caching:NullCache")()
+    hook.load_overload, hook.save_overload, hook.is_used = load_overload, save_overload, False
+    dispatcher.compile = compile_in_turn
+    return dispatcher

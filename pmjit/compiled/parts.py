@@ -1,59 +1,57 @@
-"""Compiled functions that other compiled functions call by address.
+"""Calling a compiled function by address, with its signature checked.
 
 Numba would copy a callee into each caller, and compile all that a query might need. A *part* is
-compiled once, by itself, when Python first asks for its address. Its signature comes from its
-annotations, and nothing checks a call against it.
+compiled once, by itself, when `linking.py` first needs its address. It is declared as a method of
+a record, and called as one.
 """
 
-from collections.abc import Callable
-from functools import cached_property
-from typing import Any, get_type_hints
+from typing import Any
 
-from numba import types
+from numba import extending, types
 
-from pmjit.compiled.jit import addressed, intrinsic
-from pmjit.compiled.records import compiled_type
+from pmjit.compiled.emit import is_null
 
 
-class Part:
-    """Use as a decorator. The function returns an integer, or None, which callers must not use."""
+class PartType(types.Callable):
+    def __init__(self, result: Any, parameters: tuple[Any, ...]) -> None:
+        self.result, self.parameters = result, parameters
+        super().__init__(f"({', '.join(map(str, parameters))}) -> {result}")
 
-    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
-        self._function, self._options = function, options
+    @property
+    def key(self) -> Any:
+        return self.result, self.parameters
 
-    @cached_property
-    def address(self) -> int:
-        hints = get_type_hints(self._function, include_extras=True)
-        result = types.none if hints.pop("return") is type(None) else types.int64
-        parameters = tuple(map(compiled_type, hints.values()))
-        dispatcher = addressed(self._function, **self._options)
-        dispatcher.compile(result(*parameters))
-        compiled = dispatcher.overloads[parameters]
-        # Two threads may get here. Each has to keep its code alive.
-        vars(self).setdefault("_code", []).append(dispatcher)
-        return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
+    def get_call_type(self, context: Any, args: Any, named: Any) -> Any:
+        """None makes Numba refuse the call."""
+        fits = not named and len(args) == len(self.parameters)
+        if fits and all(map(_fits, map(types.unliteral, args), self.parameters)):
+            return self.result(*self.parameters).replace(recvr=self)
+        return None
+
+    def get_call_signatures(self) -> Any:
+        return [self.result(*self.parameters)], False
+
+    def get_impl_key(self, signature: Any) -> Any:
+        return PartType
 
 
-@intrinsic
-def call(_: Any, address: Any, *arguments: Any) -> Any:
-    given = types.StarArgTuple.from_types(arguments)
-    plain = [types.unliteral(each) for each in arguments]
-    parameters = [types.int64 if isinstance(each, types.Integer) else each for each in plain]
+def _fits(given: Any, declared: Any) -> bool:
+    """Stricter than Numba, which would cut a float to an integer."""
+    return given == declared or (declared == types.int64 and isinstance(given, types.Integer))
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        values = [
-            context.cast(builder, builder.extract_value(args[1], number), *kinds)
-            for number, kinds in enumerate(zip(given, parameters, strict=True))
-        ]
-        # Numba's own calling convention, unlike C's, lets a metric's exception through.
-        convention = context.call_conv
-        pointer = convention.get_function_type(types.int64, parameters).as_pointer()
-        function = builder.inttoptr(args[0], pointer)
-        status, result = convention.call_function(
-            builder, function, types.int64, parameters, values
-        )
-        with builder.if_then(status.is_error, likely=False):
-            convention.return_status_propagate(builder, status)
-        return result
 
-    return types.int64(types.int64, given), emit
+extending.register_model(PartType)(extending.models.OpaqueModel)
+
+
+@extending.lower_builtin(PartType, PartType, types.VarArg(types.Any))
+def _call(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    # Numba's own calling convention, unlike C's, lets a metric's exception through.
+    convention, result, parameters = context.call_conv, signature.return_type, signature.args[1:]
+    with builder.if_then(is_null(builder, args[0]), likely=False):
+        convention.return_user_exc(builder, RuntimeError, ("pmjit called an absent part",))
+    pointer = convention.get_function_type(result, parameters).as_pointer()
+    function = builder.bitcast(args[0], pointer)
+    status, value = convention.call_function(builder, function, result, parameters, args[1:])
+    with builder.if_then(status.is_error, likely=False):
+        convention.return_status_propagate(builder, status)
+    return value

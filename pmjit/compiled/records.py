@@ -2,27 +2,34 @@
 
 Numba passes a named tuple by value, and cannot assign to its fields. A record is one machine word
 whatever it holds, which makes calls cheap to compile, to run, and to make by address. It owns
-nothing: its arrays must outlive it. The types of its fields come from a class's annotations.
+nothing: its arrays must outlive it. The types of its fields come from a class's annotations, and
+each method that the class declares is a field that holds a part.
 """
 
+import inspect
 from functools import cache
-from typing import Annotated, Any, get_args, get_origin, get_type_hints
+from typing import Annotated, Any, ClassVar, get_args, get_origin, get_type_hints
 
 import numba
 from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.core.imputils import lower_getattr_generic, lower_setattr_generic
-from numba.core.typing.templates import AttributeTemplate, infer_getattr
-from numba.extending import models, register_model, typeof_impl
+from numba import extending, types
 
+from pmjit.compiled.emit import INT32, POINTER, WORD, is_null
 from pmjit.compiled.jit import intrinsic
+from pmjit.compiled.numba_internals import AttributeTemplate
+from pmjit.compiled.parts import PartType
 
-_SCALARS = {int: types.int64, float: types.float64, bool: types.boolean}
+_SCALARS = {int: types.int64, float: types.float64, bool: types.boolean, type(None): types.none}
 
 
 class _RecordClass(type):
-    """Lets compiled code name a class of records."""
+    """Lets compiled code name a class of records, and an annotation name one that it precedes."""
+
+    by_name: ClassVar[dict[str, type]] = {}
+
+    def __init__(cls, *definition: Any) -> None:
+        super().__init__(*definition)
+        cls.by_name[cls.__name__] = cls
 
 
 class Record(metaclass=_RecordClass):
@@ -30,63 +37,99 @@ class Record(metaclass=_RecordClass):
 
 
 class RecordType(types.Type):
-    def __init__(self, name: str, fields: dict[str, Any]) -> None:
-        self.fields = fields
-        super().__init__(name)
+    def __init__(self, record_class: type) -> None:
+        self.record_class = record_class
+        super().__init__(record_class.__name__)
 
     @property
     def key(self) -> Any:
-        return self.name, tuple(self.fields.items())
+        return self.record_class
+
+    @property
+    def fields(self) -> dict[str, Any]:
+        return _fields(self.record_class)
 
     def layout(self, context: Any) -> Any:
         return ir.LiteralStructType([context.get_value_type(t) for t in self.fields.values()])
 
     def place(self, context: Any, builder: Any, record: Any, name: str) -> Any:
         fields = builder.bitcast(record, self.layout(context).as_pointer())
-        return cgutils.gep_inbounds(builder, fields, 0, list(self.fields).index(name))
+        return builder.gep(fields, [INT32(0), INT32(list(self.fields).index(name))], inbounds=True)
 
 
-register_model(RecordType)(models.OpaqueModel)
+extending.register_model(RecordType)(extending.models.OpaqueModel)
+
+
+def _annotated(thing: Any) -> dict[str, Any]:
+    hints = get_type_hints(thing, localns=_RecordClass.by_name, include_extras=True)
+    return {name: compiled_type(hint) for name, hint in hints.items()}
+
+
+def part_type(function: Any) -> PartType:
+    """That of a declaration, or of an implementation, by its annotations."""
+    *parameters, result = _annotated(getattr(function, "py_func", function)).values()
+    return PartType(result, tuple(parameters))
+
+
+@cache
+def _fields(record_class: type) -> dict[str, Any]:
+    members = vars(record_class).items() if issubclass(record_class, Record) else ()
+    parts = {name: part_type(member) for name, member in members if inspect.isfunction(member)}
+    return _annotated(record_class) | parts
 
 
 @cache
 def compiled_type(hint: Any) -> Any:
-    """Numba's type for an annotation. A named tuple's class stands for a record of its fields."""
+    """Numba's type for an annotation.
+
+    A named tuple's class stands for a record of its fields, and one with `__call__` for a part.
+    """
     if get_origin(hint) is Annotated:
         _, dtype, dimensions = get_args(hint)
         return types.Array(numba.from_dtype(dtype), dimensions, "C")
     if hint in _SCALARS:
         return _SCALARS[hint]
-    fields = get_type_hints(hint, include_extras=True)
-    return RecordType(hint.__name__, {name: compiled_type(each) for name, each in fields.items()})
+    return part_type(hint.__call__) if "__call__" in vars(hint) else RecordType(hint)
 
 
-def record_type(named: Any) -> RecordType:
-    """The type of the records of a class that compiled code has named."""
-    if isinstance(named, types.NamedTupleClass):
-        return compiled_type(named.instance_class)  # type: ignore[arg-type]
-    return named.instance_type
-
-
-@typeof_impl.register(_RecordClass)
+@extending.typeof_impl.register(_RecordClass)
 def _type_of_class(record_class: Any, _: Any) -> Any:
     return types.TypeRef(compiled_type(record_class))
 
 
-@infer_getattr
+class Handle:
+    """Python's hold on a record. A compiled function that is passed one sees the record."""
+
+    def __init__(self, record_class: type, address: int, owner: object = None) -> None:
+        self._numba_type_ = compiled_type(record_class)  # Numba finds this without calling Python.
+        self.address, self._owner = address, owner
+
+
+extending.typeof_impl.register(Handle)(lambda handle, _: handle._numba_type_)
+
+
+@extending.unbox(RecordType)
+def _from_handle(kind: RecordType, handle: Any, c: Any) -> Any:
+    address = c.pyapi.object_getattr_string(handle, "address")
+    record = c.pyapi.long_as_voidptr(address)
+    c.pyapi.decref(address)
+    return extending.NativeValue(record)
+
+
+@extending.infer_getattr
 class _Fields(AttributeTemplate):
     key = RecordType
 
-    def generic_resolve(self, record: RecordType, name: str) -> Any:  # type: ignore[override]
+    def generic_resolve(self, record: RecordType, name: str) -> Any:
         return record.fields.get(name)
 
 
-@lower_getattr_generic(RecordType)
+@extending.lower_getattr_generic(RecordType)
 def _read(context: Any, builder: Any, kind: RecordType, record: Any, name: str) -> Any:
     return builder.load(kind.place(context, builder, record, name))
 
 
-@lower_setattr_generic(RecordType)
+@extending.lower_setattr_generic(RecordType)
 def _write(context: Any, builder: Any, signature: Any, args: Any, name: str) -> None:
     kind, given = signature.args
     value = context.cast(builder, args[1], given, kind.fields[name])
@@ -96,11 +139,13 @@ def _write(context: Any, builder: Any, signature: Any, args: Any, name: str) -> 
 def emit_copy(context: Any, builder: Any, given: Any, value: Any, allocate: Any) -> Any:
     """A record with the fields of a named tuple, and so on for those that are named tuples."""
     kind = compiled_type(given.instance_class)
-    record = builder.bitcast(allocate(kind.layout(context)), cgutils.voidptr_t)
+    record = builder.bitcast(allocate(kind.layout(context)), POINTER)
     for number, (name, field) in enumerate(zip(given.fields, given.types, strict=True)):
         item = builder.extract_value(value, number)
         if isinstance(field, types.BaseNamedTuple):
             item = emit_copy(context, builder, field, item, allocate)
+        elif isinstance(kind.fields[name], PartType):  # Python holds its address.
+            item = builder.inttoptr(item, POINTER)
         elif field != kind.fields[name]:
             raise TypeError(f"{kind}.{name} is {field}, not {kind.fields[name]}")
         builder.store(item, kind.place(context, builder, record, name))
@@ -112,11 +157,21 @@ def as_record(_: Any, fields: Any) -> Any:
     """A record of a named tuple. It lasts until the calling function returns."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return emit_copy(
-            context, builder, fields, args[0], lambda layout: cgutils.alloca_once(builder, layout)
-        )
+        def on_the_stack(layout: Any) -> Any:
+            with builder.goto_entry_block():
+                return builder.alloca(layout)
+
+        return emit_copy(context, builder, fields, args[0], on_the_stack)
 
     return compiled_type(fields.instance_class)(fields), emit
+
+
+@intrinsic
+def present(_: Any, field: Any) -> Any:
+    """Whether a field of a record has been given its record or its part."""
+    return types.boolean(field), lambda context, builder, _, args: builder.not_(
+        is_null(builder, args[0])
+    )
 
 
 @intrinsic
@@ -128,14 +183,6 @@ def address_of(_: Any, record: Any) -> Any:
         pointer = (
             context.make_array(record)(context, builder, args[0]).data if is_array else args[0]
         )
-        return builder.ptrtoint(pointer, ir.IntType(64))
+        return builder.ptrtoint(pointer, WORD)
 
     return types.int64(record), emit
-
-
-@intrinsic
-def record_at(_: Any, address: Any, record_class: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.inttoptr(args[0], cgutils.voidptr_t)
-
-    return record_type(record_class)(types.int64, record_class), emit

@@ -25,7 +25,7 @@ def distances(contents: Contents, examples: Objects, ids: Any) -> Array:
     table = np.full((count, storage.count(examples)), np.nan)
     for first, last in chunks(len(rows)):
         measured = distances_to(contents.tree.space, examples, rows[first:last])
-        table[lines[first:last]] = queries.reported(contents.metric, measured).T
+        table[lines[first:last]] = contents.metric.reported(measured).T
     return table
 
 

@@ -12,17 +12,19 @@ from pmjit.inputs.objects import MetricLike, examples_for, first_objects
 from pmjit.results import Skyline
 from pmjit.runtime.progress import interruptible
 from pmjit.search import plan
-from pmjit.search.job import DEPTH, ROW, Goal, Queries
+from pmjit.search.job import DEPTH, ROW, Goal, Job, Queries
 from pmjit.space import storage
 from pmjit.space.measure import make_space, space_of_points
 from pmjit.structs import UNLIMITED, Array, Objects, Space
 
 
 def _scan(
-    space: Space, n: int, examples: Objects, m: int, goal: Goal, parts: Array
+    space: Space, n: int, examples: Objects, m: int, goal: Goal, parts: Any
 ) -> tuple[Array, Array]:
     query = Queries(examples, m, queries.NO_COORDINATES, queries.NO_RADII, *Exclusions())
-    return plan.run(0, space, parts, goal, plain_scope(np.ones(n, bool), n, n), query, 1)
+    return plan.run(
+        plan.NO_TREE, parts, Job(space, goal, plain_scope(np.ones(n, bool), n, n), query), 1
+    )
 
 
 def first_layers(points: Array, deepest: int) -> tuple[Array, Array]:
@@ -52,7 +54,7 @@ def skyline(
     lines, (report,) = _scan(
         make_space(form.metric, objects, n), n, packed, m, goal, plan.scanning(goal, m)
     )
-    distances = queries.reported(form.metric, lines[:, :m])
+    distances = form.metric.reported(lines[:, :m])
     return Skyline(
         lines[:, ROW].astype(np.int64), distances, None, queries.stats_of(report.tolist())
     )

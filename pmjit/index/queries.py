@@ -6,14 +6,13 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from pmjit.compiled.arena import Memory
+from pmjit.compiled.arena import OpenArena
 from pmjit.index.request import Request
 from pmjit.inputs import query_options
 from pmjit.results import Neighbours, Ranking, Skyline, Stats, neighbours, total_stats
 from pmjit.runtime.threads import map_ranges
 from pmjit.search import paper, plan
 from pmjit.search.batch import FIRST_LINE, LINES, REPORT_COLUMNS
-from pmjit.search.collect.collector import LARGEST_COSINE_DISTANCE
 from pmjit.search.job import (
     DEPTH,
     EXTRA_COLUMNS,
@@ -23,10 +22,11 @@ from pmjit.search.job import (
     SCORE,
     SUM,
     Goal,
+    Job,
     Queries,
 )
 from pmjit.space import storage
-from pmjit.space.registry import Metric
+from pmjit.space.registry import LARGEST_COSINE_DISTANCE
 from pmjit.space.sketch import own_coordinates
 from pmjit.structs import (
     DISTANCES,
@@ -46,12 +46,6 @@ NO_RADII, NO_COORDINATES = np.empty(0), np.empty((0, 0))
 Result = TypeVar("Result")
 
 
-def reported(metric: Metric, distances: Array) -> Array:
-    if metric.chordal:
-        return np.minimum(distances**2, LARGEST_COSINE_DISTANCE)
-    return distances.copy()
-
-
 def stats_of(report: list[int], method: str = "auto") -> Stats:
     if method not in paper.VARIANTS:  # These know their first result only at the end.
         method = "scan" if report[SCANNED] else "auto"
@@ -65,13 +59,13 @@ def search(
     """The lines and reports of the queries with these numbers, which have as many examples each."""
     contents, scope, m = request.contents, request.scope, storage.count(examples) // len(numbers)
     metric, tree, pinned = contents.metric, contents.tree, contents.pinned()
-    if scope.trial:
+    if scope.traverses:
         parts = plan.traversing(metric, goal, m, len(scope.floors))
         coordinates = own_coordinates(metric, tree.sketch, examples, tree.sketch.own)
     else:
         parts, coordinates = plan.scanning(goal, m, len(scope.floors)), NO_COORDINATES
     queries = Queries(examples, m, coordinates, radii, *request.exclusions.of_queries(numbers))
-    return plan.run(pinned.address, tree.space, parts, goal, scope, queries, len(numbers))
+    return plan.run(pinned, parts, Job(tree.space, goal, scope, queries), len(numbers))
 
 
 def _search_as_in_the_paper(
@@ -81,9 +75,9 @@ def _search_as_in_the_paper(
     subset = request.scope.eligible, request.exclusions.of_query(number)
     settings = m, paper.VARIANTS.index(request.method), limit
     report = np.zeros(REPORT_COLUMNS, np.int64)
-    with Memory() as memory:
-        address = paper.search(memory.handle, pinned.address, examples, subset, settings, report)
-        lines = memory.table(address, (report[LINES], m + EXTRA_COLUMNS))
+    with OpenArena() as arena:
+        paper.search(arena, pinned, examples, subset, settings, report)  # type: ignore[arg-type]
+        lines = arena.result(m + EXTRA_COLUMNS)
     return lines, stats_of(report.tolist(), request.method)
 
 
@@ -125,7 +119,7 @@ def _members(request: Request, lines: Array, m: int) -> dict[str, Any]:
     ids = contents.ids[rows]
     return {
         "ids": ids,
-        "distances": reported(contents.metric, lines[:, :m]),
+        "distances": contents.metric.reported(lines[:, :m]),
         "labels": contents.labels_of(rows),
         "_criteria": tuple((each.name, each.values[ids]) for each in request.criteria),
     }
@@ -197,7 +191,7 @@ def nearest(
     def work(first: int, last: int) -> Stats:
         lines, reports = search(request, goal, _span(queries, first, last), range(first, last))
         places = reports[:, FIRST_LINE, np.newaxis] + np.arange(k)
-        distances[first:last] = reported(contents.metric, lines[:, 0][places])
+        distances[first:last] = contents.metric.reported(lines[:, 0][places])
         ids[first:last] = contents.ids[lines[:, ROW].astype(np.intp)[places]]
         return _total_stats(reports)
 
@@ -209,14 +203,13 @@ def inside(
 ) -> list[Neighbours]:
     contents, goal, reaches = request.contents, plan.goal_by_distance(UNLIMITED), np.array(radii)
     if contents.metric.chordal:
-        # The root of a square is the number itself, so a reported cosine distance is a safe radius.
         # Only a chord between opposites can round to more than the 2 that it is reported as.
-        reaches = np.where(radii < LARGEST_COSINE_DISTANCE, np.sqrt(radii), radii)
+        reaches = np.where(radii < LARGEST_COSINE_DISTANCE, contents.metric.measured(radii), radii)
 
     def work(first: int, last: int) -> list[Neighbours]:
         examples, found = _span(queries, first, last), []
         lines, reports = search(request, goal, examples, range(first, last), reaches[first:last])
-        distances = reported(contents.metric, lines[:, 0])
+        distances = contents.metric.reported(lines[:, 0])
         ids = contents.ids[lines[:, ROW].astype(np.intp)]
         for report, radius in zip(reports.tolist(), radii[first:last].tolist(), strict=True):
             own = slice(report[FIRST_LINE], report[FIRST_LINE] + report[LINES])

@@ -58,8 +58,8 @@ def exclusions_for(contents: Contents, excluded: tuple[Array, Array] | None) -> 
     return Exclusions(rows.astype(np.int32), starts)
 
 
-def plain_scope(eligible: Array, passing: int, size: int, trial: float = 0.0) -> Scope:
-    return Scope(eligible, passing, size, trial, PATIENCE, *_NO_CRITERIA)
+def plain_scope(eligible: Array, passing: int, size: int, traverses: bool = False) -> Scope:
+    return Scope(eligible, passing, size, traverses, TRIAL, PATIENCE, *_NO_CRITERIA)
 
 
 def comparable_rows(contents: Contents, criteria: Sequence[Criterion]) -> Array:
@@ -100,16 +100,17 @@ def scope_for(
 ) -> Scope:
     eligible = contents.eligible(where)
     passing = contents.size if where is None else int(np.count_nonzero(eligible))
-    tuned = method == "auto" and passing * contents.tree.space.cost > MIN_TUNED_NANOSECONDS
-    trial = TRIAL if tuned and contents.size else 0.0
+    is_long = passing * contents.tree.space.cost > MIN_TUNED_NANOSECONDS
+    traverses = method == "auto" and is_long and contents.size > 0
     if not criteria:
-        return plain_scope(eligible, passing, contents.size, trial)
+        return plain_scope(eligible, passing, contents.size, traverses)
     table, first = comparable_rows(contents, criteria), np.zeros(contents.rows, bool)
     for criterion, line in zip(criteria, table, strict=True):
         eligible = without_nan(contents.ids, criterion.name, line, eligible, exclusions)
-    floors = np.array([_floor(line, eligible, passing) if trial else -np.inf for line in table])
+    floors = np.array([_floor(line, eligible, passing) if traverses else -np.inf for line in table])
     for line, floor in zip(table, floors, strict=True):
         first |= line < floor
     first_rows, eligible = np.flatnonzero(first & eligible).astype(np.int32), eligible & ~first
     passing = int(np.count_nonzero(eligible))
-    return Scope(eligible, passing, contents.size, trial, PATIENCE, table, floors, first_rows)
+    scope = plain_scope(eligible, passing, contents.size, traverses)
+    return scope._replace(criteria=table, floors=floors, first_rows=first_rows)

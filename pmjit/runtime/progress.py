@@ -1,6 +1,7 @@
 """Long work: its progress bar, the chunks that drive it, and the notice of a compilation."""
 
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -17,6 +18,8 @@ Result = TypeVar("Result")
 
 _notice_wanted: ContextVar[bool | None] = ContextVar("notice_wanted", default=None)
 _announced = False
+# Set once another thread of this batch has failed, or has seen Ctrl-C.
+batch_failed: ContextVar[threading.Event | None] = ContextVar("batch_failed", default=None)
 
 
 def progress_bar(
@@ -61,6 +64,16 @@ def announce_compiling() -> None:
             _announced = True
             tqdm.write(COMPILING, file=sys.stderr)
             sys.stderr.flush()
+
+
+class Stopped(Exception):
+    """A thread gave up its share of a batch that has failed elsewhere."""
+
+
+def check_for_stop() -> None:
+    """Compiled code calls this now and then. In the main thread, that lets Python see Ctrl-C."""
+    if (failed := batch_failed.get()) and failed.is_set():
+        raise Stopped
 
 
 @contextmanager

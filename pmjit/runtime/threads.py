@@ -6,11 +6,12 @@ import time
 import weakref
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from contextvars import copy_context
 from typing import Any, TypeVar
 
 from pmjit.runtime.cores import available_cores
-from pmjit.runtime.progress import next_chunk_size, progress_bar
+from pmjit.runtime.progress import Stopped, batch_failed, next_chunk_size, progress_bar
 
 Result = TypeVar("Result")
 
@@ -90,12 +91,12 @@ def map_ranges(
         return [work(0, count)] if count else []
     threads = max(min(workers or available_cores(), count), 1)
     results: dict[int, Result] = {}
-    lock, taken = threading.Lock(), 0
+    lock, taken, failed = threading.Lock(), 0, threading.Event()
 
     def take_ranges() -> None:
         nonlocal taken
         size = 1
-        while True:
+        while not failed.is_set():
             with lock:
                 # Ranges shrink toward the end, so that all threads finish together.
                 size = min(size, 1 + (count - taken) // (2 * threads)) if threads > 1 else size
@@ -109,23 +110,27 @@ def map_ranges(
             with lock:
                 bar.update(last - first)
 
-    def stop(*_: object) -> None:
-        nonlocal taken
-        with lock:
-            taken = count
+    def take_share() -> None:
+        """An error in one thread ends them all."""
+        batch_failed.set(failed)
+        try:
+            with suppress(Stopped):
+                take_ranges()
+        except BaseException:
+            failed.set()
+            raise
 
     with (
         progress_bar(count, "queries", "query", progress) as bar,
         ThreadPoolExecutor(threads) as pool,
     ):
         try:
-            others = [pool.submit(copy_context().run, take_ranges) for _ in range(threads - 1)]
-            for other in others:
-                other.add_done_callback(stop)  # An error in one thread ends them all.
+            others = [pool.submit(copy_context().run, take_share) for _ in range(threads - 1)]
             # The caller takes a share: waiting on futures instead, Ctrl-C can leave them locked.
-            take_ranges()
+            copy_context().run(take_share)
+            pool.shutdown()
         finally:
-            stop()
+            failed.set()
     for other in others:
         other.result()
     return [results[first] for first in sorted(results)]

@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from pmjit.compiled.arena import lengthened, new, zeros
-from pmjit.compiled.jit import entry, inline
-from pmjit.compiled.parts import call
-from pmjit.compiled.records import Record, address_of, as_record, record_at
+from pmjit.compiled.arena import Arena, empty, hand_over, lengthened, new
+from pmjit.compiled.jit import njit
+from pmjit.compiled.records import Record, as_record, present
 from pmjit.kernels import copy
 from pmjit.search.collect.collector import Collector, new_collector
-from pmjit.search.job import Job
-from pmjit.structs import COUNTERS, DOMINANCE_CHECKS, LANES, Array, Float64s2D
+from pmjit.search.job import Job, Parts
+from pmjit.structs import COUNTERS, DOMINANCE_CHECKS, LANES, Array, Float64s2D, Tree
 
 # A report has the counters of a query, and then where its answer lies among all lines.
 FIRST_LINE, LINES = COUNTERS, COUNTERS + 1
@@ -23,7 +22,7 @@ class _Answers(Record):
     lines: Float64s2D
 
 
-@inline
+@njit(forceinline=True)
 def _assign(collector: Collector, query: int, report: Array) -> None:
     queries = collector.job.queries
     collector.query, collector.counters = query, report
@@ -33,46 +32,46 @@ def _assign(collector: Collector, query: int, report: Array) -> None:
         collector.excluded = queries.excluded[first:last]
 
 
-@inline
-def _deliver(answers: _Answers, collectors: Array) -> None:
-    """Add the answer of the first of these collectors."""
-    collector = record_at(collectors[0], Collector)
-    parts, log, report = collector.parts, collector.log, collector.counters
-    while not call(parts.finish, collector):
-        if call(parts.start, collector):
-            call(parts.sweep, collectors[:1])
-    report[FIRST_LINE], report[LINES] = answers.size, log.listed
+@njit
+def _deliver(answers: _Answers, collector: Collector) -> None:
+    parts, found, report = collector.parts, collector.candidates, collector.counters
+    while not parts.finish(collector):
+        if parts.start(collector):
+            parts.sweep(collector, 1)
+    report[FIRST_LINE], report[LINES] = answers.size, found.listed
     report[DOMINANCE_CHECKS] = LANES * collector.front.comparisons
-    if answers.size + log.listed > len(answers.lines):
-        answers.lines = lengthened(log.memory, answers.lines, 2 * answers.size + log.listed)
-    for i in range(log.listed):
-        copy(log.lines[log.order[i]], answers.lines[answers.size + i])
-    answers.size += log.listed
+    if answers.size + found.listed > len(answers.lines):
+        answers.lines = lengthened(found.arena, answers.lines, 2 * answers.size + found.listed)
+    for i in range(found.listed):
+        copy(found.lines[found.order[i]], answers.lines[answers.size + i])
+    answers.size += found.listed
 
 
-@entry
-def search(fields: Job, reports: Array, room: Array) -> tuple[int, int]:
-    """Answer a query for each report. Returns the address and the number of all their lines.
+@njit(cache=True)
+def search(arena: Arena, tree: Tree, parts: Parts, fields: Job, reports: Array) -> None:
+    """Answer a query for each report, and hand over all their lines.
 
-    They are in `room` if they fit there. A query that has much of the tree left to read waits for
-    others, and they sweep it together.
+    A query that has much of the tree left to read waits in a chain of collectors, and they sweep
+    it together.
     """
-    job = as_record(fields)
-    answers = new(job.memory, _Answers)
-    answers.lines = room
-    collectors = zeros(job.memory, (1 + MOST_EXAMPLES_TOGETHER // job.queries.m,), np.int64)
-    waiting = 0
+    job, answers, waiting = as_record(fields), new(arena, _Answers), 0
+    collector = first = new_collector(arena, tree, parts, job)
+    answers.lines = empty(arena, (0, first.candidates.lines.shape[1]), np.float64)
     for i in range(len(reports)):
-        if not collectors[waiting]:
-            collectors[waiting] = address_of(new_collector(job))
-        collector = record_at(collectors[waiting], Collector)
         _assign(collector, i, reports[i])
-        done, busy = waiting, waiting + 1  # The range of collectors to deliver.
-        if call(collector.parts.start, collector):
-            done = waiting = busy
-        if waiting == len(collectors) or (waiting and i + 1 == len(reports)):
-            call(collector.parts.sweep, collectors[:waiting])
-            done = waiting = 0
-        for place in range(done, busy):
-            _deliver(answers, collectors[place:])
-    return address_of(answers.lines), answers.size
+        waits, is_last = parts.start(collector), i + 1 == len(reports)
+        waiting += waits
+        if not waits:
+            _deliver(answers, collector)
+        if waiting and (is_last or waiting * collector.m > MOST_EXAMPLES_TOGETHER):
+            parts.sweep(first, waiting)
+            collector = first
+            for _ in range(waiting):
+                _deliver(answers, collector)
+                collector = collector.next
+            collector, waiting = first, 0
+        elif waits:
+            if not present(collector.next):
+                collector.next = new_collector(arena, tree, parts, job)
+            collector = collector.next
+    hand_over(arena, answers.lines, answers.size)

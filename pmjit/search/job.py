@@ -1,15 +1,26 @@
-"""What Python hands to a search. Compiled code sees each of these as a record."""
+# mypy: disable-error-code="empty-body"
+"""What Python hands to a search, and the signature of each of its parts.
 
-from typing import NamedTuple
+Compiled code sees each named tuple as a record.
+"""
 
-from pmjit.structs import Bools, Float64s, Float64s2D, Int32s, Int64s, Objects, Space
+from typing import TYPE_CHECKING, NamedTuple
+
+from pmjit.compiled.records import Record
+from pmjit.structs import Bools, Float32s2D, Float64s, Float64s2D, Int32s, Int64s, Objects, Space
+
+if TYPE_CHECKING:
+    from pmjit.search.collect.candidates import Candidates
+    from pmjit.search.collect.collector import Collector
+    from pmjit.search.collect.front import Front
+    from pmjit.search.traverse.walk import Walk
 
 # How a score combines the weighted distances.
 SUM, MAXIMUM, MINIMUM = range(3)
 
-# The last columns of a line of the log, or of the answer. Distances and criteria come before them.
-ROW, SCORE, DEPTH = -3, -2, -1
-EXTRA_COLUMNS = 3
+# The last columns of a candidate's line. Distances and criteria come before them.
+ROW, SCORE, DEPTH, SORT_KEY = range(-4, 0)
+EXTRA_COLUMNS = 4
 
 
 class Goal(NamedTuple):
@@ -32,6 +43,7 @@ class Scope(NamedTuple):
     eligible: Bools  # by row, but for `first_rows`
     passing: int  # the number of those
     size: int  # of the tree
+    traverses: bool  # whether the search starts in the tree, and not as a scan
     trial: float  # the share of a scan's time that the traversal gets to prove itself
     patience: int  # the groups of a block's axes that it reads best first, before it sweeps
     criteria: Float64s2D  # (criteria, rows): less is better
@@ -50,32 +62,75 @@ class Queries(NamedTuple):
     excluded_starts: Int64s  # (queries + 1,); may be empty
 
 
-class Parts(NamedTuple):
-    """The address of each compiled step. One that the search will not take is 0."""
-
-    sift: int
-    settle: int
-    sort: int
-    admit: int
-    finish: int
-    layer: int
-    start: int
-    scan: int
-    review: int = 0
-    chart: int = 0
-    advance: int = 0
-    sweep: int = 0
-    bound_boxes: int = 0
-    compare: int = 0
-    narrow: int = 0
-    bend: int = 0
-
-
 class Job(NamedTuple):
-    memory: int
-    tree: int  # the address of its record; 0 for a scan
     space: Space
-    parts: Int64s  # the values of a `Parts`, since an array is much quicker to hand over
     goal: Goal
     scope: Scope
     queries: Queries
+
+
+class Parts(Record):
+    """The steps of a search that are compiled by themselves. `plan.py` chooses among the
+    implementations, and leaves absent each step that the search will not take.
+    """
+
+    def start(self, collector: "Collector") -> bool:
+        """Run a query, or return True if it waits for a sweep: `auto.start` or `scan.scan`."""
+
+    def scan(self, collector: "Collector") -> bool:
+        """Start afresh, and measure every object: `scan.scan`."""
+
+    def sweep(self, first: "Collector", count: int) -> None:
+        """Finish so many traversals of a chain together: `auto.sweep`."""
+
+    def advance(self, walk: "Walk", reads: int, key: float) -> None:
+        """The heap loop: `tuned.advance`."""
+
+    def bound_boxes(self, walk: "Walk", node: int, run: int, table: int) -> None:
+        """Bound 32 children of an inner node: `norms.box_part`."""
+
+    def read_blocks(self, walk: "Walk", in_earnest: bool) -> int:
+        """Bound the objects of the listed blocks, and pass on the rest: `leaves.read_blocks`."""
+
+    def compare(self, walk: "Walk", first: int, last: int) -> None:
+        """Read these groups of axes of the listed blocks: `norms.code_part`."""
+
+    def narrow(self, walk: "Walk") -> None:
+        """Fit the tube to what has been found: `tuned.narrow`."""
+
+    def chord_to_arc(self, bounds: Float32s2D, m: int) -> None:
+        """Turn bounds through the earth into bounds over it: `probe.chord_to_arc`."""
+
+    def prune(
+        self,
+        collector: "Collector",
+        bounds: Float32s2D,
+        criteria: Float64s2D,
+        alive: int,
+        effort: int,
+    ) -> int:
+        """The lanes that may hold a result: `collector.prune`."""
+
+    def update_grid(self, front: "Front") -> None:
+        """Enter the front's new members in its grid: `dominance_grid.update_grid`."""
+
+    def refine(self, collector: "Collector", rows: Int32s, known: int) -> None:
+        """Measure objects, and offer them to the collector: `scan.refine`."""
+
+    def admit(self, collector: "Collector") -> None:
+        """Let the newest candidate prune: `goals.admit_by_score` or `admit_by_depth`."""
+
+    def review(self, collector: "Collector") -> None:
+        """Drop the candidates that lie too deep: `goals.review`."""
+
+    def finish(self, collector: "Collector") -> bool:
+        """List the answer, or return False if the query has to run again.
+
+        `goals.finish_by_score`, `finish_by_depth` or `finish_in_any_order`.
+        """
+
+    def layer(self, found: "Candidates", parts: "Parts", deepest: int) -> None:
+        """Write depths: `layers.of_two_columns`, `first_of_three_columns` or `of_any_columns`."""
+
+    def sort(self, found: "Candidates", column: int, ties: int) -> None:
+        """Order the listed candidates: `candidates.sort`."""

@@ -5,10 +5,10 @@ An *entry* is a row, for a ground entry, or the number of rows plus a node, for 
 
 import numpy as np
 
-from pmjit.compiled.arena import empty, lengthened, new
+from pmjit.compiled.arena import Arena, empty, hand_over, lengthened, new
 from pmjit.compiled.heap import Heap, new_heap, pop, push
-from pmjit.compiled.jit import entry, inline, routine
-from pmjit.compiled.records import Record, address_of, as_record, record_at
+from pmjit.compiled.jit import njit
+from pmjit.compiled.records import Record, as_record
 from pmjit.kernels import (
     basic_bound,
     copy,
@@ -19,9 +19,7 @@ from pmjit.kernels import (
     pivot_bound,
     ties,
 )
-from pmjit.search.batch import LINES
 from pmjit.search.job import EXTRA_COLUMNS
-from pmjit.space.measure import measure
 from pmjit.structs import (
     BOUNDS,
     DISTANCES,
@@ -59,7 +57,7 @@ class _Vectors(Record):
 
 
 class _Search(Record):
-    memory: int
+    arena: Arena
     variant: int
     examples: Objects
     eligible: Bools
@@ -77,37 +75,37 @@ class _Search(Record):
     to_pivots: Float32s2D  # (m, pivots): P2Q_DM
 
 
-@routine
-def _new_vectors(memory: int, columns: int) -> _Vectors:
-    vectors = new(memory, _Vectors)
-    vectors.lines = empty(memory, (FIRST_LINES, columns), np.float64)
+@njit
+def _new_vectors(arena: Arena, columns: int) -> _Vectors:
+    vectors = new(arena, _Vectors)
+    vectors.lines = empty(arena, (FIRST_LINES, columns), np.float64)
     return vectors
 
 
-@routine
-def _append(memory: int, vectors: _Vectors, vector: Array) -> None:
+@njit
+def _append(arena: Arena, vectors: _Vectors, vector: Array) -> None:
     if vectors.size == len(vectors.lines):
-        vectors.lines = lengthened(memory, vectors.lines, 2 * vectors.size)
+        vectors.lines = lengthened(arena, vectors.lines, 2 * vectors.size)
     copy(vector, vectors.lines[vectors.size])
     vectors.size += 1
 
 
-@inline
+@njit(forceinline=True)
 def _make_room(s: _Search) -> None:
     """For one more queued entry."""
     if s.queued == len(s.entries):
-        s.corners = s.heap.ties = lengthened(s.memory, s.corners, 2 * s.queued)
-        s.entries = lengthened(s.memory, s.entries, 2 * s.queued)
-        s.has_basic = lengthened(s.memory, s.has_basic, 2 * s.queued)
-        s.to_center = lengthened(s.memory, s.to_center, 2 * s.queued)
+        s.corners = s.heap.ties = lengthened(s.arena, s.corners, 2 * s.queued)
+        s.entries = lengthened(s.arena, s.entries, 2 * s.queued)
+        s.has_basic = lengthened(s.arena, s.has_basic, 2 * s.queued)
+        s.to_center = lengthened(s.arena, s.to_center, 2 * s.queued)
 
 
-@inline
+@njit(forceinline=True)
 def _takes_part(s: _Search, row: int) -> bool:
     return s.eligible[row] and not is_listed(s.excluded, row)
 
 
-@inline
+@njit(forceinline=True)
 def _dominated_by(vectors: _Vectors, corner: Array, counters: Array) -> bool:
     table, size = vectors.lines, vectors.size
     for i in range(size):
@@ -118,23 +116,23 @@ def _dominated_by(vectors: _Vectors, corner: Array, counters: Array) -> bool:
     return False
 
 
-@routine
+@njit
 def _filter(s: _Search, corner: Array) -> bool:
     if _dominated_by(s.skyline, corner, s.counters):
         return True
     return _dominated_by(s.pivot_skyline, corner, s.counters)
 
 
-@inline
+@njit(forceinline=True)
 def _routing_node(tree: Tree, entry: int) -> int:
     """Negative for a ground entry."""
     return entry - len(tree.ground.leaf)
 
 
-@inline
+@njit(forceinline=True)
 def _equip_by_parent_and_pivots(tree: Tree, s: _Search, line: int, parent: int) -> None:
-    space, nodes, ground, row = tree.space, tree.nodes, tree.ground, s.entries[line]
-    node = _routing_node(tree, row)
+    nodes, ground, row = tree.nodes, tree.ground, s.entries[line]
+    node, slack, floor = _routing_node(tree, row), tree.space.slack, tree.space.floor
     if node < 0:
         to_parent, radius = ground.to_parent[row], 0.0
         low = high = ground.pivot_distances[row, : tree.leaf_pivots]
@@ -144,32 +142,32 @@ def _equip_by_parent_and_pivots(tree: Tree, s: _Search, line: int, parent: int) 
     for j in range(len(s.to_pivots)):
         bound = 0.0
         if parent != NONE:
-            bound = parent_bound(space, s.to_center[parent, j], to_parent, radius)
+            bound = parent_bound(s.to_center[parent, j], to_parent, radius, slack, floor)
             s.counters[BOUNDS] += 1
         if s.variant != M_TREE:
-            bound = max(bound, pivot_bound(space, s.to_pivots[j], low, high))
+            bound = max(bound, pivot_bound(s.to_pivots[j], low, high, slack, floor))
             s.counters[BOUNDS] += 1
         s.corners[line, j] = bound
     s.corners[line, TIE], s.has_basic[line] = NONE, False
 
 
-@inline
+@njit(forceinline=True)
 def _equip_by_basic(tree: Tree, s: _Search, line: int) -> None:
     space, nodes, to_center = tree.space, tree.nodes, s.to_center[line]
     node = _routing_node(tree, s.entries[line])
     row = s.entries[line : line + 1] if node < 0 else nodes.center[node : node + 1]
     for j in range(len(to_center)):
-        measure(space.exact, space.objects, row, s.examples, j, to_center[j:])
+        space.exact(space.objects, row, s.examples, j, to_center[j:])
         if node < 0:
             s.corners[line, j], s.corners[line, TIE] = to_center[j], row[0]
         else:
-            bound = basic_bound(space, to_center[j], nodes.radius[node])
+            bound = basic_bound(to_center[j], nodes.radius[node], space.slack, space.floor)
             s.corners[line, j] = max(s.corners[line, j], bound)
     s.counters[DISTANCES] += len(to_center)
     s.has_basic[line] = True
 
 
-@routine
+@njit
 def _filter_and_insert(tree: Tree, s: _Search, line: int, parent: int, deferred: bool) -> bool:
     corner = s.corners[line, :TIE]
     if not deferred:
@@ -186,7 +184,7 @@ def _filter_and_insert(tree: Tree, s: _Search, line: int, parent: int, deferred:
     return True
 
 
-@routine
+@njit
 def _read_node(tree: Tree, s: _Search, node: int, parent: int) -> None:
     nodes = tree.nodes
     s.counters[NODE_READS] += 1
@@ -198,16 +196,16 @@ def _read_node(tree: Tree, s: _Search, node: int, parent: int) -> None:
             s.queued += _filter_and_insert(tree, s, line, parent, False)
 
 
-@routine
+@njit
 def _filter_pivots_by(s: _Search, vector: Array) -> None:
     size, s.pivot_skyline.size = s.pivot_skyline.size, 0
     s.counters[DOMINANCE_CHECKS] += size
     for pivot in s.pivot_skyline.lines[:size]:
         if not dominates(vector, pivot):
-            _append(s.memory, s.pivot_skyline, pivot)
+            _append(s.arena, s.pivot_skyline, pivot)
 
 
-@inline
+@njit(forceinline=True)
 def _filter_heap_by(s: _Search, vector: Array) -> None:
     heap = s.heap
     size = first = heap.size
@@ -223,38 +221,39 @@ def _filter_heap_by(s: _Search, vector: Array) -> None:
     s.counters[HEAP_OPERATIONS] += size - heap.size
 
 
-@inline
+@njit(forceinline=True)
 def _accept(s: _Search, line: int, limit: int) -> None:
     vector, counters = s.corners[line, :TIE], s.counters
     if s.results.size == 0:
         counters[DISTANCES_BEFORE_FIRST] = counters[DISTANCES]
         counters[HEAP_OPERATIONS_BEFORE_FIRST] = counters[HEAP_OPERATIONS]
-    _append(s.memory, s.results, s.corners[line])
+    _append(s.arena, s.results, s.corners[line])
     if s.results.size == limit:
         return
     # A tie with the last result has nothing left to remove.
     if s.skyline.size == 0 or not ties(vector, s.skyline.lines[s.skyline.size - 1]):
-        _append(s.memory, s.skyline, vector)
+        _append(s.arena, s.skyline, vector)
         _filter_heap_by(s, vector)
         _filter_pivots_by(s, vector)
 
 
-@routine
+@njit
 def _evaluate_pivots(tree: Tree, s: _Search) -> None:
     """The query-to-pivot matrix, and the skyline of the pivots that are in the running."""
     space, vector = tree.space, s.to_center[0]
     for p in range(s.to_pivots.shape[1]):
         for j in range(len(vector)):
-            measure(space.exact, space.objects, tree.pivots[p : p + 1], s.examples, j, vector[j:])
+            space.exact(space.objects, tree.pivots[p : p + 1], s.examples, j, vector[j:])
             s.to_pivots[j, p] = min(vector[j], FAR)
         s.counters[DISTANCES] += len(vector)
         if s.variant >= PSF and _takes_part(s, tree.pivots[p]) and not _filter(s, vector):
             _filter_pivots_by(s, vector)
-            _append(s.memory, s.pivot_skyline, vector)
+            _append(s.arena, s.pivot_skyline, vector)
 
 
-@routine
+@njit
 def _ms_query(tree: Tree, s: _Search, limit: int) -> None:
+    """The heap loop of Listing 1."""
     if s.variant != M_TREE:
         _evaluate_pivots(tree, s)
     _read_node(tree, s, tree.nodes.header[ROOT], NONE)
@@ -270,27 +269,26 @@ def _ms_query(tree: Tree, s: _Search, limit: int) -> None:
             _read_node(tree, s, node, line)
 
 
-@entry
+@njit(cache=True)
 def search(
-    memory: int, address: int, examples: Objects, subset: tuple, settings: tuple, report: Array
-) -> int:
+    arena: Arena, tree: Tree, examples: Objects, subset: tuple, settings: tuple, report: Array
+) -> None:
     """Answer one query, as `batch.search` does.
 
     `subset` is the eligible mask and the excluded rows; `settings` is m, the variant and the limit.
     """
-    tree, s = record_at(address, Tree), new(memory, _Search)
+    s = new(arena, _Search)
     m, s.variant, limit = settings
     s.eligible, s.excluded = subset
-    s.memory, s.examples, s.counters = memory, as_record(examples), report
-    s.heap = new_heap(memory)
-    s.corners = s.heap.ties = empty(memory, (FIRST_LINES, m + 1), np.float64)
-    s.entries = empty(memory, (FIRST_LINES,), np.int32)
-    s.has_basic = empty(memory, (FIRST_LINES,), np.bool_)
-    s.to_center = empty(memory, (FIRST_LINES, m), np.float64)
-    s.results = _new_vectors(memory, m + EXTRA_COLUMNS)  # A corner's TIE is a result's ROW.
-    s.skyline, s.pivot_skyline = _new_vectors(memory, m), _new_vectors(memory, m)
+    s.arena, s.examples, s.counters = arena, as_record(examples), report
+    s.heap = new_heap(arena)
+    s.corners = s.heap.ties = empty(arena, (FIRST_LINES, m + 1), np.float64)
+    s.entries = empty(arena, (FIRST_LINES,), np.int32)
+    s.has_basic = empty(arena, (FIRST_LINES,), np.bool_)
+    s.to_center = empty(arena, (FIRST_LINES, m), np.float64)
+    s.results = _new_vectors(arena, m + EXTRA_COLUMNS)  # A corner's TIE is a result's ROW.
+    s.skyline, s.pivot_skyline = _new_vectors(arena, m), _new_vectors(arena, m)
     pivots = max(tree.leaf_pivots, tree.nodes.ring_low.shape[1])
-    s.to_pivots = empty(memory, (m, pivots), np.float32)
+    s.to_pivots = empty(arena, (m, pivots), np.float32)
     _ms_query(tree, s, limit)
-    report[LINES] = s.results.size
-    return address_of(s.results.lines)
+    hand_over(arena, s.results.lines, s.results.size)

@@ -1,19 +1,22 @@
 """Choosing the compiled steps that a search needs, and running it. No other step is compiled."""
 
 from functools import cache
+from typing import Any
 
 import numpy as np
 
-from pmjit.compiled.arena import Memory
+from pmjit.compiled.arena import OpenArena
+from pmjit.compiled.linking import link_all
+from pmjit.compiled.records import Handle
 from pmjit.search import batch, scan
-from pmjit.search.collect import candidates, chart, collector, goals, layers
-from pmjit.search.job import EXTRA_COLUMNS, MINIMUM, SUM, Goal, Job, Parts, Queries, Scope
-from pmjit.search.traverse import auto, norms, probe, tube, tuned
+from pmjit.search.collect import candidates, collector, dominance_grid, goals, layers
+from pmjit.search.job import EXTRA_COLUMNS, MINIMUM, SUM, Goal, Job, Parts
+from pmjit.search.traverse import auto, leaves, norms, probe, tuned
 from pmjit.space.registry import ON_GLOBE, Metric
-from pmjit.structs import L2, UNLIMITED, Array, Space
+from pmjit.structs import L2, UNLIMITED, Array, Tree
 
 NO_WEIGHTS = np.empty(0)
-FIRST_LINES = 512  # Answers with no more than these in all need no copy.
+NO_TREE = Handle(Tree, 0)
 
 
 def goal_by_depth(limit: int, depth: int) -> Goal:
@@ -24,66 +27,63 @@ def goal_by_distance(limit: int = UNLIMITED) -> Goal:
     return Goal(limit, 0, SUM, NO_WEIGHTS, False)
 
 
-def _collecting(depth: int, m: int, criteria: int, ordered: bool, has_tube: bool) -> Parts:
+def _collecting(depth: int, m: int, criteria: int, ordered: bool, has_tube: bool) -> dict[str, Any]:
     admit, finish, layer = goals.admit_by_score, goals.finish_by_score, None
     if depth:
         admit = goals.admit_by_depth
         finish = goals.finish_by_depth if ordered else goals.finish_in_any_order
         layer = layers.of_two_columns if m + criteria <= 2 else layers.of_any_columns
         layer = layers.first_of_three_columns if (depth, m + criteria) == (1, 3) else layer
-    # A tube leaves too little for a chart to earn its upkeep.
-    charted = depth and m in (2, 3) and not criteria and not has_tube
-    return Parts(
-        sift=collector.sift.address,
-        settle=scan.settle.address,
-        sort=candidates.sort.address,
-        admit=admit.address,
-        finish=finish.address,
-        layer=layer.address if layer else 0,
-        start=scan.scan.address,
-        scan=scan.scan.address,
-        chart=chart.update_chart.address if charted else 0,
-        review=goals.review.address if depth > 1 else 0,
-    )
+    # A tube leaves too little for a grid to earn its upkeep.
+    has_grid = depth and m in (2, 3) and not criteria and not has_tube
+    return {
+        "start": scan.scan,
+        "scan": scan.scan,
+        "prune": collector.prune,
+        "update_grid": dominance_grid.update_grid if has_grid else None,
+        "refine": scan.refine,
+        "admit": admit,
+        "review": goals.review if depth > 1 else None,
+        "finish": finish,
+        "layer": layer,
+        "sort": candidates.sort,
+    }
+
+
+def _walking(norm: int, on_globe: bool, has_tube: bool) -> dict[str, Any]:
+    return {
+        "start": auto.start,
+        "sweep": auto.sweep,
+        "advance": tuned.advance,
+        "bound_boxes": norms.box_part(norm),
+        "read_blocks": leaves.read_blocks,
+        "compare": norms.code_part(norm),
+        "narrow": tuned.narrow if has_tube else None,
+        "chord_to_arc": probe.chord_to_arc if on_globe else None,
+    }
 
 
 @cache
-def _addresses(
-    collecting: tuple[int, int, int, bool, bool], sketch: tuple[int, bool] | None
-) -> Array:
-    parts = _collecting(*collecting)
-    if sketch:
-        (norm, on_globe), has_tube = sketch, collecting[-1]
-        parts = parts._replace(
-            start=auto.start.address,
-            advance=tuned.advance.address,
-            sweep=auto.sweep.address,
-            bound_boxes=norms.box_part(norm).address,
-            compare=norms.code_part(norm).address,
-            narrow=tube.narrow.address if has_tube else 0,
-            bend=probe.bend.address if on_globe else 0,
-        )
-    return np.array(parts, np.int64)
+def _linked(collecting: tuple[Any, ...], walking: tuple[Any, ...] | None) -> Handle:
+    return link_all(Parts, **_collecting(*collecting) | (_walking(*walking) if walking else {}))
 
 
-def scanning(goal: Goal, m: int, criteria: int = 0, ordered: bool = True) -> Array:
-    return _addresses((min(goal.depth, 2), m, criteria, ordered, False), None)
+def scanning(goal: Goal, m: int, criteria: int = 0, ordered: bool = True) -> Handle:
+    return _linked((min(goal.depth, 2), m, criteria, ordered, False), None)
 
 
-def traversing(metric: Metric, goal: Goal, m: int, criteria: int) -> Array:
+def traversing(metric: Metric, goal: Goal, m: int, criteria: int) -> Handle:
     has_tube = metric.norm == L2 and m <= 2 and goal.combine != MINIMUM
-    sketch = metric.norm, metric.placement == ON_GLOBE
-    return _addresses((min(goal.depth, 2), m, criteria, True, has_tube), sketch)
+    walking = metric.norm, metric.placement == ON_GLOBE, has_tube
+    return _linked((min(goal.depth, 2), m, criteria, True, has_tube), walking)
 
 
-def run(
-    tree: int, space: Space, parts: Array, goal: Goal, scope: Scope, queries: Queries, count: int
-) -> tuple[Array, Array]:
-    """The lines of all answers, and a report for each of the `count` queries."""
+def run(tree: Any, parts: Any, job: Job, count: int) -> tuple[Array, Array]:
+    """The lines of all answers, and a report for each of the `count` queries.
+
+    `tree` is pinned, or NO_TREE for a scan. `parts` is from `scanning` or `traversing`.
+    """
     reports = np.zeros((count, batch.REPORT_COLUMNS), np.int64)
-    room = np.empty((FIRST_LINES, queries.m + len(scope.floors) + EXTRA_COLUMNS))
-    with Memory() as memory:
-        job = Job(memory.handle, tree, space, parts, goal, scope, queries)
-        address, size = batch.search(job, reports, room)
-        lines = room[:size] if size <= len(room) else memory.table(address, (size, room.shape[1]))
-    return lines, reports
+    with OpenArena() as arena:
+        batch.search(arena, tree, parts, job, reports)
+        return arena.result(job.queries.m + len(job.scope.floors) + EXTRA_COLUMNS), reports

@@ -4,33 +4,32 @@ import numpy as np
 
 from pmjit.compiled.access import load, store
 from pmjit.compiled.bits import first_lanes, lowest_bit
-from pmjit.compiled.jit import inline, routine
+from pmjit.compiled.jit import njit
 from pmjit.compiled.lanes import cast, magnitude
-from pmjit.compiled.parts import Part, call
+from pmjit.compiled.records import address_of
 from pmjit.search.collect.collector import Collector, clear, load_criteria, loses, offer
-from pmjit.search.collect.front import OBJECTS, QUICK, TOTAL, drop_by_recent
-from pmjit.space.measure import measure
-from pmjit.structs import DISTANCES, FAR, LANES, SCANNED, Array, Int32s
+from pmjit.search.collect.front import FOR_OBJECTS, QUICK, TOTAL, drop_by_recent
+from pmjit.structs import DISTANCES, FAR, LANES, SCANNED, Array, Int32s, Measure
 
-# What is known of candidates: nothing; that bounds close to their distances have passed the front;
-# or that they are all the same object.
-UNTRIED, SIFTED, ALIKE = range(3)
+# What is known of objects to refine: nothing; that bounds close to their distances have passed the
+# front; or that they are all the same object.
+UNTRIED, PRUNED, ALIKE = range(3)
 
 RUN = 1024  # rows that the scan reads in a piece
 MIXER = 0.618  # Steps of this share of a circle spread evenly.
 
 
-@routine
-def _measure(collector: Collector, kernel: int, rows: Array, lane: int) -> None:
+@njit
+def _measure(collector: Collector, kernel: Measure, rows: Array, lane: int) -> None:
     """Fill the lanes from `lane` on."""
     job, m = collector.job, collector.m
     for j in range(m):
         example, out = collector.query * m + j, collector.distances[j, lane:]
-        measure(kernel, job.space.objects, rows, job.queries.examples, example, out)
+        kernel(job.space.objects, rows, job.queries.examples, example, out)
 
 
-@inline
-def _settle_alike(collector: Collector, leaf_rows: Array) -> None:
+@njit(forceinline=True)
+def _refine_alike(collector: Collector, leaf_rows: Array) -> None:
     eligible, score = collector.job.scope.eligible, -np.inf
     _measure(collector, collector.job.space.exact, leaf_rows[:1], 0)
     collector.counters[DISTANCES] += collector.m
@@ -39,15 +38,15 @@ def _settle_alike(collector: Collector, leaf_rows: Array) -> None:
             score = offer(collector, leaf_rows[i], 0)
 
 
-@Part
-def settle(collector: Collector, rows: Int32s, known: int) -> None:
-    """Measure candidates, and offer those that are not ruled out.
+@njit
+def refine(collector: Collector, rows: Int32s, known: int) -> None:
+    """Measure objects, and offer those that are not ruled out.
 
     They are at most 32, or any number that are ALIKE, and so need one distance an example.
     """
     space, bounds, criteria = collector.job.space, collector.bounds, collector.criteria
     if known == ALIKE:
-        _settle_alike(collector, rows)
+        _refine_alike(collector, rows)
         return
     _measure(collector, space.estimate, rows, 0)
     collector.counters[DISTANCES] += len(rows) * collector.m
@@ -57,34 +56,34 @@ def settle(collector: Collector, rows: Int32s, known: int) -> None:
     alive = first_lanes(len(rows))
     if len(criteria):
         load_criteria(collector, rows, alive)
-    effort = QUICK if known == SIFTED else OBJECTS
-    alive = call(collector.parts.sift, collector, bounds, criteria, alive, effort)
+    effort = QUICK if known == PRUNED else FOR_OBJECTS
+    alive = collector.parts.prune(collector, bounds, criteria, alive, effort)
     while alive:
         lane = lowest_bit(alive)
-        if space.estimate != space.exact:
+        if address_of(space.estimate) != address_of(space.exact):
             _measure(collector, space.exact, rows[lane : lane + 1], lane)
         offer(collector, rows[lane], lane)
-        alive &= (alive - 1) & (load(bounds, (TOTAL, 0)) <= collector.bound_ceiling)
+        alive &= (alive - 1) & (load(bounds, (TOTAL, 0)) <= collector.bound_threshold)
         alive = drop_by_recent(collector.front, bounds, criteria, alive, 1)
 
 
-@routine
-def settle_waiting(collector: Collector, known: int) -> None:
+@njit
+def refine_waiting(collector: Collector, known: int) -> None:
     count, collector.waiting = collector.waiting, 0
     if count:
-        call(collector.parts.settle, collector, collector.rows[:count], known)
+        collector.parts.refine(collector, collector.rows[:count], known)
 
 
-@routine
+@njit
 def begin(collector: Collector) -> None:
     """Start afresh, with the objects that the scope wants measured first."""
     clear(collector)
     rows = collector.job.scope.first_rows
     for start in range(0, len(rows), LANES):
-        call(collector.parts.settle, collector, rows[start : start + LANES], UNTRIED)
+        collector.parts.refine(collector, rows[start : start + LANES], UNTRIED)
 
 
-@inline
+@njit(forceinline=True)
 def _scan_run(collector: Collector, run: Array, start: int) -> None:
     rows, count, wanted = collector.rows, collector.waiting, False
     for i in range(len(run)):
@@ -93,16 +92,16 @@ def _scan_run(collector: Collector, run: Array, start: int) -> None:
         rows[count] = start + i
         count += run[i]
         if count == LANES:
-            call(collector.parts.settle, collector, rows, UNTRIED)
+            collector.parts.refine(collector, rows, UNTRIED)
             count = 0
     collector.waiting = count
 
 
-@Part
-def scan(collector: Collector) -> int:
+@njit
+def scan(collector: Collector) -> bool:
     """Runs are taken well mixed, since in sorted data each object might beat all before it.
 
-    Returns 0, as it leaves nothing for a sweep.
+    Returns False, as it leaves nothing for a sweep.
     """
     begin(collector)
     collector.counters[SCANNED] = 1
@@ -113,5 +112,5 @@ def scan(collector: Collector) -> int:
     for i in range(places):
         start = i * stride % places * RUN
         _scan_run(collector, eligible[start : start + RUN], start)
-    settle_waiting(collector, UNTRIED)
-    return 0
+    refine_waiting(collector, UNTRIED)
+    return False

@@ -10,25 +10,33 @@ from typing import Any
 
 import numpy as np
 
-from pmjit.compiled.jit import entry, inline, pasted, routine
-from pmjit.compiled.parts import Part, call
+from pmjit.compiled.jit import njit
+from pmjit.compiled.linking import link
 from pmjit.compiled.records import as_record
 from pmjit.space import storage
 from pmjit.space.registry import CUSTOM, FLOOR, SLACK, Metric
-from pmjit.structs import BITS, POINT_SETS, STRINGS, Array, Float64s, Int32s, Objects, Space
+from pmjit.structs import (
+    BITS,
+    POINT_SETS,
+    STRINGS,
+    Array,
+    Float64s,
+    Int32s,
+    Measure,
+    Objects,
+    Space,
+)
 
-# `measure(kernel, objects, rows, others, other, out)` sets `out[i]` to the distance between
-# `objects[rows[i]]` and `others[other]`. Both tables are records.
-measure = call
 
-
-@pasted
+@njit(inline="always")
 def _span(objects: Objects, lines: Array, row: int) -> Array:
     return lines[objects.offsets[row] : objects.offsets[row + 1]]
 
 
 def _vector_kernel(metric: Metric, stored: Any, given: Any, reorder: bool) -> Any:
-    pair = inline(metric.function, fastmath={"reassoc", "contract"} if reorder else False)
+    pair = njit(
+        metric.function, forceinline=True, fastmath={"reassoc", "contract"} if reorder else False
+    )
     counts_bits = metric.kind == BITS
 
     def kernel(objects: Objects, rows: Int32s, others: Objects, other: int, out: Float64s) -> None:
@@ -43,9 +51,9 @@ def _vector_kernel(metric: Metric, stored: Any, given: Any, reorder: bool) -> An
 
 
 def _point_set_kernel(metric: Metric, stored: Any, given: Any) -> Any:
-    pair, prepare = inline(metric.function), pasted(metric.workspace)
+    pair, prepare = njit(metric.function, forceinline=True), metric.workspace
 
-    @routine
+    @njit
     def loop(objects: Objects, rows: Array, b: Array, workspace: Array, out: Array) -> None:
         lines = objects.lines.view(stored)
         for i in range(len(rows)):
@@ -58,7 +66,7 @@ def _point_set_kernel(metric: Metric, stored: Any, given: Any) -> Any:
     return kernel
 
 
-@inline
+@njit(forceinline=True)
 def _check_distances(distances: Array) -> None:
     valid = True
     for i in range(len(distances)):
@@ -67,7 +75,7 @@ def _check_distances(distances: Array) -> None:
         raise ValueError("the metric returned NaN, infinity or a negative distance")
 
 
-@pasted
+@njit(inline="always")
 def _widened(values: Array, buffer: Array) -> Array:
     """A user's function sees float64 only."""
     for i in range(len(values)):
@@ -77,10 +85,10 @@ def _widened(values: Array, buffer: Array) -> Array:
 
 def _custom_vector_kernel(metric: Metric, stored: Any, given: Any) -> Any:
     pair = metric.function
-    keep = pasted(lambda values, buffer: values)
+    keep = njit(lambda values, buffer: values, inline="always")
     widen_a, widen_b = (_widened if each is np.float32 else keep for each in (stored, given))
 
-    @inline
+    @njit(forceinline=True)
     def loop(lines: Array, rows: Array, buffer: Array, b: Array, out: Array) -> None:
         for i in range(len(rows)):
             out[i] = pair(widen_a(lines[rows[i]], buffer), b)
@@ -94,7 +102,7 @@ def _custom_vector_kernel(metric: Metric, stored: Any, given: Any) -> Any:
     return kernel
 
 
-@pasted
+@njit(inline="always")
 def _widened_span(objects: Objects, lines: Array, row: int, buffer: Array) -> Array:
     points = _span(objects, lines, row)
     for i in range(len(points)):
@@ -104,10 +112,10 @@ def _widened_span(objects: Objects, lines: Array, row: int, buffer: Array) -> Ar
 
 def _custom_point_set_kernel(metric: Metric, stored: Any, given: Any) -> Any:
     pair = metric.function
-    keep = pasted(lambda objects, lines, row, buffer: _span(objects, lines, row))
+    keep = njit(lambda objects, lines, row, buffer: _span(objects, lines, row), inline="always")
     pick_a, pick_b = (_widened_span if each is np.float32 else keep for each in (stored, given))
 
-    @routine
+    @njit
     def loop(objects: Objects, rows: Array, buffer: Array, b: Array, out: Array) -> None:
         lines = objects.lines.view(stored)
         for i in range(len(rows)):
@@ -126,7 +134,7 @@ def _custom_point_set_kernel(metric: Metric, stored: Any, given: Any) -> Any:
 
 
 @cache
-def _kernel(metric: Metric, stored_size: int, given_size: int, reorder: bool) -> Part:
+def _kernel(metric: Metric, stored_size: int, given_size: int, reorder: bool) -> Measure:
     stored, given = (storage.value_type(metric.kind, n).type for n in (stored_size, given_size))
     if metric.name == CUSTOM:
         make = _custom_point_set_kernel if metric.kind == POINT_SETS else _custom_vector_kernel
@@ -140,7 +148,7 @@ def _kernel(metric: Metric, stored_size: int, given_size: int, reorder: bool) ->
             function = _vector_kernel(metric, stored, given, reorder)
         function.__qualname__ = f"{metric.name}_{stored_size}_{given_size}_{reorder:d}"
     allocates = metric.name == CUSTOM or metric.kind in (POINT_SETS, STRINGS)
-    return Part(function, cached=metric.name != CUSTOM, allocates=allocates)
+    return link(Measure, function, cached=metric.name != CUSTOM, allocates=allocates)
 
 
 def _cost(metric: Metric, objects: Objects, rows: int) -> float:
@@ -156,16 +164,16 @@ def make_space(metric: Metric, objects: Objects, rows: int) -> Space:
     given = 4 if metric.kind == STRINGS else 8
     return Space(
         objects,
-        between=_kernel(metric, stored, stored, False).address,
-        exact=_kernel(metric, stored, given, False).address,
-        estimate=_kernel(metric, stored, given, metric.projected).address,
+        between=_kernel(metric, stored, stored, False),
+        exact=_kernel(metric, stored, given, False),
+        estimate=_kernel(metric, stored, given, metric.projected),
         slack=metric.slack,
         floor=metric.floor,
         cost=_cost(metric, objects, rows),
     )
 
 
-@Part
+@njit
 def _look_up(objects: Objects, rows: Int32s, others: Objects, other: int, out: Float64s) -> None:
     points = objects.lines.view(np.float64)
     for i in range(len(rows)):
@@ -176,31 +184,31 @@ def space_of_points(points: Array) -> Space:
     """A space in which the distance from row i to example j is `points[i, j]`, of either sign."""
     lines = np.require(points, np.float64, ["C", "A", "W"]).view(np.uint8)
     objects = Objects(lines, np.empty(0, np.int64), points.shape[1], 8)
-    kernel = _look_up.address
+    kernel = link(Measure, _look_up)
     # With a slack, a member that matches is below in every column, whatever the signs.
     return Space(objects, kernel, kernel, kernel, slack=SLACK, floor=FLOOR, cost=1.0)
 
 
-@entry
-def _measure_lines(kernel: int, tables: tuple, origins: Array, rows: Array, out: Array) -> None:
-    stored, others = as_record(tables[0]), as_record(tables[1])
+@njit(cache=True)
+def _measure_lines(fields: Space, others: Objects, origins: Array, rows: Array, out: Array) -> None:
+    space, given = as_record(fields), as_record(others)
     for i in range(len(origins)):
-        measure(kernel, stored, rows[min(i, len(rows) - 1)], others, origins[i], out[i])
+        space.exact(space.objects, rows[min(i, len(rows) - 1)], given, origins[i], out[i])
 
 
-def _measured(kernel: int, stored: Objects, others: Objects, origins: Any, rows: Any) -> Array:
+def _measured(kernel: Measure, space: Space, others: Objects, origins: Any, rows: Any) -> Array:
     origins, rows = np.array(origins, np.int32), np.array(rows, np.int32, order="C", ndmin=2)
     out = np.empty((len(origins), rows.shape[1]))
-    _measure_lines(kernel, (stored, others), origins, rows, out)
+    _measure_lines(space._replace(exact=kernel), others, origins, rows, out)
     return out
 
 
 def distances_from(space: Space, origins: Any, rows: Any) -> Array:
     """From each of `origins` to all `rows`, or to its own line of them. All are stored objects."""
-    return _measured(space.between, space.objects, space.objects, origins, rows)
+    return _measured(space.between, space, space.objects, origins, rows)
 
 
 def distances_to(space: Space, examples: Objects, rows: Any, *, exact: bool = True) -> Array:
     """A line for each example, and a column for each row."""
     kernel = space.exact if exact else space.estimate
-    return _measured(kernel, space.objects, examples, range(storage.count(examples)), rows)
+    return _measured(kernel, space, examples, range(storage.count(examples)), rows)

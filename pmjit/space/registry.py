@@ -8,6 +8,7 @@ import numpy as np
 from pmjit import metrics
 from pmjit.structs import BITS, L1, L2, L_INFINITY, POINT_SETS, STRINGS, VECTORS, Array
 
+LARGEST_COSINE_DISTANCE = 2.0
 SLACK, FLOOR = 1e-6, 1e-36  # see `Space`
 
 # How a metric's objects are placed in the sketch.
@@ -51,6 +52,16 @@ class Metric(NamedTuple):
     def chordal(self) -> bool:
         """Whether users see the square of what `function` gives."""
         return self.placement == BY_DIRECTION
+
+    def reported(self, measured: Array) -> Array:
+        """The distances that users see, as a new array."""
+        if self.chordal:
+            return np.minimum(measured**2, LARGEST_COSINE_DISTANCE)
+        return measured.copy()
+
+    def measured(self, reported: Array) -> Array:
+        """The reverse. The root of a square is the number itself, so it loses nothing."""
+        return np.sqrt(reported) if self.chordal else reported
 
     @property
     def projected(self) -> bool:
@@ -113,7 +124,7 @@ METRICS = (
     Metric(
         "hausdorff",
         POINT_SETS,
-        metrics.hausdorff,
+        metrics.hausdorff_in_lanes,
         (20, 0.35),
         placement=BY_REACH,
         workspace=metrics.transposed,
@@ -121,13 +132,13 @@ METRICS = (
     Metric(
         "frechet",
         POINT_SETS,
-        metrics.frechet,
+        metrics.frechet_with,
         (20, 0.8),
         ("fréchet",),
         BY_REACH,
         workspace=metrics.one_for_each_point,
     ),
-    Metric("levenshtein", STRINGS, metrics.distances, (15, 3), slack=0.0, floor=0.0),
+    Metric("levenshtein", STRINGS, metrics.levenshtein_kernel, (15, 3), slack=0.0, floor=0.0),
 )
 
 

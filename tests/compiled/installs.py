@@ -23,29 +23,29 @@ print(json.dumps([result, compiled]))
 
 TOY = """
 from pmjit.compiled import access, lanes
-from pmjit.compiled.jit import entry, routine
+from pmjit.compiled.jit import njit
 from pmjit.toy_constants import (
     FACTOR,
 )
 
 
-@entry
+@njit(cache=True)
 def scaled(x):
     return FACTOR * x
 
 
-@routine
+@njit
 def power(values, n):
     '''LLVM cannot inline this, so the lanes cross a call.'''
     return values if n < 2 else power(values, n // 2) * power(values, n - n // 2)
 
 
-@entry
+@njit(cache=True)
 def largest_power(values, n):
     return lanes.largest(power(access.load(values, (0,)), n))
 
 
-@entry
+@njit(cache=True)
 def two_powers(values, n):
     return largest_power(values, n), lanes.smallest(power(access.load(values, (0,)), n))
 
@@ -55,7 +55,7 @@ def adder(step):
         return x + step
 
     add.__qualname__ = f"add_{step}"
-    return entry(add)
+    return njit(add, cache=True)
 """
 
 

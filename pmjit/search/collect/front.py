@@ -7,12 +7,13 @@ of a member is rounded strictly up, so a tie never matches. Criteria stay float6
 
 import numpy as np
 
-from pmjit.compiled.access import flat, load, peek, store
-from pmjit.compiled.arena import empty, lengthened, new
+from pmjit.compiled.access import flat, load, peek
+from pmjit.compiled.arena import Arena, empty, lengthened, new
 from pmjit.compiled.bits import count_bits, highest_bit, lowest_bit
-from pmjit.compiled.jit import inline, routine
-from pmjit.compiled.lanes import Lanes, largest
+from pmjit.compiled.jit import njit
+from pmjit.compiled.lanes import largest
 from pmjit.compiled.records import Record
+from pmjit.search.collect.blocks import GROUP_SIZE, margins_below, put
 from pmjit.structs import (
     FAR,
     LANES,
@@ -32,19 +33,27 @@ RECENT = 8
 FIRST_BLOCKS = 8
 FLOAT32_ROUNDING, FLOAT32_FLOOR = 2e-7, 1e-36
 
-# How hard to look for a dominator: not at all, among the recent ones, or until it is known.
-NO_FRONT, QUICK, THOROUGH = -3, -2, -1
+# How hard to look for a dominator: not at all, among the recent ones, until it is known, or for as
+# long as the account for leaves or for objects lasts.
+NO_FRONT, QUICK, THOROUGH, FOR_LEAVES, FOR_OBJECTS = range(5)
 
-# A search for a dominator that fails is all loss, and on a huge front most do. So the other two
-# efforts are accounts, which hold an allowance and what they have saved, in rough nanoseconds.
-LEAVES, OBJECTS = range(2)
 COMPARISON_COST = 8  # of 32 lanes
 FIRST_CREDIT, ALLOWANCE = 4_000, 2
 LEAF_WORTH = 150  # for each example
 
 
+class Account(Record):
+    """A search for a dominator that fails is all loss, and on a huge front most do.
+
+    So searches are paid from an allowance and from what they have saved, in rough nanoseconds.
+    """
+
+    credit: int
+    worth: int  # what it saves to drop one
+
+
 class Front(Record):
-    memory: int
+    arena: Arena
     space: Space
     size: int
     added: int  # members in all, those since cleared away included
@@ -54,46 +63,46 @@ class Front(Record):
     recent: Int64s  # the latest members, and those that dominated something: a ring
     recent_vectors: Float32s2D  # (RECENT, 1 + m)
     remembered: int
-    credit: Int64s
-    worth: Int64s  # what it saves to drop one
+    for_leaves: Account
+    for_objects: Account
     first_row: int  # to compare: the sum is needed only where rounding leaves ties as they are
     comparisons: int
-    charted: int  # members that `heights` holds; `chart.py` has these four
+    on_grid: int  # members that `heights` holds; `dominance_grid.py` has these four
     widest_tilt: float
     edges: Float32s
     heights: Float32s
 
 
-@inline
-def new_front(memory: int, space: Space, m: int, criteria: int) -> Front:
-    front = new(memory, Front)
-    front.memory, front.space = memory, space
-    front.members = empty(memory, (FIRST_BLOCKS, 1 + m, LANES), np.float32)
-    front.criteria = empty(memory, (FIRST_BLOCKS, criteria, LANES), np.float64)
-    front.corners = empty(memory, (1, 1 + m, LANES), np.float32)
-    front.recent = empty(memory, (RECENT,), np.int64)
-    front.recent_vectors = empty(memory, (RECENT, 1 + m), np.float32)
-    front.credit, front.worth = empty(memory, (2,), np.int64), empty(memory, (2,), np.int64)
-    front.worth[LEAVES] = LEAF_WORTH * m
+@njit(forceinline=True)
+def new_front(arena: Arena, space: Space, m: int, criteria: int) -> Front:
+    front = new(arena, Front)
+    front.arena, front.space = arena, space
+    front.members = empty(arena, (FIRST_BLOCKS, 1 + m, LANES), np.float32)
+    front.criteria = empty(arena, (FIRST_BLOCKS, criteria, LANES), np.float64)
+    front.corners = empty(arena, (1, 1 + m, LANES), np.float32)
+    front.recent = empty(arena, (RECENT,), np.int64)
+    front.recent_vectors = empty(arena, (RECENT, 1 + m), np.float32)
+    front.for_leaves, front.for_objects = new(arena, Account), new(arena, Account)
+    front.for_leaves.worth = LEAF_WORTH * m
     # Its distances, and its share of the sorting and layering, which grow with the columns.
-    front.worth[OBJECTS] = m * space.cost + COMPARISON_COST * (m + criteria) ** 3
+    front.for_objects.worth = int(m * space.cost) + COMPARISON_COST * (m + criteria) ** 3
     front.first_row = 1 if space.slack else TOTAL
     return front
 
 
-@inline
+@njit(forceinline=True)
 def clear_front(front: Front) -> None:
-    front.size = front.remembered = front.charted = 0
-    front.credit[LEAVES] = front.credit[OBJECTS] = FIRST_CREDIT
+    front.size = front.remembered = front.on_grid = 0
+    front.for_leaves.credit = front.for_objects.credit = FIRST_CREDIT
 
 
-@inline
+@njit(forceinline=True)
 def above_any_rounding(total: float, terms: int) -> float:
     """More than float32 can make of a sum of so many terms."""
     return total * (1 + FLOAT32_ROUNDING * (terms + 1)) + FLOAT32_FLOOR
 
 
-@inline
+@njit(forceinline=True)
 def _remember(front: Front, member: int) -> None:
     slot, members, vectors = front.remembered % RECENT, front.members, front.recent_vectors
     front.recent[slot] = member
@@ -102,30 +111,24 @@ def _remember(front: Front, member: int) -> None:
     front.remembered += 1
 
 
-@routine
+@njit
 def add_member(front: Front, line: Array) -> None:
     """`line` begins with its distances and criteria."""
     block, lane = front.size // LANES, front.size % LANES
-    group, place = block // LANES, block % LANES
     if block == len(front.members):
-        front.members = lengthened(front.memory, front.members, 4 * block)
-        front.criteria = lengthened(front.memory, front.criteria, 4 * block)
-        front.corners = lengthened(front.memory, front.corners, 4 * block // LANES)
+        front.members = lengthened(front.arena, front.members, 4 * block)
+        front.criteria = lengthened(front.arena, front.criteria, 4 * block)
+        front.corners = lengthened(front.arena, front.corners, 4 * block // LANES)
     members, corners, space, total = front.members, front.corners, front.space, 0.0
     m = members.shape[1] - 1
     for row in range(m, -1, -1):
-        if lane == 0:
-            store(members, (block, row, 0), np.inf)
-            if place == 0:
-                store(corners, (group, row, 0), np.inf)
         if row == TOTAL:
             above = above_any_rounding(total, m)
         else:
             value = max(line[row - 1], -FAR)
             above = value + abs(value) * space.slack + space.floor if value < FAR else 2 * FAR
             total += above
-        members[block, row, lane] = above
-        corners[group, row, place] = min(corners[group, row, place], members[block, row, lane])
+        put(members, corners, front.size, row, above)
     for j in range(front.criteria.shape[1]):
         front.criteria[block, j, lane] = line[m + j]
     _remember(front, front.size)
@@ -133,18 +136,7 @@ def add_member(front: Front, line: Array) -> None:
     front.added += 1
 
 
-@inline
-def _margins(table: Array, block: int, first_row: int, bounds: Array, lane: int) -> Lanes:
-    """By how much each lane of a block is below one lane of `bounds`, at the least."""
-    values, given, end = flat(table), flat(bounds), table.shape[1] * LANES
-    start, row = block * end, first_row * LANES
-    margins = peek(given, (row + lane,)) - load(values, (start + row,))
-    for row in range(first_row * LANES + LANES, end, LANES):
-        margins = min(peek(given, (row + lane,)) - load(values, (start + row,)), margins)
-    return margins
-
-
-@inline
+@njit(forceinline=True)
 def _beaten_by(front: Front, age: int, bounds: Array, criteria: Array) -> int:
     """The lanes of `bounds` that a recent member dominates. The latest has age 1."""
     slot, vectors = (front.remembered - age) & (RECENT - 1), front.recent_vectors
@@ -159,17 +151,18 @@ def _beaten_by(front: Front, age: int, bounds: Array, criteria: Array) -> int:
     return beaten
 
 
-@inline
+@njit(forceinline=True)
 def _find_dominator(front: Front, bounds: Array, criteria: Array, lane: int) -> int:
     """The newest members are the nearest, and so the likeliest."""
-    for group in range((front.size - 1) // LANES**2, -1, -1):
-        blocks = _margins(front.corners, group, TOTAL, bounds, lane) >= 0
+    bound = flat(bounds)[lane:]
+    for group in range((front.size - 1) // GROUP_SIZE, -1, -1):
+        blocks = margins_below(front.corners, group, TOTAL, bound, LANES) >= 0
         front.comparisons += 1
         while blocks:
             place = highest_bit(blocks)
             blocks ^= 1 << place
             block = group * LANES + place
-            margins = _margins(front.members, block, front.first_row, bounds, lane)
+            margins = margins_below(front.members, block, front.first_row, bound, LANES)
             front.comparisons += 1
             lanes = margins >= 0
             for j in range(len(criteria)):
@@ -180,7 +173,7 @@ def _find_dominator(front: Front, bounds: Array, criteria: Array, lane: int) -> 
     return NONE
 
 
-@inline
+@njit(forceinline=True)
 def drop_by_recent(front: Front, bounds: Array, criteria: Array, alive: int, depth: int) -> int:
     """`alive` less the lanes that the latest `depth` dominators account for."""
     oldest, age = min(front.remembered, depth), 0
@@ -191,18 +184,19 @@ def drop_by_recent(front: Front, bounds: Array, criteria: Array, alive: int, dep
     return alive
 
 
-@inline
+@njit(forceinline=True)
 def drop_dominated(front: Front, bounds: Array, criteria: Array, alive: int, effort: int) -> int:
     """`alive` less the dominated lanes that this effort finds."""
-    is_account, lanes, before = effort >= 0, count_bits(alive), front.comparisons
-    credit = front.credit[effort] + ALLOWANCE * lanes if is_account else UNLIMITED
-    if credit > 0 or effort != LEAVES:
-        alive = drop_by_recent(front, bounds, criteria, alive, 1 if front.charted else RECENT)
-    if effort == OBJECTS:  # These are always tried on the recent ones, and at no charge.
+    is_account, lanes, before = effort >= FOR_LEAVES, count_bits(alive), front.comparisons
+    account = front.for_leaves if effort == FOR_LEAVES else front.for_objects
+    credit = account.credit + ALLOWANCE * lanes if is_account else UNLIMITED
+    if credit > 0 or effort != FOR_LEAVES:
+        alive = drop_by_recent(front, bounds, criteria, alive, 1 if front.on_grid else RECENT)
+    if effort == FOR_OBJECTS:  # These are always tried on the recent ones, and at no charge.
         lanes, before = count_bits(alive), front.comparisons
     waiting = 0 if effort == QUICK else alive
     while True:
-        saved = front.worth[effort] * (lanes - count_bits(alive)) if is_account else 0
+        saved = account.worth * (lanes - count_bits(alive)) if is_account else 0
         left = credit + saved - COMPARISON_COST * (front.comparisons - before)
         if not waiting or left <= 0:
             break
@@ -212,5 +206,5 @@ def drop_dominated(front: Front, bounds: Array, criteria: Array, alive: int, eff
             alive &= ~_beaten_by(front, 1, bounds, criteria)
         waiting &= (waiting - 1) & alive
     if is_account:
-        front.credit[effort] = left
+        account.credit = left
     return alive

@@ -3,24 +3,23 @@
 import numpy as np
 
 from pmjit.compiled.heap import push
-from pmjit.compiled.jit import inline
-from pmjit.compiled.parts import Part, call
-from pmjit.compiled.records import address_of, record_at
+from pmjit.compiled.jit import njit
+from pmjit.compiled.records import present
 from pmjit.search.collect.collector import Collector
 from pmjit.search.collect.front import above_any_rounding
 from pmjit.search.job import SCORE
 from pmjit.search.scan import begin
 from pmjit.search.traverse.probe import locate
 from pmjit.search.traverse.tube import lay_tube
-from pmjit.search.traverse.tuned import sweep_key
+from pmjit.search.traverse.tuned import sweep_key, try_leaf
 from pmjit.search.traverse.walk import NODE, Walk, new_walk
-from pmjit.structs import BOXES_USED, DISTANCES, LANES, NODES_USED, NONE, UNLIMITED, Int64s
+from pmjit.structs import BOXES_USED, DISTANCES, LANES, NODES_USED, NONE, UNLIMITED
 
 # Rough nanoseconds; only their ratios to `Space.cost` matter.
 GROUP_COST, GROUP_COST_AN_EXAMPLE = 20.0, 15.0  # one group of axes of a block
 NODE_COST = 100.0
 SAMPLE_COST = 400.0  # a leaf and its parent's boxes, fetched at random
-MISS_COST = 15.0  # fetching a candidate's row, which a scan would stream...
+MISS_COST = 15.0  # fetching an object's row, which a scan would stream...
 BYTE_COST = 0.06  # ...and each byte of it
 ROW_COST = 0.7  # a scan passing a row, eligible or not
 CALL_COST = 60_000.0  # Python's part in any query
@@ -35,18 +34,18 @@ BEST_FIRST_SHARE = 0.02  # of the nodes, at the least, before a sweep
 SWEEP_BYTES = 1 << 20  # of codes, which stay in the cache while each query of a batch reads them
 
 
-@inline
-def _candidate_cost(collector: Collector) -> float:
+@njit(forceinline=True)
+def _refining_cost(collector: Collector) -> float:
     space = collector.job.space
     return collector.m * space.cost + MISS_COST + BYTE_COST * space.objects.lines.shape[1]
 
 
-@inline
+@njit(forceinline=True)
 def _group_cost(collector: Collector) -> float:
     return GROUP_COST + GROUP_COST_AN_EXAMPLE * collector.m
 
 
-@inline
+@njit(forceinline=True)
 def _forecast(walk: Walk, budget: float, measured: float) -> float:
     """The cost of the whole traversal if nothing better is found, from a sample of leaves."""
     collector, nodes = walk.collector, walk.tree.nodes
@@ -54,63 +53,63 @@ def _forecast(walk: Walk, budget: float, measured: float) -> float:
     samples = budget / (group_cost * len(nodes.origin) + SAMPLE_COST)
     samples = int(min(max(samples, FEWEST_SAMPLES), MOST_SAMPLES))
     # A candidate that joins the front costs a scan just as much, and far more than its fetch.
-    wasted = max(1 - (collector.depth > 0) * collector.log.size / max(measured, 1.0), 0.0)
+    wasted = max(1 - (collector.depth > 0) * collector.candidates.size / max(measured, 1.0), 0.0)
     cost, tried = 0.0, 0
     for i in range(samples):
         leaf = walk.tree.ground.leaf[(2 * i + 1) * rows // (2 * samples)]
         if leaf != NONE:
             size, before = nodes.size[leaf], walk.groups_read
-            candidates = call(collector.parts.advance, walk, 0, 0.0, leaf)
+            survivors = try_leaf(walk, leaf)
             tried += 1
-            if candidates != NONE:
+            if survivors != NONE:
                 lanes = (walk.groups_read - before) * group_cost
-                lanes += wasted * candidates * _candidate_cost(collector)
+                lanes += wasted * survivors * _refining_cost(collector)
                 cost += lanes / min(size, LANES) + NODE_COST / size
     return cost / max(tried, 1) * collector.job.scope.size
 
 
-@inline
+@njit(forceinline=True)
 def _has_first_results(walk: Walk) -> bool:
     """Whether a skyline's first `limit` members are final: nothing unread has so small a sum."""
-    collector, log = walk.collector, walk.collector.log
-    if log.size < collector.goal.limit:
+    collector, found = walk.collector, walk.collector.candidates
+    if found.size < collector.goal.limit:
         return False
-    call(collector.parts.finish, collector)
-    if log.listed < collector.goal.limit:
+    collector.parts.finish(collector)
+    if found.listed < collector.goal.limit:
         return False
-    last = log.lines[log.order[log.listed - 1], SCORE]
+    last = found.lines[found.order[found.listed - 1], SCORE]
     return above_any_rounding(last, collector.m) < walk.heap.keys[0]
 
 
-@inline
+@njit(forceinline=True)
 def _fresh_walk(collector: Collector) -> Walk:
-    if not collector.walk:
-        collector.walk = address_of(new_walk(collector))
-    walk = record_at(collector.walk, Walk)
+    if not present(collector.walk):
+        collector.walk = new_walk(collector)
+    walk = collector.walk
     walk.reads = walk.groups_read = walk.spare_table = walk.heap.size = 0
     walk.tables_used, walk.waiting[0, NODE] = 1, NONE
     walk.sweeping, walk.first_stage = False, 1
     locate(walk.probe, walk.tree, collector)
-    if collector.parts.narrow:
+    if present(collector.parts.narrow):
         lay_tube(walk.tube, walk.probe, collector)
     begin(collector)
     return walk
 
 
-@Part
-def start(collector: Collector) -> int:
-    """Search best first. Returns 1 if so much is left that it is better read in a sweep."""
+@njit
+def start(collector: Collector) -> bool:
+    """Search best first. Returns True if so much is left that it is better read in a sweep."""
     walk, scope, goal, m = _fresh_walk(collector), collector.job.scope, collector.goal, collector.m
     scan_cost = scope.passing * m * collector.job.space.cost + len(scope.eligible) * ROW_COST
     partial, on_trial = goal.depth == 1 and goal.limit != UNLIMITED, scope.trial < np.inf
     best_first = BEST_FIRST_SHARE * walk.tree.nodes.header[NODES_USED]
     before, next_look = collector.counters[DISTANCES], FIRST_LOOK
     while True:
-        call(collector.parts.advance, walk, 2 + int(walk.reads * READS_GROWTH), np.inf, NONE)
+        collector.parts.advance(walk, 2 + int(walk.reads * READS_GROWTH), np.inf)
         if not walk.heap.size:
-            return 0
+            return False
         measured = (collector.counters[DISTANCES] - before) / m
-        work = measured * _candidate_cost(collector) + walk.reads * NODE_COST
+        work = measured * _refining_cost(collector) + walk.reads * NODE_COST
         work += walk.groups_read * _group_cost(collector)
         may_sweep = not partial and walk.reads > best_first and walk.groups_read > scope.patience
         # The nearest leaves come first, so by now the collector rules out much of what it will.
@@ -119,29 +118,30 @@ def start(collector: Collector) -> int:
             on_trial, allowed = False, MARGIN * scan_cost
             at_worst = work / walk.reads * walk.tree.nodes.header[NODES_USED]
             if at_worst > allowed and _forecast(walk, SAMPLE_SHARE * scan_cost, measured) > allowed:
-                return call(collector.parts.scan, collector)
+                return collector.parts.scan(collector)
         if partial and walk.reads >= next_look:
             next_look = int(walk.reads * LOOK_GROWTH)
             if _has_first_results(walk):
-                return 0
+                return False
         if may_sweep:
-            return 1
+            return True
 
 
-@Part
-def sweep(collectors: Int64s) -> None:
+@njit
+def sweep(first: Collector, count: int) -> None:
     """Finish these traversals in the order of the tables, in step, so that they share each read."""
-    for i in range(len(collectors)):
-        walk = record_at(record_at(collectors[i], Collector).walk, Walk)
+    collector = first
+    for _ in range(count):
+        walk, collector = collector.walk, collector.next
         heap, walk.sweeping = walk.heap, True
         waiting, heap.size = heap.size, 0
         for place in range(waiting):
             push(heap, sweep_key(walk, heap.items[place]), heap.items[place])
-    nodes = walk.tree.nodes
+    nodes = first.tree.nodes
     stride = SWEEP_BYTES / (nodes.entries.shape[1] * len(nodes.codes) * nodes.codes.strides[1] + 1)
     stride, key = max(stride, 1 / nodes.codes.shape[2]), 0.0
     while key < nodes.header[BOXES_USED]:
-        key += stride
-        for i in range(len(collectors)):
-            collector = record_at(collectors[i], Collector)
-            call(collector.parts.advance, record_at(collector.walk, Walk), UNLIMITED, key, NONE)
+        key, collector = key + stride, first
+        for _ in range(count):
+            collector.parts.advance(collector.walk, UNLIMITED, key)
+            collector = collector.next

@@ -7,8 +7,17 @@ an offset takes off again what the rounding may add to a gap.
 import numpy as np
 
 from pmjit.compiled.access import load_half, peek, prefetch, store
-from pmjit.compiled.jit import inline
-from pmjit.compiled.lanes import Lanes, bits_as, cast, largest, magnitude, rounded, spread, summed
+from pmjit.compiled.jit import njit
+from pmjit.compiled.lanes import (
+    Lanes,
+    bits_as,
+    broadcast,
+    cast,
+    largest,
+    magnitude,
+    rounded,
+    summed,
+)
 from pmjit.search.traverse.tube import reaches_for
 from pmjit.search.traverse.walk import (
     FACTOR,
@@ -27,12 +36,12 @@ PRODUCT_DOUBT = CODE_LIMIT / 2 + 4  # of each term: half a code, and a little fo
 FRACTION_BITS, BIAS = 23, 127  # of a float32
 
 
-@inline
+@njit(forceinline=True)
 def _from_origin(examples: Array, j: int, origins: Array, leaf: int, group: int) -> Lanes:
     return load_half(examples, (j, group * GROUP)) - load_half(origins, (group, leaf, 0))
 
 
-@inline
+@njit(forceinline=True)
 def _above_root(square: float) -> tuple[float, float]:
     """A power of two between the root and three times that, and its inverse."""
     exponent = (bits_as(square, np.int32) >> (FRACTION_BITS + 1)) - BIAS // 2 + 1
@@ -40,7 +49,7 @@ def _above_root(square: float) -> tuple[float, float]:
     return bits_as(np.int32(power), np.float32), bits_as(np.int32(inverse), np.float32)
 
 
-@inline
+@njit(forceinline=True)
 def scale_to_grids(walk: Walk, first: int, last: int) -> None:
     """For |p - step c|² = |p|² - 2 step p·c + step² |c|². Only the product sees p rounded.
 
@@ -76,7 +85,7 @@ def scale_to_grids(walk: Walk, first: int, last: int) -> None:
             terms[i, j, OFFSET] = square * np.float32(1 - SQUARE_ROUNDING) - scale * length * doubt
 
 
-@inline
+@njit(forceinline=True)
 def round_to_grids(walk: Walk, first: int, last: int, sums: bool) -> None:
     """For L1, if `sums`, or else L-infinity.
 
@@ -91,7 +100,7 @@ def round_to_grids(walk: Walk, first: int, last: int, sums: bool) -> None:
             continue
         previous, step = leaf, peek(nodes.step, (leaf,))
         for j in range(m):
-            beyond = doubt = spread(0, np.float32, GROUP)
+            beyond = doubt = broadcast(0, np.float32, GROUP)
             for group in range(first, last):
                 exact = _from_origin(examples, j, origins, leaf, group) * (np.float32(1) / step)
                 clamped = min(max(exact, -limit), limit)

@@ -1,12 +1,12 @@
-"""Reading the blocks of leaves that a traversal has listed, and passing on their candidates."""
+"""Reading the blocks of leaves that a traversal has listed, and passing on the survivors."""
 
 from pmjit.compiled.access import load, peek, prefetch, store
 from pmjit.compiled.bits import count_bits, first_lanes, lowest_bit
-from pmjit.compiled.jit import inline, routine
-from pmjit.compiled.parts import call
+from pmjit.compiled.jit import njit
+from pmjit.compiled.records import present
 from pmjit.search.collect.collector import load_criteria
-from pmjit.search.collect.front import OBJECTS, QUICK
-from pmjit.search.scan import SIFTED, UNTRIED, settle_waiting
+from pmjit.search.collect.front import FOR_OBJECTS, QUICK
+from pmjit.search.scan import PRUNED, UNTRIED, refine_waiting
 from pmjit.search.traverse.probe import as_distances
 from pmjit.search.traverse.walk import ALIVE, LINES_ON_LISTING, NODE, RUN, WIDEST_STAGE, Walk
 from pmjit.structs import CACHE_LINE, LANES, Array, Objects
@@ -14,11 +14,11 @@ from pmjit.structs import CACHE_LINE, LANES, Array, Objects
 # The first stage widens while it keeps more than the one share of the blocks, and so on.
 MOST_KEPT, FEWEST_KEPT = 0.7, 0.3
 STAGE_SHARE = 5  # A later stage adds about a fifth to the groups that have been read.
-ROW_HEAD_START = 512  # bytes of a candidate
-OFFSET_LAG = 6  # Where objects vary in size, so many candidates pass while an offset arrives.
+ROW_HEAD_START = 512  # bytes of a survivor
+OFFSET_LAG = 6  # Where objects vary in size, so many survivors pass while an offset arrives.
 
 
-@inline
+@njit(forceinline=True)
 def list_block(walk: Walk, leaf: int, run: int) -> None:
     nodes, block = walk.tree.nodes, walk.blocks[walk.blocks_used]
     block[NODE], block[RUN] = leaf, run
@@ -29,33 +29,35 @@ def list_block(walk: Walk, leaf: int, run: int) -> None:
     walk.blocks_used += 1
 
 
-@routine
-def _sift_block(walk: Walk, i: int, effort: int) -> int:
-    """The lanes of a block that its gaps do not rule out."""
+@njit
+def _prune_block(walk: Walk, i: int, effort: int) -> int:
+    """The lanes of a block that its bounds do not rule out."""
     collector, bounds, alive = walk.collector, walk.bounds, peek(walk.blocks, (i, ALIVE))
     error = peek(walk.tree.nodes.error, (peek(walk.blocks, (i, NODE)),))
     for j in range(collector.m):
-        store(bounds, (1 + j, 0), as_distances(walk.probe, load(walk.gaps, (i, j, 0)), error))
-    if collector.parts.bend:
-        call(collector.parts.bend, bounds, collector.m)
-    return call(collector.parts.sift, collector, bounds, collector.floors, alive, effort)
+        store(
+            bounds, (1 + j, 0), as_distances(walk.probe, load(walk.sketch_bounds, (i, j, 0)), error)
+        )
+    if present(collector.parts.chord_to_arc):
+        collector.parts.chord_to_arc(bounds, collector.m)
+    return collector.parts.prune(collector, bounds, collector.floors, alive, effort)
 
 
-@inline
+@njit(forceinline=True)
 def _drop_dead_blocks(walk: Walk) -> None:
     blocks, kept = walk.blocks, 0
     for i in range(walk.blocks_used):
-        alive = _sift_block(walk, i, QUICK)
+        alive = _prune_block(walk, i, QUICK)
         if alive:
             blocks[kept, NODE], blocks[kept, RUN] = blocks[i, NODE], blocks[i, RUN]
             blocks[kept, ALIVE] = alive
             for j in range(walk.collector.m):
-                store(walk.gaps, (kept, j, 0), load(walk.gaps, (i, j, 0)))
+                store(walk.sketch_bounds, (kept, j, 0), load(walk.sketch_bounds, (i, j, 0)))
             kept += 1
     walk.blocks_used = kept
 
 
-@inline
+@njit(forceinline=True)
 def _compare_in_stages(walk: Walk) -> None:
     """Read all groups of axes, for the blocks that are still alive after the earlier ones."""
     origin, first, width = walk.tree.nodes.origin, 0, walk.first_stage
@@ -65,7 +67,7 @@ def _compare_in_stages(walk: Walk) -> None:
             for i in range(before):
                 prefetch(origin, (group, peek(walk.blocks, (i, NODE)), 0))
         walk.groups_read += before * (last - first)
-        call(walk.collector.parts.compare, walk, first, last)
+        walk.collector.parts.compare(walk, first, last)
         if last < len(origin) and not walk.tube.balls:
             _drop_dead_blocks(walk)
         if first == 0 and walk.blocks_used < FEWEST_KEPT * before:
@@ -75,11 +77,11 @@ def _compare_in_stages(walk: Walk) -> None:
         first, width = last, min(1 + last // STAGE_SHARE, WIDEST_STAGE)
 
 
-@inline
-def _candidates(walk: Walk, i: int, rows: Array) -> int:
+@njit(forceinline=True)
+def _survivors(walk: Walk, i: int, rows: Array) -> int:
     """The lanes of a block that need their distances, once all its axes are read."""
     collector = walk.collector
-    alive = lanes = _sift_block(walk, i, QUICK if walk.filtered else OBJECTS)
+    alive = lanes = _prune_block(walk, i, QUICK if walk.filtered else FOR_OBJECTS)
     if not walk.filtered:
         return alive
     while lanes:
@@ -87,32 +89,33 @@ def _candidates(walk: Walk, i: int, rows: Array) -> int:
         lanes &= lanes - 1
         alive ^= (not collector.job.scope.eligible[rows[lane]]) << lane
     load_criteria(collector, rows, alive)
-    sift = collector.parts.sift
-    return alive and call(sift, collector, walk.bounds, collector.criteria, alive, OBJECTS)
+    return alive and collector.parts.prune(
+        collector, walk.bounds, collector.criteria, alive, FOR_OBJECTS
+    )
 
 
-@inline
+@njit(forceinline=True)
 def _prefetch_lines(lines: Array, first: int, count: int) -> None:
     for byte in range(0, min(count * lines.shape[1], ROW_HEAD_START) + CACHE_LINE - 1, CACHE_LINE):
         prefetch(lines, (first, byte))
 
 
-@inline
+@njit(forceinline=True)
 def _prefetch_span(objects: Objects, row: int) -> None:
     first, last = objects.offsets[row], objects.offsets[row + 1]
     _prefetch_lines(objects.lines, first, last - first)
 
 
-@routine
-def settle_candidates(walk: Walk) -> None:
+@njit
+def _refine_survivors(walk: Walk) -> None:
     collector, objects = walk.collector, walk.tree.space.objects
     if len(objects.offsets):
         for i in range(max(collector.waiting - OFFSET_LAG, 0), collector.waiting):
             _prefetch_span(objects, collector.rows[i])
-    settle_waiting(collector, UNTRIED if walk.tree.sketch.pivots else SIFTED)
+    refine_waiting(collector, UNTRIED if walk.tree.sketch.pivots else PRUNED)
 
 
-@inline
+@njit(forceinline=True)
 def _enqueue(walk: Walk, row: int) -> None:
     """A short wait lets its values arrive in the cache."""
     collector, objects = walk.collector, walk.tree.space.objects
@@ -125,22 +128,23 @@ def _enqueue(walk: Walk, row: int) -> None:
     collector.rows[collector.waiting] = row
     collector.waiting += 1
     if collector.waiting == LANES:
-        settle_candidates(walk)
+        _refine_survivors(walk)
 
 
-@routine
+@njit
 def read_blocks(walk: Walk, in_earnest: bool) -> int:
-    """Returns the number of candidates. Unless `in_earnest`, it only counts them."""
+    """Returns the number of survivors. They are refined only if `in_earnest`."""
     _compare_in_stages(walk)
     blocks, entries, count = walk.blocks, walk.tree.nodes.entries, 0
     for i in range(walk.blocks_used):
         prefetch(entries, (blocks[i, NODE], blocks[i, RUN] * LANES))
     for i in range(walk.blocks_used):
         rows = entries[blocks[i, NODE], blocks[i, RUN] * LANES :]
-        alive = _candidates(walk, i, rows)
+        alive = _survivors(walk, i, rows)
         count += count_bits(alive)
         while alive and in_earnest:
             _enqueue(walk, rows[lowest_bit(alive)])
             alive &= alive - 1
     walk.blocks_used = 0
+    _refine_survivors(walk)
     return count

@@ -1,14 +1,15 @@
 """How each norm bounds a block: boxes in float32, and codes in integers."""
 
 from functools import cache
+from typing import Any
 
 import numpy as np
 
-from pmjit.compiled.access import flat, load, load_pairs, peek, prefetch, spread_pair, store
-from pmjit.compiled.jit import inline
-from pmjit.compiled.lanes import Lanes, cast, magnitude, pair_products, spread, unpair
-from pmjit.compiled.parts import Part, call
-from pmjit.kernels import box_gaps
+from pmjit.compiled.access import broadcast_pair, flat, load, load_pairs, peek, prefetch, store
+from pmjit.compiled.jit import njit
+from pmjit.compiled.lanes import Lanes, broadcast, cast, magnitude, pair_products, unpair
+from pmjit.compiled.records import present
+from pmjit.kernels import box_bounds
 from pmjit.search.traverse.grid import round_to_grids, scale_to_grids
 from pmjit.search.traverse.probe import as_distances
 from pmjit.search.traverse.tube import BALLS, inside
@@ -21,34 +22,34 @@ DENSE, WIDE = 1.2, 4  # ...unless they span less than DENSE times their number, 
 
 
 @cache
-def box_part(norm: int) -> Part:
+def box_part(norm: int) -> Any:
     def bound_boxes(walk: Walk, node: int, run: int, table: int) -> None:
         """Fill a table with the bounds of a run of an inner node's children."""
         nodes, probe, collector = walk.tree.nodes, walk.probe, walk.collector
         boxes, bounds, m = nodes.boxes[nodes.box_table[node]], walk.tables[table], collector.m
         has_balls = walk.tube.balls == BALLS
         for point in range(BALLS if has_balls else m):
-            gaps = spread(0, np.float32, LANES)  # should its ball come into use
+            lengths = broadcast(0, np.float32, LANES)  # should its ball come into use
             if point < m or walk.tube.in_use >> point & 1:
-                gaps = box_gaps(boxes, run * LANES, probe.points[point], norm)
+                lengths = box_bounds(boxes, run * LANES, probe.points[point], norm)
             if point < m:
-                store(bounds, (1 + point, 0), as_distances(probe, gaps, 0.0))
+                store(bounds, (1 + point, 0), as_distances(probe, lengths, 0.0))
             if has_balls:
-                store(bounds, (1 + m + point, 0), gaps)
-        if collector.parts.bend:
-            call(collector.parts.bend, bounds, m)
+                store(bounds, (1 + m + point, 0), lengths)
+        if present(collector.parts.chord_to_arc):
+            collector.parts.chord_to_arc(bounds, m)
 
     bound_boxes.__qualname__ = f"bound_boxes_{norm}"
-    return Part(bound_boxes)
+    return njit(bound_boxes)
 
 
-@inline
+@njit(forceinline=True)
 def _place(blocks: Array, i: int, runs: int) -> int:
     """A listed block's number among all, within one group of axes."""
     return peek(blocks, (i, NODE)) * runs + peek(blocks, (i, RUN))
 
 
-@inline
+@njit(forceinline=True)
 def _fetch(walk: Walk, i: int, first: int, last: int) -> None:
     nodes, codes = walk.tree.nodes, flat(walk.tree.nodes.codes)
     place, size = _place(walk.blocks, i, nodes.codes.shape[2]), nodes.codes.shape[3]
@@ -59,7 +60,7 @@ def _fetch(walk: Walk, i: int, first: int, last: int) -> None:
             prefetch(codes, (start + pair * PAIR_LANES,))
 
 
-@inline
+@njit(forceinline=True)
 def _start_fetching(walk: Walk, first: int, last: int) -> int:
     """Returns how many blocks need fetching ahead. The CPU sees long reads in a row coming."""
     blocks, count, runs = walk.blocks, walk.blocks_used, walk.tree.nodes.codes.shape[2]
@@ -69,24 +70,24 @@ def _start_fetching(walk: Walk, first: int, last: int) -> int:
     return 0 if in_a_row and last - first >= WIDE else count
 
 
-@inline
+@njit(forceinline=True)
 def _squared_lengths(squares: Array, groups: int, leaf: int, run: int) -> Lanes:
     """Of a block's codes, over the first so many groups."""
     return cast(load(squares, (groups - 1, leaf, run * LANES)), np.float32) * (groups * SQUARE_UNIT)
 
 
-@inline
+@njit(forceinline=True)
 def _add_products(terms: Array, line: int, j: int, products: Lanes, rest: Lanes) -> Lanes:
     offset = rest + peek(terms, (line, j, OFFSET))
     return cast(products, np.float32) * peek(terms, (line, j, FACTOR)) + offset
 
 
-@Part
+@njit
 def compare_squares(walk: Walk, first: int, last: int) -> None:
-    """Add these groups to the gaps of all blocks, and keep the blocks that reach into the tube."""
+    """Add these groups to the bounds of all blocks, and keep those that reach into the tube."""
     scattered = _start_fetching(walk, first, last)
     scale_to_grids(walk, first, last)
-    nodes, blocks, gaps, m = walk.tree.nodes, walk.blocks, walk.gaps, walk.collector.m
+    nodes, blocks, bounds, m = walk.tree.nodes, walk.blocks, walk.sketch_bounds, walk.collector.m
     codes, points, terms = flat(nodes.codes), flat(walk.grid_points), walk.grid_terms
     runs, size, plane = nodes.codes.shape[2], nodes.codes.shape[3], nodes.codes.strides[0]
     count, balls, width = walk.blocks_used, walk.tube.balls, (last - first) * GROUP
@@ -102,33 +103,35 @@ def compare_squares(walk: Walk, first: int, last: int) -> None:
         squares = squares * (peek(nodes.step, (leaf,)) * peek(nodes.step, (leaf,)))
         start, example = (leaf * runs + run) * size, line * walk.grid_points.shape[1]
         for j in range(0, m - 1, 2):  # Two examples share each load.
-            along_a = along_b = spread(0, np.int32, LANES)
+            along_a = along_b = broadcast(0, np.int32, LANES)
             for group in range(first, last):
                 byte, axis = group * plane + start, example + j * width + (group - first) * GROUP
                 for _ in range(size // PAIR_LANES):
                     pairs = cast(load_pairs(codes, (byte,)), np.int16)
-                    along_a = along_a + pair_products(pairs, spread_pair(points, (axis,)))
-                    along_b = along_b + pair_products(pairs, spread_pair(points, (axis + width,)))
+                    along_a = along_a + pair_products(pairs, broadcast_pair(points, (axis,)))
+                    along_b = along_b + pair_products(
+                        pairs, broadcast_pair(points, (axis + width,))
+                    )
                     byte, axis = byte + PAIR_LANES, axis + 2
             to_a = _add_products(terms, line, j, along_a, squares)
             to_b = _add_products(terms, line, j + 1, along_b, squares)
             if first:
-                to_a, to_b = to_a + load(gaps, (i, j, 0)), to_b + load(gaps, (i, j + 1, 0))
-            store(gaps, (kept, j, 0), to_a)
-            store(gaps, (kept, j + 1, 0), to_b)
+                to_a, to_b = to_a + load(bounds, (i, j, 0)), to_b + load(bounds, (i, j + 1, 0))
+            store(bounds, (kept, j, 0), to_a)
+            store(bounds, (kept, j + 1, 0), to_b)
             if balls:
                 alive &= inside(walk.tube, walk.reaches, line, to_a, to_b)
         if m & 1:
-            along_a, j = spread(0, np.int32, LANES), m - 1
+            along_a, j = broadcast(0, np.int32, LANES), m - 1
             for group in range(first, last):
                 byte, axis = group * plane + start, example + j * width + (group - first) * GROUP
                 for _ in range(size // PAIR_LANES):
                     pairs = cast(load_pairs(codes, (byte,)), np.int16)
-                    along_a = along_a + pair_products(pairs, spread_pair(points, (axis,)))
+                    along_a = along_a + pair_products(pairs, broadcast_pair(points, (axis,)))
                     byte, axis = byte + PAIR_LANES, axis + 2
             to_a = _add_products(terms, line, j, along_a, squares)
-            to_a = to_a + load(gaps, (i, j, 0)) if first else to_a
-            store(gaps, (kept, j, 0), to_a)
+            to_a = to_a + load(bounds, (i, j, 0)) if first else to_a
+            store(bounds, (kept, j, 0), to_a)
             if balls:
                 alive &= to_a <= peek(walk.reaches, (line, 0))
         blocks[kept, NODE], blocks[kept, RUN], blocks[kept, ALIVE] = leaf, run, alive
@@ -137,16 +140,21 @@ def compare_squares(walk: Walk, first: int, last: int) -> None:
 
 
 @cache
-def code_part(norm: int) -> Part:
+def code_part(norm: int) -> Any:
     if norm == L2:
         return compare_squares
     sums = norm == L1
 
     def compare(walk: Walk, first: int, last: int) -> None:
-        """Add these groups to the gaps of all blocks."""
+        """Add these groups to the bounds of all blocks."""
         scattered = _start_fetching(walk, first, last)
         round_to_grids(walk, first, last, sums)
-        nodes, blocks, gaps, m = walk.tree.nodes, walk.blocks, walk.gaps, walk.collector.m
+        nodes, blocks, bounds, m = (
+            walk.tree.nodes,
+            walk.blocks,
+            walk.sketch_bounds,
+            walk.collector.m,
+        )
         codes, points, count = flat(nodes.codes), walk.grid_points, walk.blocks_used
         runs, size, plane = nodes.codes.shape[2], nodes.codes.shape[3], nodes.codes.strides[0]
         previous, line = NONE, 0
@@ -156,22 +164,22 @@ def code_part(norm: int) -> Part:
             if i + AHEAD < scattered:
                 _fetch(walk, i + AHEAD, first, last)
             for j in range(m):
-                totals = spread(0, np.int16, PAIR_LANES)
+                totals = broadcast(0, np.int16, PAIR_LANES)
                 for group in range(first, last):
                     byte = group * plane + own * size
                     axis = (j * (last - first) + group - first) * GROUP
                     for _ in range(size // PAIR_LANES):
                         pairs = cast(load_pairs(codes, (byte,)), np.int16)
-                        steps = magnitude(pairs - spread_pair(points, (line, axis)))
+                        steps = magnitude(pairs - broadcast_pair(points, (line, axis)))
                         totals = totals + steps if sums else max(totals, steps)
                         byte, axis = byte + PAIR_LANES, axis + 2
                 even, odd = unpair(totals)
                 found = cast(even + odd if sums else max(even, odd), np.float32)
                 found = found * peek(nodes.step, (leaf,)) + peek(walk.grid_terms, (line, j, OFFSET))
                 if first:
-                    earlier = load(gaps, (i, j, 0))
+                    earlier = load(bounds, (i, j, 0))
                     found = found + earlier if sums else max(found, earlier)
-                store(gaps, (i, j, 0), found)
+                store(bounds, (i, j, 0), found)
 
     compare.__qualname__ = f"compare_{norm}"
-    return Part(compare)
+    return njit(compare)

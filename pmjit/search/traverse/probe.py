@@ -5,15 +5,13 @@ import math
 import numpy as np
 
 from pmjit.compiled.access import load, store
-from pmjit.compiled.arena import new, zeros
-from pmjit.compiled.jit import inline
-from pmjit.compiled.lanes import Lanes, root, spread
-from pmjit.compiled.parts import Part
+from pmjit.compiled.arena import Arena, new, zeros
+from pmjit.compiled.jit import njit
+from pmjit.compiled.lanes import Lanes, broadcast, root
 from pmjit.compiled.records import Record
 from pmjit.metrics import EARTH_RADIUS_KM
 from pmjit.search.collect.collector import Collector
 from pmjit.search.collect.front import FLOAT32_ROUNDING
-from pmjit.space.measure import measure
 from pmjit.structs import (
     COORDINATE_LIMIT,
     DISTANCES,
@@ -47,17 +45,17 @@ class Probe(Record):
     to_pivots: Float64s
 
 
-@inline
-def new_probe(memory: int, tree: Tree, points: int) -> Probe:
-    probe, axes = new(memory, Probe), len(tree.nodes.origin) * GROUP
-    probe.points = zeros(memory, (points, axes), np.float32)
-    probe.to_pivots = zeros(memory, (tree.sketch.pivots,), np.float64)
+@njit(forceinline=True)
+def new_probe(arena: Arena, tree: Tree, points: int) -> Probe:
+    probe, axes = new(arena, Probe), len(tree.nodes.origin) * GROUP
+    probe.points = zeros(arena, (points, axes), np.float32)
+    probe.to_pivots = zeros(arena, (tree.sketch.pivots,), np.float64)
     probe.norm, probe.unit = tree.sketch.norm, tree.sketch.unit
     probe.shrink = 1 - tree.space.slack * (2 + axes / AXES_A_SLACK)
     return probe
 
 
-@inline
+@njit(forceinline=True)
 def locate(probe: Probe, tree: Tree, collector: Collector) -> None:
     """Place the examples. Rounding grows with the distance from the origin, so note the longest."""
     space, sketch, queries = collector.job.space, tree.sketch, collector.job.queries
@@ -66,7 +64,7 @@ def locate(probe: Probe, tree: Tree, collector: Collector) -> None:
         example, length = collector.query * collector.m + j, 0.0
         if sketch.pivots:
             pivots = tree.pivots[: sketch.pivots]
-            measure(space.exact, space.objects, pivots, queries.examples, example, probe.to_pivots)
+            space.exact(space.objects, pivots, queries.examples, example, probe.to_pivots)
         for axis in range(sketch.own + sketch.pivots):
             if axis < sketch.own:
                 value = queries.coordinates[example, axis] / sketch.unit
@@ -85,24 +83,24 @@ def locate(probe: Probe, tree: Tree, collector: Collector) -> None:
         probe.error = min(share * longest + space.floor / sketch.unit + SMALLEST_GAP, USELESS_ERROR)
 
 
-@inline
+@njit(forceinline=True)
 def as_distances(probe: Probe, gaps: Lanes, error: float) -> Lanes:
     """`error` is that of the codes behind the gaps."""
     lengths = root(max(gaps, 0)) if probe.norm == L2 else gaps
     return min(max(lengths * probe.shrink - (probe.error + error), 0) * probe.unit, FAR)
 
 
-@inline
+@njit(forceinline=True)
 def _arcsine(x: Lanes, rest: float) -> Lanes:
     """No term of the series is negative: with no `rest` this is too low, and with it too high."""
-    total = spread(rest, np.float32, LANES)
+    total = broadcast(rest, np.float32, LANES)
     for coefficient in ARCSINE:
         total = total * x * x + coefficient
     return total * x
 
 
-@Part
-def bend(bounds: Float32s2D, m: int) -> None:
+@njit
+def chord_to_arc(bounds: Float32s2D, m: int) -> None:
     """From chords through the earth to arcs over it. Far arcs are measured from the antipode."""
     for row in range(1, 1 + m):
         sine = min(load(bounds, (row, 0)) * (0.5 / EARTH_RADIUS_KM), 1)

@@ -3,7 +3,7 @@
 Take examples D apart, and an object at distances u and v from them. Its squared distance to the
 point at t on the segment between them is (1-t)u² + tv² - t(1-t)D². So limits on u and v put it in a
 ball around that point, and all that can still be a result lies in a row of such balls: the tube.
-One example with a ceiling has one ball. Lengths are in the sketch's unit.
+One example with a threshold has one ball. Lengths are in the sketch's unit.
 """
 
 import math
@@ -11,12 +11,11 @@ import math
 import numpy as np
 
 from pmjit.compiled.access import load, load_half, peek, store
-from pmjit.compiled.arena import new, zeros
+from pmjit.compiled.arena import Arena, new, zeros
 from pmjit.compiled.bits import count_bits, lowest_bit
-from pmjit.compiled.jit import inline, routine
-from pmjit.compiled.lanes import Lanes, bits_as, spread
-from pmjit.compiled.parts import Part
-from pmjit.compiled.records import Record
+from pmjit.compiled.jit import njit
+from pmjit.compiled.lanes import Lanes, bits_as, broadcast
+from pmjit.compiled.records import Record, present
 from pmjit.metrics import EARTH_RADIUS_KM
 from pmjit.search.collect.collector import UNDERFLOW, Collector
 from pmjit.search.job import MAXIMUM
@@ -41,23 +40,23 @@ class Tube(Record):
     steps: int
     stairs: Float64s2D  # (MAX_STAIRS, 2): a staircase of (u, v), rounded up, by rising u
     members_seen: int
-    ceiling_seen: float
+    threshold_seen: float
 
 
-@inline
-def new_tube(memory: int, axes: int) -> Tube:
-    tube = new(memory, Tube)
-    tube.places = zeros(memory, (HALF,), np.float32)
-    tube.spans = zeros(memory, (axes // GROUP,), np.float32)
-    tube.squares = zeros(memory, (BALLS,), np.float64)
-    tube.radii = zeros(memory, (HALF,), np.float32)
-    tube.stairs = zeros(memory, (MAX_STAIRS, 2), np.float64)
+@njit(forceinline=True)
+def new_tube(arena: Arena, axes: int) -> Tube:
+    tube = new(arena, Tube)
+    tube.places = zeros(arena, (HALF,), np.float32)
+    tube.spans = zeros(arena, (axes // GROUP,), np.float32)
+    tube.squares = zeros(arena, (BALLS,), np.float64)
+    tube.radii = zeros(arena, (HALF,), np.float32)
+    tube.stairs = zeros(arena, (MAX_STAIRS, 2), np.float64)
     for ball in range(1, BALLS):
         tube.places[ball] = 1.0 if ball == 1 else (ball - 1) / (BALLS - 1)
     return tube
 
 
-@inline
+@njit(forceinline=True)
 def lay_tube(tube: Tube, probe: Probe, collector: Collector) -> None:
     """Place the centres after the examples. Clamping bends the segment, and leaves no tube."""
     points, span = probe.points, 0.0
@@ -70,29 +69,29 @@ def lay_tube(tube: Tube, probe: Probe, collector: Collector) -> None:
                 points[ball, axis] = points[0, axis] + tube.places[ball] * gap
     tube.length = math.sqrt(span) * probe.shrink - 2 * probe.error
     tube.balls = BALLS if tube.length > 0 and not probe.clamped else int(collector.m == 1)
-    tube.steps, tube.members_seen, tube.ceiling_seen = 0, collector.front.added, np.inf
+    tube.steps, tube.members_seen, tube.threshold_seen = 0, collector.front.added, np.inf
     tube.in_use = (1 << BALLS) - 1
-    store(tube.radii, (0,), spread(np.inf, np.float32, HALF))
+    store(tube.radii, (0,), broadcast(np.inf, np.float32, HALF))
 
 
-@routine
+@njit
 def _chord(collector: Collector, probe: Probe, distance: float) -> float:
     """A distance as the sketch has it, rounded up."""
     distance = distance * (1 + collector.job.space.slack) + collector.job.space.floor
-    if collector.parts.bend:
+    if present(collector.parts.chord_to_arc):
         half_angle = min(distance / (2 * EARTH_RADIUS_KM), math.pi / 2)
         distance = 2 * EARTH_RADIUS_KM * math.sin(half_angle)
     return min(distance / probe.unit, USELESS_ERROR)
 
 
-@inline
+@njit(forceinline=True)
 def _tightest_place(tube: Tube, u: float, v: float) -> int:
     """Counted in balls along the segment."""
     t = 0.5 + (u - v) / tube.length * (u + v) / tube.length / 2
     return int(min(max(t, 0.0), 1.0) * (BALLS - 1) + 0.5)
 
 
-@routine
+@njit
 def _cover(tube: Tube, place: int, u: float, v: float) -> None:
     """Widen a ball to hold everything within u and v of the examples."""
     t, ball = place / (BALLS - 1), 0 if place == 0 else 1 if place == BALLS - 1 else place + 1
@@ -100,7 +99,7 @@ def _cover(tube: Tube, place: int, u: float, v: float) -> None:
     tube.squares[ball] = max(tube.squares[ball], max(square, 0.0))
 
 
-@inline
+@njit(forceinline=True)
 def _add_stair(tube: Tube, u: float, v: float) -> bool:
     stairs, count = tube.stairs, tube.steps
     first, after = 0, count
@@ -121,7 +120,7 @@ def _add_stair(tube: Tube, u: float, v: float) -> bool:
     return True
 
 
-@inline
+@njit(forceinline=True)
 def _take_in_members(tube: Tube, probe: Probe, collector: Collector) -> bool:
     """Only those whose criteria are at the floors or better can speak for all objects."""
     front, changed = collector.front, False
@@ -136,7 +135,7 @@ def _take_in_members(tube: Tube, probe: Probe, collector: Collector) -> bool:
     return changed
 
 
-@inline
+@njit(forceinline=True)
 def _cover_staircase(tube: Tube) -> None:
     """What no stair dominates is nearest to an example, or inside a corner between two stairs."""
     stairs = tube.stairs
@@ -147,19 +146,21 @@ def _cover_staircase(tube: Tube) -> None:
         _cover(tube, _tightest_place(tube, u, v), u, v)
 
 
-@routine
+@njit
 def _alone(collector: Collector, probe: Probe, j: int, share: float) -> float:
-    """The distance to example j at which it takes up this share of the ceiling."""
+    """The distance to example j at which it takes up this share of the threshold."""
     goal = collector.goal
-    most = share * (collector.ceiling + UNDERFLOW) / (goal.weights[j] if len(goal.weights) else 1.0)
+    most = (
+        share * (collector.threshold + UNDERFLOW) / (goal.weights[j] if len(goal.weights) else 1.0)
+    )
     most = math.sqrt(most) if goal.squared else most
     # An arc is no shorter than its chord, and unlike it keeps a sum of distances a straight line.
     space = collector.job.space
     return (most * (1 + space.slack) + space.floor) / probe.unit
 
 
-@inline
-def _cover_ceiling(tube: Tube, probe: Probe, collector: Collector) -> bool:
+@njit(forceinline=True)
+def _cover_threshold(tube: Tube, probe: Probe, collector: Collector) -> bool:
     """Along a piece of a sum's border, the square of a ball is convex, so its ends are enough."""
     last = collector.m - 1
     u, v = _alone(collector, probe, 0, 1.0), _alone(collector, probe, last, 1.0)
@@ -179,24 +180,24 @@ def _cover_ceiling(tube: Tube, probe: Probe, collector: Collector) -> bool:
     return True
 
 
-@inline
+@njit(forceinline=True)
 def is_stale(tube: Tube, collector: Collector) -> bool:
-    news = collector.front.added != tube.members_seen or collector.ceiling != tube.ceiling_seen
+    news = collector.front.added != tube.members_seen or collector.threshold != tube.threshold_seen
     return news and tube.balls > 0
 
 
-@Part
-def narrow(tube: Tube, probe: Probe, collector: Collector) -> None:
+@njit(forceinline=True)
+def narrow_tube(tube: Tube, probe: Probe, collector: Collector) -> None:
     """Take in what the collector has found since the last call."""
     for ball in range(BALLS):
         tube.squares[ball] = NONE
-    if collector.ceiling < np.inf:
-        changed = _cover_ceiling(tube, probe, collector)
+    if collector.threshold < np.inf:
+        changed = _cover_threshold(tube, probe, collector)
     else:
         changed = _take_in_members(tube, probe, collector)
         if changed:
             _cover_staircase(tube)
-    tube.members_seen, tube.ceiling_seen = collector.front.added, collector.ceiling
+    tube.members_seen, tube.threshold_seen = collector.front.added, collector.threshold
     tube.in_use *= not changed
     for ball in range(tube.balls * changed):
         tube.in_use |= (tube.squares[ball] != NONE) << ball
@@ -205,10 +206,10 @@ def narrow(tube: Tube, probe: Probe, collector: Collector) -> None:
         tube.radii[ball] = radius / probe.shrink
 
 
-@inline
+@njit(forceinline=True)
 def touching(tube: Tube, table: Array, first_row: int) -> int:
     """The boxes that reach into some ball, given a row of squared gaps to each centre."""
-    room, balls = spread(np.inf, np.float32, LANES), tube.in_use
+    room, balls = broadcast(np.inf, np.float32, LANES), tube.in_use
     while balls:
         ball, balls = lowest_bit(balls), balls & (balls - 1)
         radius = peek(tube.radii, (ball,))
@@ -216,7 +217,7 @@ def touching(tube: Tube, table: Array, first_row: int) -> int:
     return room <= 0
 
 
-@inline
+@njit(forceinline=True)
 def reaches_for(tube: Tube, error: float, groups: int) -> Lanes:
     """For each ball, the most that (1-t)u² + tv² can be on these groups, for such codes."""
     radii, t = load_half(tube.radii, (0,)) + error, load_half(tube.places, (0,))
@@ -224,7 +225,7 @@ def reaches_for(tube: Tube, error: float, groups: int) -> Lanes:
     return radii * radii + widest * widest * CANCELLATION + t * (1 - t) * tube.spans[groups - 1]
 
 
-@inline
+@njit(forceinline=True)
 def inside(tube: Tube, reaches: Array, line: int, to_first: Lanes, to_second: Lanes) -> int:
     """The objects that lie in some ball, given their squared gaps to the two examples."""
     slope = to_first - to_second
@@ -232,7 +233,7 @@ def inside(tube: Tube, reaches: Array, line: int, to_first: Lanes, to_second: La
         ball = lowest_bit(tube.in_use)
         return to_first <= slope * peek(tube.places, (ball,)) + peek(reaches, (line, ball))
     # The first is not negative, so the largest can be found among integers, which is quicker.
-    room = bits_as(spread(peek(reaches, (line, 0)), np.float32, LANES), np.int32)
+    room = bits_as(broadcast(peek(reaches, (line, 0)), np.float32, LANES), np.int32)
     room = max(bits_as(slope + peek(reaches, (line, 1)), np.int32), room)
     for ball in range(2, BALLS):
         reach = slope * ((ball - 1) / (BALLS - 1)) + peek(reaches, (line, ball))

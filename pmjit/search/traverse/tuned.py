@@ -1,6 +1,6 @@
 """The traversal behind `method="auto"`, for every goal and every sketch.
 
-Nodes are read best first. Their entries are bounded 32 at a time and sifted by the collector.
+Nodes are read best first. Their entries are bounded 32 at a time and pruned by the collector.
 Objects skip the heap: those that survive wait in the collector for their true distances.
 """
 
@@ -10,12 +10,11 @@ from pmjit.compiled.access import peek, prefetch
 from pmjit.compiled.arena import lengthened
 from pmjit.compiled.bits import count_bits, first_lanes, lowest_bit
 from pmjit.compiled.heap import pop, push
-from pmjit.compiled.jit import inline, routine
-from pmjit.compiled.parts import Part, call
-from pmjit.search.collect.front import LEAVES, NO_FRONT, QUICK, THOROUGH, TOTAL
+from pmjit.compiled.jit import njit
+from pmjit.search.collect.front import FOR_LEAVES, NO_FRONT, QUICK, THOROUGH, TOTAL
 from pmjit.search.scan import ALIKE
-from pmjit.search.traverse.leaves import list_block, read_blocks, settle_candidates
-from pmjit.search.traverse.tube import BALLS, is_stale, touching
+from pmjit.search.traverse.leaves import list_block
+from pmjit.search.traverse.tube import BALLS, is_stale, narrow_tube, touching
 from pmjit.search.traverse.walk import ALIVE, MOST_BLOCKS, NODE, RUN, Walk
 from pmjit.structs import (
     BOUNDS,
@@ -31,15 +30,15 @@ from pmjit.structs import (
 STRICT_READS = 32  # After these the collector rules out much, and siblings are read together.
 
 
-@routine
+@njit
 def _open_boxes(walk: Walk, table: int, alive: int, effort: int) -> int:
     collector, bounds = walk.collector, walk.tables[table]
     if walk.tube.balls == BALLS:
         alive &= touching(walk.tube, bounds, 1 + collector.m)
-    return alive and call(collector.parts.sift, collector, bounds, collector.floors, alive, effort)
+    return alive and collector.parts.prune(collector, bounds, collector.floors, alive, effort)
 
 
-@routine
+@njit
 def _best_lane(bounds: Array, alive: int) -> int:
     best, least = lowest_bit(alive), np.float32(np.inf)
     while alive:
@@ -50,7 +49,7 @@ def _best_lane(bounds: Array, alive: int) -> int:
     return best
 
 
-@inline
+@njit(forceinline=True)
 def sweep_key(walk: Walk, table: int) -> float:
     """Leaves go in the order of their parents' boxes, after the nodes high above have been read."""
     nodes, node, run = walk.tree.nodes, walk.waiting[table, NODE], walk.waiting[table, RUN]
@@ -60,19 +59,19 @@ def sweep_key(walk: Walk, table: int) -> float:
     return float(nodes.box_table[child]) if nodes.level[node] == 2 else -1.0
 
 
-@inline
+@njit(forceinline=True)
 def _use_spare_table(walk: Walk) -> None:
     """There is always another."""
-    walk.spare_table, memory = walk.waiting[walk.spare_table, NODE], walk.collector.job.memory
+    walk.spare_table, arena = walk.waiting[walk.spare_table, NODE], walk.collector.arena
     if walk.spare_table == NONE:
         if walk.tables_used == len(walk.tables):
-            walk.tables = lengthened(memory, walk.tables, 4 * walk.tables_used)
-            walk.waiting = lengthened(memory, walk.waiting, 4 * walk.tables_used)
+            walk.tables = lengthened(arena, walk.tables, 4 * walk.tables_used)
+            walk.waiting = lengthened(arena, walk.waiting, 4 * walk.tables_used)
         walk.spare_table, walk.waiting[walk.tables_used, NODE] = walk.tables_used, NONE
         walk.tables_used += 1
 
 
-@routine
+@njit
 def _queue(walk: Walk, table: int, alive: int) -> None:
     bounds, counters = walk.tables[table], walk.collector.counters
     walk.waiting[table, ALIVE] = alive
@@ -82,7 +81,7 @@ def _queue(walk: Walk, table: int, alive: int) -> None:
     counters[MAX_HEAP_SIZE] = max(counters[MAX_HEAP_SIZE], walk.heap.size)
 
 
-@inline
+@njit(forceinline=True)
 def _read_inner(walk: Walk, node: int) -> None:
     collector, size = walk.collector, walk.tree.nodes.size[node]
     points = (
@@ -94,7 +93,7 @@ def _read_inner(walk: Walk, node: int) -> None:
     prefetch(walk.tree.nodes.entries, (node, 0))
     for run in range((size + LANES - 1) // LANES):
         table = walk.spare_table
-        call(collector.parts.bound_boxes, walk, node, run, table)
+        collector.parts.bound_boxes(walk, node, run, table)
         alive = _open_boxes(walk, table, first_lanes(size - run * LANES), NO_FRONT)
         if alive:
             _use_spare_table(walk)
@@ -102,7 +101,7 @@ def _read_inner(walk: Walk, node: int) -> None:
             _queue(walk, table, alive)
 
 
-@routine
+@njit
 def _read(walk: Walk, siblings: Array, lanes: int, level: int) -> None:
     """Read the nodes in these lanes. The blocks of leaves are only listed, while there is room."""
     collector, nodes, bounded = walk.collector, walk.tree.nodes, 0
@@ -114,17 +113,17 @@ def _read(walk: Walk, siblings: Array, lanes: int, level: int) -> None:
         if level:
             _read_inner(walk, node)
         elif nodes.alike[node] and size:
-            call(collector.parts.settle, collector, nodes.entries[node, :size], ALIKE)
+            collector.parts.refine(collector, nodes.entries[node, :size], ALIKE)
         else:
             if walk.blocks_used * LANES + size > MOST_BLOCKS * LANES:
-                read_blocks(walk, True)
+                collector.parts.read_blocks(walk, True)
             for run in range((size + LANES - 1) // LANES):
                 list_block(walk, node, run)
             bounded += size
     collector.counters[BOUNDS] += bounded * collector.m
 
 
-@inline
+@njit(forceinline=True)
 def _read_next(walk: Walk) -> None:
     """One child of the best block, or all its leaves that are still worth it."""
     collector, nodes, table = walk.collector, walk.tree.nodes, pop(walk.heap)
@@ -132,7 +131,7 @@ def _read_next(walk: Walk) -> None:
     parent, start = walk.waiting[table, NODE], walk.waiting[table, RUN] * LANES
     level, bounds = nodes.level[parent] - 1, walk.tables[table]
     together = level == 0 and walk.reads > STRICT_READS
-    effort = LEAVES if together else QUICK
+    effort = FOR_LEAVES if together else QUICK
     chosen = alive = _open_boxes(walk, table, walk.waiting[table, ALIVE], effort)
     if alive and not together:
         chosen = 1 << (lowest_bit(alive) if walk.sweeping else _best_lane(bounds, alive))
@@ -141,46 +140,44 @@ def _read_next(walk: Walk) -> None:
     else:
         walk.spare_table, walk.waiting[table, NODE] = table, walk.spare_table
     if chosen and not together:
-        chosen = call(collector.parts.sift, collector, bounds, collector.floors, chosen, THOROUGH)
+        chosen = collector.parts.prune(collector, bounds, collector.floors, chosen, THOROUGH)
     _read(walk, nodes.entries[parent, start:], chosen, level)
 
 
-@inline
-def _try_leaf(walk: Walk, leaf: int) -> int:
+@njit(forceinline=True)
+def try_leaf(walk: Walk, leaf: int) -> int:
+    """How many of a leaf's first 32 objects would need a distance now; NONE if it is pruned."""
     nodes, parent, slot = walk.tree.nodes, walk.tree.nodes.parent[leaf], walk.tree.nodes.slot[leaf]
     if parent != NONE:
-        call(walk.collector.parts.bound_boxes, walk, parent, slot // LANES, walk.spare_table)
+        walk.collector.parts.bound_boxes(walk, parent, slot // LANES, walk.spare_table)
         if not _open_boxes(walk, walk.spare_table, 1 << slot % LANES, QUICK):
             return NONE
     if not nodes.alike[leaf]:
         list_block(walk, leaf, 0)
-    return read_blocks(walk, False)
+    return walk.collector.parts.read_blocks(walk, False)
 
 
-@Part
-def advance(walk: Walk, reads: int, key: float, leaf: int) -> int:
-    """Go on until so many nodes are read in all, or the heap holds nothing below `key`.
+@njit
+def narrow(walk: Walk) -> None:
+    narrow_tube(walk.tube, walk.probe, walk.collector)
 
-    No candidate is left waiting. Given a `leaf`, it reads nothing, but tells how many of the
-    leaf's first 32 objects would need a distance now, or NONE if the leaf would go unread.
-    As a part of its own, that would compile the reading of leaves again.
-    """
-    if leaf != NONE:
-        return _try_leaf(walk, leaf)
+
+@njit
+def advance(walk: Walk, reads: int, key: float) -> None:
+    """The heap loop: go on until so many nodes are read in all, or none is left below `key`."""
     collector, heap = walk.collector, walk.heap
     if not walk.reads:
-        root = collector.rows[:1]  # No candidate waits there yet.
+        root = collector.rows[:1]  # No object waits there yet.
         root[0] = walk.tree.nodes.header[ROOT]
         _read(walk, root, 1, walk.tree.nodes.level[root[0]])
     while True:
         pauses = not heap.size or walk.reads >= reads or heap.keys[0] >= key
         if walk.blocks_used and (pauses or not walk.sweeping):  # A sweep reads many at a time.
-            read_blocks(walk, True)
-        settle_candidates(walk)
+            collector.parts.read_blocks(walk, True)
         if is_stale(walk.tube, collector):
-            call(collector.parts.narrow, walk.tube, walk.probe, collector)
-        if heap.size and not walk.sweeping and heap.keys[0] > collector.bound_ceiling:
+            collector.parts.narrow(walk)
+        if heap.size and not walk.sweeping and heap.keys[0] > collector.bound_threshold:
             heap.size = 0
         if pauses or not heap.size:
-            return 0
+            return
         _read_next(walk)

@@ -4,8 +4,8 @@ import numpy as np
 
 from pmjit.compiled.arena import empty, new
 from pmjit.compiled.heap import Heap, new_heap
-from pmjit.compiled.jit import inline
-from pmjit.compiled.records import Record, record_at
+from pmjit.compiled.jit import njit
+from pmjit.compiled.records import Record, present
 from pmjit.search.collect.collector import Collector
 from pmjit.search.traverse.probe import Probe, new_probe
 from pmjit.search.traverse.tube import BALLS, Tube, new_tube
@@ -21,7 +21,7 @@ FIRST_TABLES = 64
 NODE, RUN, ALIVE = range(3)
 BLOCK_COLUMNS = 3
 
-# What turns a sum of integers into a gap.
+# What turns a sum of integers into a bound.
 FACTOR, OFFSET = range(2)
 
 
@@ -40,37 +40,38 @@ class Walk(Record):
     tables_used: int
     spare_table: int  # heads a list of those not in use, linked by their NODE
     waiting: Int64s2D
-    tables: Float32s3D  # (tables, rows, LANES): as in the front, then squared gaps to any balls
+    tables: Float32s3D  # (tables, rows, LANES): as in the front, then squares to any balls
 
     # Blocks of leaves are read together, a stage of axes at a time, so that memory can keep up.
     blocks_used: int
     blocks: Int64s2D
-    gaps: Float32s3D  # (blocks, m, LANES): over the axes read so far; under L2, squared
+    sketch_bounds: Float32s3D  # (blocks, m, LANES): over the axes read so far; under L2, squared
     first_stage: int  # its groups, which grow where it rules out little
     bounds: Float32s2D  # of the block in hand
     # For a stage, the examples on the grid of each block's leaf, and what turns their integer sums
-    # into gaps. The blocks of one leaf use the lines of its first.
+    # into bounds. The blocks of one leaf use the lines of its first.
     grid_points: Int16s2D  # (blocks, m * the stage's axes)
     grid_terms: Float32s3D  # (blocks, m, 2)
     reaches: Float32s2D  # (blocks, HALF): of the tube's balls
 
 
-@inline
+@njit(forceinline=True)
 def new_walk(collector: Collector) -> Walk:
     job, m = collector.job, collector.m
-    memory, tree = job.memory, record_at(job.tree, Tree)
-    axes, balls = len(tree.nodes.origin) * GROUP, BALLS if m == 2 and collector.parts.narrow else 0
-    walk = new(memory, Walk)
-    walk.collector, walk.tree, walk.heap = collector, tree, new_heap(memory)
-    walk.probe = new_probe(memory, tree, max(m, balls))
-    walk.tube = new_tube(memory, axes)
+    arena, tree = collector.arena, collector.tree
+    axes = len(tree.nodes.origin) * GROUP
+    balls = BALLS if m == 2 and present(collector.parts.narrow) else 0
+    walk = new(arena, Walk)
+    walk.collector, walk.tree, walk.heap = collector, tree, new_heap(arena)
+    walk.probe = new_probe(arena, tree, max(m, balls))
+    walk.tube = new_tube(arena, axes)
     walk.filtered = job.scope.passing < job.scope.size
-    walk.waiting = empty(memory, (FIRST_TABLES, BLOCK_COLUMNS), np.int64)
-    walk.tables = empty(memory, (FIRST_TABLES, 1 + m + balls, LANES), np.float32)
-    walk.blocks = empty(memory, (MOST_BLOCKS, BLOCK_COLUMNS), np.int64)
-    walk.gaps = empty(memory, (MOST_BLOCKS, m, LANES), np.float32)
-    walk.bounds = empty(memory, (1 + m, LANES), np.float32)
-    walk.grid_points = empty(memory, (MOST_BLOCKS, m * min(axes, WIDEST_STAGE * GROUP)), np.int16)
-    walk.grid_terms = empty(memory, (MOST_BLOCKS, m, 2), np.float32)
-    walk.reaches = empty(memory, (MOST_BLOCKS, HALF), np.float32)
+    walk.waiting = empty(arena, (FIRST_TABLES, BLOCK_COLUMNS), np.int64)
+    walk.tables = empty(arena, (FIRST_TABLES, 1 + m + balls, LANES), np.float32)
+    walk.blocks = empty(arena, (MOST_BLOCKS, BLOCK_COLUMNS), np.int64)
+    walk.sketch_bounds = empty(arena, (MOST_BLOCKS, m, LANES), np.float32)
+    walk.bounds = empty(arena, (1 + m, LANES), np.float32)
+    walk.grid_points = empty(arena, (MOST_BLOCKS, m * min(axes, WIDEST_STAGE * GROUP)), np.int16)
+    walk.grid_terms = empty(arena, (MOST_BLOCKS, m, 2), np.float32)
+    walk.reaches = empty(arena, (MOST_BLOCKS, HALF), np.float32)
     return walk
