@@ -24,7 +24,6 @@ from typing import NamedTuple
 import llvmlite
 import numba
 import numpy as np
-from numba.misc.appdirs import AppDirs
 
 from pmjit.compiled.sources import PACKAGE, digest, source_stamp
 
@@ -92,13 +91,23 @@ def _open_for_writing(folder: Path) -> bool:
     return True
 
 
+def _in_user_cache() -> str:
+    """Numba's own folder there."""
+    if sys.platform == "win32":
+        local = os.environ.get("LOCALAPPDATA") or os.path.expanduser(r"~\AppData\Local")
+        return os.path.join(local, "numba", "Cache")
+    if sys.platform == "darwin":
+        return os.path.expanduser("~/Library/Caches/numba")
+    return os.path.join(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "numba")
+
+
 @cache
 def folders() -> Folders:
     """Code is read from every place, and written to the first that takes it."""
     if _SOURCES is None:
         return Folders([], None)
     chosen = numba.config.CACHE_DIR  # type: ignore[attr-defined]
-    places = (chosen, _BESIDE_PACKAGE, AppDirs("numba", appauthor=False).user_cache_dir)
+    places = (chosen, _BESIDE_PACKAGE, _in_user_cache())
     readable = [Path(place).absolute() / _GENERATION for place in places if place]
     return Folders(readable, next(filter(_open_for_writing, readable), None))
 

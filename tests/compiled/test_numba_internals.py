@@ -41,7 +41,7 @@ def test_no_other_module_imports_them():
     for path in PACKAGE.rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("numba"):
-                assert node.module in ("numba", "numba.extending", "numba.misc.appdirs"), path
+                assert node.module in ("numba", "numba.extending"), path
 
 
 @pytest.mark.parametrize("path", internals.REQUIRED)
