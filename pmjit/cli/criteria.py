@@ -11,7 +11,8 @@ from pmjit.cli.names import spelling
 from pmjit.cli.parser import CRITERIA_PREFIX
 from pmjit.cli.sources import Source, is_index, read_data
 from pmjit.cli.text import quoted
-from pmjit.formats.criteria import Column, Wanted
+from pmjit.formats.criteria import Wanted
+from pmjit.inputs.foreign import Column
 from pmjit.runtime.caution import warn
 
 Columns = dict[str, np.ndarray]
@@ -46,8 +47,9 @@ def wanted_of_source(args: Namespace) -> Wanted | None:
 def gather_criteria(args: Namespace, source: Source, left_out: Sequence[Sequence[int]]) -> Criteria:
     """`left_out` has, for each query, the ids that take no part in it."""
     columns = _from_file(args, source.tree) if args.criteria else source.criteria
-    names = [column.name for column in columns]
-    for name, _, missing in columns:
+    names = [name for name, _ in columns]
+    for name, column in columns:
+        missing = np.zeros(0) if column.missing is None else column.missing
         if names.count(name) > 1:
             raise ValueError(f"--minimize and --maximize name the column {quoted(name)} twice")
         lacking = np.intersect1d(np.flatnonzero(missing), source.tree.ids, assume_unique=True)
@@ -59,11 +61,11 @@ def gather_criteria(args: Namespace, source: Source, left_out: Sequence[Sequence
                     f"{args.criteria or args.source}: {quoted(name)} is NaN or missing for id "
                     f"{unknown[0]}{more}; fill in a value, such as {worst} for the worst"
                 )
-    pairs = [(column.name, column.values) for column in columns]
+    pairs = [(name, column.values) for name, column in columns]
     return Criteria(dict(pairs[: len(args.minimize)]), dict(pairs[len(args.minimize) :]))
 
 
-def _from_file(args: Namespace, tree: pmjit.PMTree) -> tuple[Column, ...]:
+def _from_file(args: Namespace, tree: pmjit.PMTree) -> tuple[tuple[str, Column], ...]:
     path, wanted = args.criteria, Wanted(args.minimize + args.maximize, alone=True)
     reading = read_data(path, args, None, CRITERIA_PREFIX, wanted)
     rows, ids_given = len(reading.objects), tree._contents.next_id
@@ -76,13 +78,13 @@ def _from_file(args: Namespace, tree: pmjit.PMTree) -> tuple[Column, ...]:
         )
     if reading.labels:
         _check_order(reading.labels, path, tree)
-    for column in reading.criteria:
-        if column.name in (tree._contents.columns or ()):
+    for name, _ in reading.apart:
+        if name in (tree._contents.columns or ()):
             warn(
-                f"{quoted(column.name)} is also a feature of {args.source}, so it counts in the "
+                f"{quoted(name)} is also a feature of {args.source}, so it counts in the "
                 "distances; to leave it out, build the index with --columns"
             )
-    return reading.criteria
+    return reading.apart
 
 
 def _check_order(labels: list[str], path: str, tree: pmjit.PMTree) -> None:

@@ -17,7 +17,7 @@ EXAMPLES_PREFIX, CRITERIA_PREFIX = "examples_", "criteria_"
 READER_OPTIONS = {
     "format": (
         "NAME",
-        "csv, words, cophir, messif, geojson, npy, npz, fvecs, bvecs, ivecs, hdf5 or parquet",
+        "csv, words, cophir, messif, geojson, fps, npy, npz, fvecs, bvecs, ivecs, hdf5 or parquet",
     ),
     "columns": ("LIST", "the features: names, positions from 0 and ranges, as in 2-13,red"),
     "label_column": ("COLUMN", "the column, or GeoJSON property, that holds the labels"),

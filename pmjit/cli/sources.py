@@ -13,10 +13,11 @@ import numpy as np
 
 import pmjit
 from pmjit.cli.parser import READER_OPTIONS, flag
-from pmjit.formats.criteria import Column, Wanted
+from pmjit.formats.criteria import Wanted
 from pmjit.formats.dataset import Reading
 from pmjit.formats.reader import read_with_columns
 from pmjit.inputs.columns import place_order
+from pmjit.inputs.foreign import Column
 from pmjit.inputs.tables import Named
 from pmjit.space.registry import named_metric
 from pmjit.state.container import MAGIC
@@ -33,7 +34,7 @@ class Source(NamedTuple):
     """An index, and what only the data file that it was just built from can tell."""
 
     tree: pmjit.PMTree
-    criteria: tuple[Column, ...] = ()
+    criteria: tuple[tuple[str, Column], ...] = ()
     longitude_first: bool | None = None
 
 
@@ -121,7 +122,7 @@ def build_index(args: Namespace, criteria: Wanted | None = None, **tuning: Any) 
     longitude_first = place_order(reading.columns) == (1, 0)
     reading = as_places(reading) if asked == "haversine" else reading
     objects, labels, kind = with_names(reading), reading.labels, kind_of(reading.objects)
-    metric = args.metric or DEFAULT_METRICS[kind]
+    metric = args.metric or reading.metric or DEFAULT_METRICS[kind]
     measured = named_metric(metric).kind
     if (VECTORS if measured == BITS else measured) != kind:
         raise ValueError(f"{args.source} holds {kind}, but --metric {metric} measures {measured}")
@@ -131,7 +132,7 @@ def build_index(args: Namespace, criteria: Wanted | None = None, **tuning: Any) 
         is_too_wide = asked == "haversine" and len(reading.columns or ()) > 2
         advice = "; pick the two with --columns" * is_too_wide
         raise ValueError(f"{args.source}: {error}{advice}") from None
-    return Source(tree, reading.criteria, longitude_first)
+    return Source(tree, reading.apart, longitude_first)
 
 
 def load_index(args: Namespace) -> pmjit.PMTree:

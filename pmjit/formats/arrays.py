@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pmjit.formats.columns import ColumnKey, ColumnKeys, Content, select
-from pmjit.formats.criteria import Wanted, column_of_array, criterion_name
+from pmjit.formats.criteria import Wanted, criterion_name
 from pmjit.formats.dataset import Reading
 from pmjit.formats.problems import listed, shown
+from pmjit.inputs.foreign import read_column
 from pmjit.runtime.caution import warn
 
 NUMBER_KINDS = "biuf"
@@ -65,11 +66,11 @@ def as_reading(
     labels: np.ndarray | None,
     columns: ColumnKeys | None,
     label_column: ColumnKey | None,
-    criteria: Wanted | None,
+    wanted: Wanted | None,
 ) -> Reading:
     names = None if labels is None else as_strings(labels)
-    picking = columns is not None or label_column is not None or criteria is not None
-    if criteria and array.ndim == 1:
+    picking = columns is not None or label_column is not None or wanted is not None
+    if wanted and array.ndim == 1:
         array = array[:, np.newaxis]
     if array.ndim == 1 and array.dtype.kind in "USO" and not picking:
         return Reading(as_strings(array), names)
@@ -79,15 +80,16 @@ def as_reading(
         raise ValueError(
             f"holds an array of shape {array.shape}; vectors need one of shape (rows, dimensions)"
         )
-    found = []
+    array, found = array.astype(array.dtype.newbyteorder("="), copy=False), []
     if picking:
         contents = [Content.NUMBERS] * array.shape[1]
-        features, label, apart = select(None, contents, columns, label_column, criteria)
-        found = [column_of_array(criterion_name(None, at), array[:, at]) for at in apart]
+        features, label, apart = select(None, contents, columns, label_column, wanted)
+        found = [
+            (criterion_name(None, at), read_column(array[:, at].copy(), "a column")) for at in apart
+        ]
         names = names if label is None else as_strings(array[:, label])
         array = array.take(features, axis=1)
-    objects = np.ascontiguousarray(array, array.dtype.newbyteorder("="))
-    return Reading(objects, names, None, tuple(found))
+    return Reading(np.ascontiguousarray(array), names, None, tuple(found))
 
 
 def as_strings(values: np.ndarray) -> list[str]:

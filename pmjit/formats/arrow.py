@@ -7,8 +7,9 @@ import numpy as np
 from pmjit.formats.arrays import NUMBER_KINDS
 from pmjit.formats.cells import EXACT_INTEGER_LIMIT
 from pmjit.formats.columns import Content, numeric_content
-from pmjit.formats.criteria import Column, column_with_gaps
+from pmjit.formats.criteria import Wanted, column_of_cells
 from pmjit.formats.problems import decoding, shown
+from pmjit.inputs.foreign import Column, read_column
 from pmjit.runtime.extras import require
 
 SAMPLE_ROWS = 100
@@ -36,29 +37,42 @@ def matrix_of(column: Any, title: str) -> np.ndarray:
     _refuse_nulls(column, 1, title)
     if _is_list(stored):
         column = _flattened(column, title)
-    values = _as_array(column, title)
-    if values.dtype.kind not in NUMBER_KINDS:
+    column = _without_decimals(column, title)
+    with decoding("Parquet"):
+        values = read_column(column, title).decoded().values
+    if values.dtype.kind not in NUMBER_KINDS or values.ndim > 1:
         raise ValueError(f"{title} does not hold integers or floats; leave it out with columns=")
     if order := getattr(declared, "permutation", None):
         values = values.reshape(n_rows, *declared.shape).transpose(0, *np.add(order, 1))
     return values.reshape(n_rows, -1)
 
 
-def criterion_of(column: Any, name: str) -> Column:
-    # With its nulls, a column of integers would come as floats.
-    known = _as_array(column.drop_null(), f"the criterion {shown(name)}")
-    return column_with_gaps(name, known, column.is_null().to_numpy())
-
-
-def _as_array(column: Any, title: str) -> np.ndarray:
+def column_apart(column: Any, name: str, wanted: Wanted) -> Column:
+    """A criterion that is stored as text is read as in a text table."""
+    title = f"column {shown(name)}"
+    column = _without_decimals(column, title)
     with decoding("Parquet"):
-        is_decimal = require("pyarrow.types", "parquet").is_decimal(column.type)
+        found = read_column(column, title)
+    if found.values.ndim == 1 and found.values.dtype.kind in "biufmM":
+        return found
+    cells = ["" if cell is None else cell for cell in found.values.tolist()]
+    if not all(isinstance(cell, str) for cell in cells):
+        raise ValueError(f"{title} holds neither numbers, times nor text")
+    if wanted.are_attributes:
+        return found
+    return column_of_cells(list(map(str.strip, cells)), lambda row: f"row {row}: {title}", wanted)
+
+
+def _without_decimals(column: Any, title: str) -> Any:
+    if not require("pyarrow.types", "parquet").is_decimal(column.type):
+        return column
+    with decoding("Parquet"):
         # Arrow's direct cast of a decimal can miss the nearest float.
-        values = (column.cast("string").cast("float64") if is_decimal else column).to_numpy()
-    is_whole = is_decimal and column.type.scale <= 0
-    if is_whole and np.abs(values).max(initial=0) >= EXACT_INTEGER_LIMIT:
+        floats = column.cast("string").cast("float64")
+    largest = np.abs(floats.drop_null().to_numpy()).max(initial=0)
+    if column.type.scale <= 0 and largest >= EXACT_INTEGER_LIMIT:
         raise too_large(title)
-    return values
+    return floats
 
 
 def too_large(title: str) -> ValueError:

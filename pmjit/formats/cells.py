@@ -3,7 +3,11 @@
 import math
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from enum import Enum, auto
+from itertools import chain
+
+import numpy as np
 
 from pmjit.formats.problems import shown
 
@@ -28,6 +32,15 @@ GROUPED = {
     ",": re.compile(r"[-+−]?[1-9]\d{0,2}(?:[.'’\s]\d{3})+(?:,\d*)?"),
 }
 MAX_NUMBER_CHARACTERS = 400
+# A vector as Python, JSON, NumPy, PyTorch and PostgreSQL print one, or its bare values.
+VECTOR = re.compile(
+    r"(?:(?:array|tensor)\()?\[\[?(?P<square>[^][]*)\]\]?(?:,[^][]*\)|\))?"
+    r"|\{(?P<curly>[^{}]*)\}|\((?P<round>.*)\)|(?P<bare>[-+]?\.?\d.*)",
+    re.DOTALL,
+)
+NUMPY_SCALAR = re.compile(r"np\.\w+\(([^()]*)\)")
+SAMPLED_ITEMS = 8
+ELLIPSIS = "..."
 NO_FEATURE = "; if the column is no feature, use label_column= or columns="
 
 
@@ -36,40 +49,90 @@ class Kind(Enum):
     BOOLEAN = auto()
     MISSING = auto()
     NEAR_NUMBER = auto()
+    VECTOR = auto()
     TEXT = auto()
 
 
 VALUE_KINDS = (Kind.NUMBER, Kind.BOOLEAN)
+NUMERIC_KINDS = (*VALUE_KINDS, Kind.NEAR_NUMBER, Kind.VECTOR)
 
 
 def kind_of(cell: str) -> Kind:
     if len(cell) > MAX_NUMBER_CHARACTERS:
-        return Kind.TEXT
+        return Kind.VECTOR if vector_items(cell) else Kind.TEXT
     if NUMBER.fullmatch(cell):
         return Kind.NUMBER
     if cell.lower() in BOOLEANS:
         return Kind.BOOLEAN
     if cell.lower() in MISSING_MARKS or SPREADSHEET_ERROR.fullmatch(cell):
         return Kind.MISSING
+    if vector_items(cell):
+        return Kind.VECTOR
     return Kind.NEAR_NUMBER if NEAR_NUMBER.fullmatch(cell) else Kind.TEXT
 
 
-def choose_decimal(cells: Iterable[tuple[int, str]], delimiter: str | None) -> str:
-    """The decimal mark of a sample of (line number, cell), unless it may group thousands."""
-    doubtful = None
-    for line, cell in cells:
+def vector_items(cell: str) -> list[str] | None:
+    """The values of a cell that holds two or more, judged by the first few."""
+    if not (found := VECTOR.fullmatch(cell)):
+        return None
+    body = found[found.lastgroup or 0].strip()
+    body = NUMPY_SCALAR.sub(r"\1", body) if "np." in body else body
+    items = body.removesuffix(",").split(next((mark for mark in ";|," if mark in body), None))
+    sample = [item.strip().lower() for item in items[:SAMPLED_ITEMS]]
+    numbers = [item for item in sample if NUMBER.fullmatch(item) or item in BOOLEANS]
+    if len(items) < 2 or not numbers or set(sample) - {*numbers, *MISSING_MARKS, ELLIPSIS}:
+        return None
+    if found.lastgroup == "bare":  # Whole numbers may be a date, a telephone number or thousands.
+        return items if len(re.findall(r"\.\d", body)) > 1 and not is_one_number(body) else None
+    return None if found.lastgroup == "round" and is_one_number(body) else items  # a debit
+
+
+def is_one_number(text: str) -> bool:
+    return any(form.fullmatch(text) for form in (NUMBER, *GROUPED.values()))
+
+
+def parse_vector(cell: str, width: int) -> np.ndarray:
+    """A cell's values. The error's text continues a sentence about the cell."""
+    if not (items := vector_items(cell)):
+        raise ValueError(f"holds {shown(cell)}, which is not a vector" if cell else "is empty")
+    if ELLIPSIS in cell:
+        raise ValueError(
+            "holds a vector that was shortened with '...' as it was printed; "
+            "write the file again from lists, as .tolist() gives them, or as Parquet"
+        )
+    if len(items) != width:
+        raise ValueError(
+            f"has {len(items):,} values where others have {width:,}; "
+            "if it is no feature, leave it out with columns="
+        )
+    with suppress(ValueError):
+        values = np.array(items, np.float64)
+        if np.abs(values).max() < EXACT_INTEGER_LIMIT:  # NaN fails too.
+            return values
+    return np.array([parse_number(item.strip().replace(",", "."), ".", False) for item in items])
+
+
+def choose_decimal(
+    cells: Iterable[tuple[int, str]], hints: Iterable[str], delimiter: str | None
+) -> str:
+    """The decimal mark of a sample of (line number, cell), unless it may group thousands.
+
+    `hints` are cells of other columns. They settle a doubt, and raise none.
+    """
+    # Semicolons are what spreadsheets write where the comma is the decimal mark.
+    usual, doubtful = "," if delimiter == ";" else ".", None
+    for line, cell in chain(cells, ((0, hint) for hint in hints)):
         if ("." in cell or "," in cell) and kind_of(cell) is Kind.NUMBER:
             mark, other = ".," if "." in cell else ",."
-            # Semicolons are what spreadsheets write where the comma is the decimal mark.
-            if mark == ("," if delimiter == ";" else ".") or not GROUPED[other].fullmatch(cell):
+            if mark == usual or not GROUPED[other].fullmatch(cell):
                 return mark
-            doubtful = doubtful or (line, cell)
+            doubtful = doubtful or (line and (line, cell))
     if doubtful:
         raise ValueError(
             f"line {doubtful[0]}: {shown(doubtful[1])} may be a fraction or thousands; "
             "pass decimal='.' or decimal=','"
         )
-    return "," if delimiter == ";" else "."
+    return usual
 
 
 def parse_number(cell: str, decimal: str, allow_grouping: bool, advice: str = NO_FEATURE) -> float:

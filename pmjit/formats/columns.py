@@ -1,7 +1,7 @@
 """Choosing the columns that are features and the one that holds labels."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from enum import Enum, auto
 from itertools import pairwise
 from typing import NamedTuple
@@ -43,11 +43,23 @@ class Content(Enum):
 class Selection(NamedTuple):
     features: list[int]
     label: int | None
-    criteria: list[int]
+    apart: list[int]  # the wanted columns
 
 
 def is_identifier(name: str) -> bool:
     return IDENTIFIER.fullmatch(name) is not None
+
+
+def as_spelled(key: str, names: Collection[str]) -> str:
+    """The one name that differs from `key` in case alone, or else `key` itself."""
+    if key in names:
+        return key
+    alike = {name for name in names if name.casefold() == key.casefold()}
+    return alike.pop() if len(alike) == 1 else key
+
+
+def has_names(cells: Collection[str], names: Sequence[str]) -> bool:
+    return all(as_spelled(name, cells) in cells for name in names)
 
 
 def numeric_content(values: Sequence[str], position: int) -> Content:
@@ -72,7 +84,7 @@ def select(
     contents: Sequence[Content],
     columns: ColumnKeys | None,
     label_column: ColumnKey | None,
-    criteria: Wanted | None = None,
+    wanted: Wanted | None = None,
     n_stored: int | None = None,
 ) -> Selection:
     """Follow the options, and infer what they leave open.
@@ -84,9 +96,10 @@ def select(
     picked = None if columns is None else finder.many(columns)
     if picked is not None and label in picked:
         raise ValueError(f"{column_title(names, label)} is in both columns= and label_column=")
-    apart = [finder.one(key, "criteria") for key in criteria.keys] if criteria else []
+    keys_apart, option = (wanted.keys, wanted.option) if wanted else ((), "")
+    apart = [finder.one(key, option) for key in keys_apart]
     if label in apart:
-        raise ValueError(f"{column_title(names, label)} is in both criteria= and label_column=")
+        raise ValueError(f"{column_title(names, label)} is in both {option}= and label_column=")
     titles = ["" if at in apart else name for at, name in enumerate(names or [""] * len(contents))]
     contents = [Content.NOTHING if at in apart else each for at, each in enumerate(contents)]
     indexes = [
@@ -100,18 +113,18 @@ def select(
         if is_identifier(title) and contents[at] is not Content.FRACTIONS
     ]
     keys, texts, vectors = (
-        [at for at, content in enumerate(contents) if content is wanted]
-        for wanted in (Content.KEYS, Content.TEXT, Content.VECTORS)
+        [at for at, content in enumerate(contents) if content is sought]
+        for sought in (Content.KEYS, Content.TEXT, Content.VECTORS)
     )
     if label is None:
         # Row numbers say least, so they serve only where nothing else does.
         candidates = keys + [at for at in identifiers + texts if at not in indexes] + indexes
         label = next((at for at in candidates if at not in (picked or ())), None)
-    if criteria and criteria.alone:
+    if wanted and wanted.alone:
         return Selection([], label, apart)
     if picked is not None:
         if not (picked := [at for at in picked if at not in apart]):
-            raise ValueError("columns= names no feature, only criteria")
+            raise ValueError(f"columns= names no feature, only {option}")
         return Selection(picked, label, apart)
     others = {label, *keys, *indexes, *identifiers, *texts}
     features = [
@@ -120,7 +133,7 @@ def select(
         if at not in others and content is not Content.NOTHING
     ]
     if not features:
-        but = " but the criteria" * bool(apart)
+        but = f" but the {option}" * bool(apart)
         raise ValueError(f"has no column of numbers{but}; check delimiter=, columns= and format=")
     if label_column is None and not (keys or identifiers) and len(texts) > 1:
         raise ValueError(
@@ -141,15 +154,26 @@ def select(
     return Selection(features, label, apart)
 
 
-def feature_names(names: Sequence[str] | None, features: Sequence[int]) -> list[str] | None:
-    """The names of the features, if each has one that can be read."""
+def feature_names(
+    names: Sequence[str] | None, features: Sequence[int], widths: Sequence[int] = ()
+) -> list[str] | None:
+    """The names of the axes, if each has one that can be read. A list has `widths` of them."""
     picked = [names[at] for at in features] if names else [""]
-    return picked if all(picked) and not any(map(is_undecoded, picked)) else None
+    widths = widths or [1] * len(picked)
+    # The name of a lone list says nothing about the order of its values.
+    if not all(picked) or any(map(is_undecoded, picked)) or (len(widths) == 1 and widths[0] > 1):
+        return None
+    return [
+        name if width == 1 else f"{name}[{at}]"
+        for name, width in zip(picked, widths, strict=True)
+        for at in range(width)
+    ]
 
 
 def _warn_of_vectors(titles: Sequence[str], vectors: list[int], left_out: list[int]) -> None:
     """Single numbers beside a vector, such as a count of views, are seldom part of it."""
     if left_out or len(vectors) > 1:
+        titles = [title or str(at) for at, title in enumerate(titles)]
         joined = ", joined" * (len(vectors) > 1)
         without = f", without {listed([titles[at] for at in left_out])}" * bool(left_out)
         warn(
@@ -171,7 +195,7 @@ class Finder:
 
     def many(self, columns: ColumnKeys) -> list[int]:
         if isinstance(columns, str):
-            whole = columns in self._positions
+            whole = self._has(columns)
             columns = [columns] if whole else [part.strip() for part in columns.split(",")]
         positions = [position for key in columns for position in self._span(key)]
         if not positions or len(set(positions)) < len(positions):
@@ -179,7 +203,8 @@ class Finder:
         return positions
 
     def one(self, key: ColumnKey, option: str) -> int:
-        if isinstance(key, str) and key in self._positions:
+        if isinstance(key, str) and self._has(key):
+            key = as_spelled(key, self._positions)
             if len(self._positions[key]) > 1:
                 raise ValueError(f"{option}=: several columns are named {shown(key)}; use numbers")
             return self._positions[key][0]
@@ -192,11 +217,14 @@ class Finder:
             raise ValueError(f"{option}=: there is no column {key}, only 0 to {self._width - 1}")
         return int(key) % self._width
 
+    def _has(self, key: str) -> bool:
+        return as_spelled(key, self._positions) in self._positions
+
     def _span(self, key: ColumnKey) -> Sequence[int]:
-        if isinstance(key, str) and key not in self._positions:
+        if isinstance(key, str) and not self._has(key):
             for dash in re.finditer("-", key):
                 ends = key[: dash.start()].strip(), key[dash.end() :].strip()
-                if all(end in self._positions for end in ends):
+                if all(map(self._has, ends)):
                     first, last = (self.one(end, "columns") for end in ends)
                 elif all(POSITION.fullmatch(end) for end in ends):
                     first, last = (self.one(int(end), "columns") for end in ends)

@@ -1,85 +1,192 @@
-"""Columns that are read as criteria. Unlike features, they may be infinite, missing or dates."""
+"""Columns that are read apart from the features, as criteria or attributes.
+
+Unlike features, they may be infinite, missing, dates or prices. Attributes may also be text.
+"""
 
 import math
 import re
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pmjit.formats.cells import EXACT_INTEGER_LIMIT, Kind, kind_of, parse_number
+from pmjit.formats.cells import (
+    BOOLEANS,
+    EXACT_INTEGER_LIMIT,
+    GROUPED,
+    NUMBER,
+    Kind,
+    is_one_number,
+    kind_of,
+    parse_number,
+)
+from pmjit.formats.dates import ADVICE, Date, looks_like_date, parse_date
 from pmjit.formats.problems import shown
+from pmjit.formats.text import check_decoded, is_undecoded
+from pmjit.inputs.foreign import NO_ZONE, Column, read_column
+from pmjit.runtime.caution import warn
 
 INFINITY = re.compile(r"([-+−]?)(?:inf|infinity|∞)", re.IGNORECASE)
 INTEGER = re.compile(r"[-+]?[0-9]{1,20}")
-ISO_TIME = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?)?", re.ASCII)
+UNIT = re.compile(r"\s*([$€£¥₹₽₩%]|\b(?:USD|EUR|GBP|CHF|JPY)\b)\s*")
+CODE = re.compile(r"0[0-9]+")  # As a number, a postcode would lose its zero.
+SAMPLED_CELLS = 100
 
 
 class Wanted(NamedTuple):
     keys: Sequence[str]  # names, or positions from 0
     alone: bool = False  # The file need have no features, and none are read.
+    are_attributes: bool = False
+
+    @property
+    def option(self) -> str:
+        return "attributes" if self.are_attributes else "criteria"
 
 
-class Column(NamedTuple):
-    name: str
-    values: np.ndarray  # in a type that holds each of them exactly
-    missing: np.ndarray
+class _BadCell(ValueError):
+    """Its text continues a sentence about the cell."""
+
+    def __init__(self, cell: str, problem: object) -> None:
+        super().__init__(problem)
+        self.cell = cell
 
 
 def criterion_name(names: Sequence[str] | None, position: int) -> str:
     return names[position] if names and names[position] else f"column_{position}"
 
 
-def parse_criterion(cell: str, decimal: str, allow_grouping: bool) -> Any:
-    """A cell's value, or None. The error's text continues a sentence about the cell."""
+def is_value(cell: str) -> bool:
+    """Whether a cell looks like one number, price or date."""
+    return is_one_number(UNIT.sub("", cell)) or looks_like_date(cell)
+
+
+def column_of_cells(
+    cells: Sequence[str],
+    place: Callable[[int], str],
+    wanted: Wanted,
+    decimal: str = ".",
+    is_decimal_stated: bool = False,
+) -> Column:
+    """The one reading that all cells allow. `place` names the cell of a row, for errors."""
+    distinct = [cell for cell in dict.fromkeys(cells) if not _is_missing(cell)]
+    if not (wanted.are_attributes and any(map(CODE.fullmatch, distinct))):
+        try:
+            if distinct and looks_like_date(distinct[0]):
+                known, zone = _dates(distinct)
+            else:
+                known, zone = _numbers(distinct, decimal, is_decimal_stated), None
+            return _looked_up(cells, distinct, known)._replace(zone=zone)
+        except _BadCell as problem:
+            where = place(cells.index(problem.cell))
+            check_decoded(problem.cell, where)
+            sample = distinct[:SAMPLED_CELLS]
+            if not wanted.are_attributes:
+                raise ValueError(f"{where} {problem}") from None
+            if 2 * sum(map(is_value, sample)) > len(sample):
+                warn(f"{where} {problem}; until then, the column is text")
+    for cell in filter(is_undecoded, distinct):
+        check_decoded(cell, place(cells.index(cell)))
+    return read_column([cell or None for cell in cells], "a column")  # "NA" is also Namibia.
+
+
+def _is_missing(cell: str) -> bool:
+    return cell == "NaT" or (kind_of(cell) is Kind.MISSING and not INFINITY.fullmatch(cell))
+
+
+def _looked_up(cells: Sequence[str], distinct: list[str], known: np.ndarray) -> Column:
+    position = {cell: at for at, cell in enumerate(distinct)}
+    rows = np.array([position.get(cell, len(known)) for cell in cells], np.int64)
+    values = np.concatenate([known, np.zeros(1, known.dtype)])[rows]
+    return read_column(np.ma.masked_array(values, rows == len(known)), "a column")
+
+
+def _each(cells: list[str], parse: Callable[[str], Any]) -> list[Any]:
+    values = []
+    try:
+        for cell in cells:
+            values.append(parse(cell))
+    except ValueError as problem:
+        raise _BadCell(cells[len(values)], problem) from None
+    return values
+
+
+def _one_reading(cells: list[str], parsers: list[Callable[[str], Any]], doubt: str) -> list[Any]:
+    """The values, if all parsers that take every cell agree on them."""
+    readings, problems = [], []
+    for parse in parsers:
+        try:
+            readings.append(_each(cells, parse))
+        except _BadCell as problem:
+            problems.append(problem)
+    if not readings:
+        raise max(problems, key=lambda problem: cells.index(problem.cell))
+    for cell, first, last in zip(cells, readings[0], readings[-1], strict=True):
+        if first != last:
+            raise _BadCell(cell, f"holds {shown(cell)}, which {doubt}")
+    return readings[0]
+
+
+def _dates(cells: list[str]) -> tuple[np.ndarray, str]:
+    dates: dict[str, Date] = dict(zip(cells, _each(cells, parse_date), strict=True))
+    is_zoned = dates[cells[0]].is_zoned
+
+    def read(order: str, cell: str) -> Any:
+        if dates[cell].is_zoned != is_zoned:
+            raise ValueError(f"holds {shown(cell)}, but only some times have a zone; give all one")
+        if (moment := getattr(dates[cell], order)) is None:
+            raise ValueError(
+                f"holds {shown(cell)}, but others have day and month swapped; {ADVICE}"
+            )
+        return moment
+
+    orders: list[Any] = [partial(read, order) for order in ("day_first", "month_first")]
+    moments = _one_reading(cells, orders, f"may start with the day or with the month; {ADVICE}")
+    known = np.array(moments, "datetime64")
+    if known.dtype == "M8[ns]":  # NumPy wraps around, outside the years that this unit spans.
+        coarse = np.array(moments, "M8[us]")
+        known = known if (known.astype(coarse.dtype) == coarse).all() else coarse
+    return known, "UTC" if is_zoned else NO_ZONE
+
+
+def _numbers(cells: list[str], decimal: str, is_stated: bool) -> np.ndarray:
+    """Plain numbers have the table's decimal mark. Prices may have their own."""
+    try:
+        values = _each(cells, partial(_number, decimal, is_stated))
+    except _BadCell:
+        unit = next((UNIT.findall(cell) for cell in cells if not INFINITY.fullmatch(cell)), [])
+        marks = decimal if is_stated else ".,"
+        doubt = "may be a fraction or thousands; pass decimal='.' or decimal=','"
+        values = _one_reading(cells, [partial(_price, mark, unit) for mark in marks], doubt)
+    types = set(map(type, values))
+    if types == {bool}:
+        return np.array(values, bool)
+    for kind in (np.iinfo(np.int64), np.iinfo(np.uint64)) if values and float not in types else ():
+        if kind.min <= min(values) and max(values) <= kind.max:
+            return np.array(values, kind.dtype)
+    for cell, value in zip(cells, values, strict=True):
+        if abs(value) > EXACT_INTEGER_LIMIT and float(value) != value:
+            raise _BadCell(cell, f"holds {shown(cell)}, which float64 cannot hold beside the rest")
+    return np.array(values, np.float64)
+
+
+def _price(decimal: str, unit: list[str], cell: str) -> Any:
+    """Amounts compare only if all have the same unit."""
+    amount = UNIT.sub("", cell)
+    if is_one_number(amount) and UNIT.findall(cell) != unit:
+        raise ValueError(f"holds {shown(cell)}, whose unit is not that of the first value")
+    return _number(decimal, True, amount if is_one_number(amount) else cell)
+
+
+def _number(decimal: str, allow_grouping: bool, cell: str) -> bool | int | float:
+    if allow_grouping and decimal not in cell and GROUPED[decimal].fullmatch(cell):
+        cell = re.sub(r"[^-0-9]", "", cell.replace("−", "-"))
     if INTEGER.fullmatch(cell):
         return int(cell)
+    if cell.lower() in BOOLEANS:
+        return bool(BOOLEANS[cell.lower()])
     if infinite := INFINITY.fullmatch(cell):
         return math.inf if infinite[1] in ("", "+") else -math.inf
-    if ISO_TIME.fullmatch(cell):
-        with suppress(ValueError):
-            return np.datetime64(cell)
-    if kind_of(cell) is Kind.MISSING or cell == "NaT":
-        return None
-    advice = ", nor a date such as 2024-12-31"
-    return parse_number(cell, decimal, allow_grouping, advice)
-
-
-def column_of_array(name: str, values: np.ndarray) -> Column:
-    if values.dtype.kind not in "biufmM":
-        raise ValueError(f"the criterion {shown(name)} holds neither numbers nor times")
-    kind = np.uint8 if values.dtype == bool else values.dtype.newbyteorder("=")
-    return Column(name, values.astype(kind), np.isnan(values))
-
-
-def column_of_values(name: str, values: Sequence[Any]) -> Column:
-    """From integers and floats, or from times. None stands for a missing value."""
-    present = [value for value in values if value is not None]
-    types = set(map(type, present))
-    if np.datetime64 in types and len(types) > 1:
-        raise ValueError(f"the criterion {shown(name)} holds both dates and numbers")
-    if types <= {int, bool} and all(-(2**63) <= value < 2**63 for value in present):
-        known = np.array(present, np.int64)
-    elif types == {int} and min(present) >= 0 and max(present) < 2**64:
-        known = np.array(present, np.uint64)
-    elif types == {np.datetime64}:
-        known = np.array(present, "datetime64")
-    elif any(map(_would_be_rounded, present)):
-        raise ValueError(f"the criterion {shown(name)} has integers that float64 cannot hold")
-    else:
-        known = np.array(present, np.float64)
-    return column_with_gaps(name, known, np.array([value is None for value in values], bool))
-
-
-def column_with_gaps(name: str, known: np.ndarray, gaps: np.ndarray) -> Column:
-    """`known` has a value for each row that is no gap."""
-    _, present, unknown = column_of_array(name, known)
-    values, missing = np.zeros(len(gaps), present.dtype), gaps.copy()
-    values[~gaps], missing[~gaps] = present, unknown
-    return Column(name, values, missing)
-
-
-def _would_be_rounded(value: Any) -> bool:
-    is_large = type(value) is int and abs(value) > EXACT_INTEGER_LIMIT
-    return is_large and (abs(value) >= 2**1023 or float(value) != value)
+    if not NUMBER.fullmatch(cell) and looks_like_date(cell):
+        raise ValueError(f"holds {shown(cell)}, but a column cannot hold both dates and numbers")
+    return parse_number(cell, decimal, allow_grouping, ", nor a date such as 2024-12-31")

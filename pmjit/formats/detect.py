@@ -4,14 +4,17 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from pmjit.formats import fps
 from pmjit.formats.archive import is_tar
-from pmjit.formats.cells import VALUE_KINDS, Kind
+from pmjit.formats.cells import NUMERIC_KINDS
 from pmjit.formats.dialect import FILLER, Line, choose_delimiter
 from pmjit.formats.layout import Row
 from pmjit.formats.messif import HEADER_MARK, KEY_MARK
 from pmjit.formats.problems import shown
 from pmjit.formats.source import HEAD_BYTES, Source
 from pmjit.formats.text import decode_leniently
+from pmjit.formats.unsupported import refuse_by_bytes, refuse_by_text
+from pmjit.formats.word_vectors import find_word_vectors
 
 SIGNATURES = {
     b"\x93NUMPY": "npy",
@@ -19,17 +22,12 @@ SIGNATURES = {
     b"\x89HDF\r\n\x1a\n": "hdf5",
     b"PAR1\x15": "parquet",
 }
-UNREAD_SIGNATURES = {
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; save it as CSV",
-    b"\xfd7zXZ\x00": "compressed with xz; unpack it, or use gzip",
-    b"\x28\xb5\x2f\xfd": "compressed with zstd; unpack it, or use gzip",
-    b"BZh91AY&SY": "compressed with bzip2; unpack it, or use gzip",
-}
 SUFFIXES = {
     "csv": (".csv", ".tsv", ".tab"),
     "cophir": (".xml", ".tgz", ".tar"),
     "messif": (".messif",),
     "geojson": (".geojson", ".json", ".geojsonl", ".geojsons", ".jsonl", ".ndjson"),
+    "fps": (".fps",),
     "npy": (".npy",),
     "npz": (".npz",),
     "fvecs": (".fvecs",),
@@ -48,22 +46,25 @@ def detect_format(source: Source, options: Mapping[str, Any]) -> str:
     for signature, name in SIGNATURES.items():
         if source.head.startswith(signature):
             return name
-    for signature, advice in UNREAD_SIGNATURES.items():
-        if source.head.startswith(signature):
-            raise ValueError(f"is {advice}")
+    refuse_by_bytes(source.head)
     if is_tar(source.head):
         return "cophir"
+    text = decode_leniently(source.head, options.get("encoding"))
+    refuse_by_text(text)
+    if fps.SIGNATURE.match(text):
+        return "fps"
     for name, suffixes in SUFFIXES.items():
         if source.suffix in suffixes:
             return name
-    text = decode_leniently(source.head, options.get("encoding"))
     if re.search(rf"(?m)^\s?{KEY_MARK}\s|Type{re.escape(HEADER_MARK)}", text):
         return "messif"
     if re.match(r"\s*<(?:\?xml|(?:\w+:)?(?:SapirMMObject|Mpeg7))", text):
         return "cophir"
     if re.match(r'[\s\x1e]*(?:\[\s*)?\{\s*"', text):
         return "geojson"
-    if TABLE_OPTIONS & options.keys() or ("criteria" in options and options["criteria"].alone):
+    if TABLE_OPTIONS & options.keys() or ("wanted" in options and options["wanted"].alone):
+        return "csv"
+    if find_word_vectors(source, options.get("encoding")):
         return "csv"
     filled = [
         Line(number, line)
@@ -85,7 +86,7 @@ def _table_or_words(lines: list[Line]) -> str:
     """A table is a file in which, below any titles, most lines have numbers."""
     delimiter = choose_delimiter(lines)
     rows = [Row(line, delimiter) for line in lines]
-    counts = [sum(kind in (*VALUE_KINDS, Kind.NEAR_NUMBER) for kind in row.kinds) for row in rows]
+    counts = [sum(kind in NUMERIC_KINDS for kind in row.kinds) for row in rows]
     # "true" and "no" are words too, so a lone number must have a digit.
     numeric = [
         row

@@ -5,17 +5,18 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from pmjit.formats.cells import SPREADSHEET_ERROR, VALUE_KINDS, Kind, kind_of
+from pmjit.formats.cells import NUMBER, SPREADSHEET_ERROR, VALUE_KINDS, Kind, is_one_number, kind_of
 from pmjit.formats.problems import shown
 
 # In order of preference. The last resort is None: any run of white space, as in str.split.
 DELIMITERS = ("\t", ";", "|", ",")
-MAX_LINES_IN_A_ROW = 100
+MAX_LINES_IN_A_ROW = 300  # NumPy prints a vector of 1,000 values on up to 250.
 # A row with nothing but these is how spreadsheets save an empty one.
 FILLER = ' \t\f\v\xa0,;|"'
 OPEN_QUOTE = re.compile(r'(?:^|[,;|\t ])"[^"]*(?:""[^"]*)*$')
 SPACED_CELL = re.compile(r'"([^"]*(?:""[^"]*)*)"(?!\S)|(\S+)')
 SNIFFED_CHARACTERS = 2000
+LINES_SNIFFED_FOR_VECTORS = 3
 
 
 class Line(NamedTuple):
@@ -41,6 +42,9 @@ def row_blocks(lines: Iterable[tuple[int, list[str]]], comment: str) -> Iterator
                 if number - open_row.number >= MAX_LINES_IN_A_ROW:
                     raise _unclosed(open_row)
                 number, text, open_row = open_row.number, f"{open_row.text}\n{text}", None
+                if text.rfind('"') < text.rfind("\n"):  # The new line closes nothing.
+                    open_row = Line(number, text)
+                    continue
             else:
                 text = text.lstrip("\ufeff")
                 start = text.lstrip(FILLER)
@@ -95,8 +99,12 @@ def _split_quoted(text: str, delimiter: str) -> list[str]:
 
 
 def choose_delimiter(lines: Sequence[Line]) -> str | None:
-    """The delimiter that leaves the most digits in cells that are numbers."""
+    """The delimiter that sets a vector apart, or leaves the most digits in cells of numbers."""
     # The last rows are the least likely to be titles.
+    for mark in (*DELIMITERS, None):
+        last = lines[-LINES_SNIFFED_FOR_VECTORS:]
+        if last and 2 * sum(_has_vector(line.text, mark) for line in last) >= len(last):
+            return mark
     lines = [Line(number, text[:SNIFFED_CHARACTERS]) for number, text in lines[-20:]]
     counts = {mark: sum(mark in line.text for line in lines) for mark in DELIMITERS}
     scores = {mark: _score(lines, mark) for mark, count in counts.items() if count}
@@ -122,9 +130,26 @@ def choose_delimiter(lines: Sequence[Line]) -> str | None:
     return best
 
 
+def _has_vector(text: str, delimiter: str | None) -> bool:
+    cells = list(filter(None, split(text, delimiter)))
+    # Bare values that no quote or other delimiter sets apart are cells of their own.
+    is_spaced = delimiter is None or (delimiter == "," and all(map(is_one_number, text.split())))
+    are_set_apart = len(cells) > 1 and not is_spaced
+    return any(
+        (cell[0] in "[{(" or are_set_apart or f'"{cell}"' in text) and kind_of(cell) is Kind.VECTOR
+        for cell in cells
+        if not NUMBER.fullmatch(cell)
+    )
+
+
 def _score(lines: Sequence[Line], delimiter: str | None) -> int:
     cells = (cell for line in lines for cell in split(line.text, delimiter))
-    return sum(sum(map(str.isalnum, cell)) for cell in cells if kind_of(cell) in VALUE_KINDS)
+    may_group = delimiter in DELIMITERS[:-1]  # Else the comma of "1.770,98" would win.
+    return sum(
+        sum(map(str.isalnum, cell))
+        for cell in cells
+        if kind_of(cell) in VALUE_KINDS or (may_group and is_one_number(cell))
+    )
 
 
 def _has_two_decimal_commas(text: str) -> bool:

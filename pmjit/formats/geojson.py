@@ -2,18 +2,21 @@
 
 import json
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from pmjit.formats.arrays import label_strings
-from pmjit.formats.columns import ColumnKeys, Finder, feature_names
-from pmjit.formats.criteria import Column, Wanted, column_of_values, parse_criterion
+from pmjit.formats.columns import ColumnKeys, Finder, as_spelled, feature_names
+from pmjit.formats.criteria import Wanted, column_of_cells
 from pmjit.formats.dataset import Reading
 from pmjit.formats.problems import listed, report_broken, shown
 from pmjit.formats.source import Source
 from pmjit.formats.text import check_decoded, text_blocks
+from pmjit.formats.unsupported import not_geojson
+from pmjit.inputs.foreign import Column
 from pmjit.inputs.geometry import TYPES, vertices
 from pmjit.runtime.caution import warn
 
@@ -22,7 +25,8 @@ MAX_CHARACTERS = 1 << 30
 GAP = re.compile(r"[\s\x1e\x1a\ufeff]*")
 RECORD_START = re.compile(r"\x1e|\n(?=\{)")
 DECODER = json.JSONDecoder()
-AXES = ("lon", "lat", "alt")
+AXES = ("lon", "lat", "alt")  # A fourth number is a measure, such as a time, and no axis.
+LINES_SUFFIXES = (".jsonl", ".ndjson")
 
 
 def read_geojson(
@@ -32,10 +36,11 @@ def read_geojson(
     label_column: int | str | None = None,
     skip_broken: bool = False,
     encoding: str | None = None,
-    criteria: Wanted | None = None,
+    wanted: Wanted | None = None,
 ) -> Reading:
-    values = _values(_text(source, encoding), skip_broken)
-    features = [feature for value in values for feature in _features(value)]
+    values = list(_values(_text(source, encoding), skip_broken))
+    in_lines = len(values) > 1 or source.suffix in LINES_SUFFIXES
+    features = [feature for value in values for feature in _features(value, in_lines)]
     properties = list(map(_properties, features))
     labels = _labels(properties, label_column)
     shapes: dict[int, np.ndarray] = {}
@@ -48,16 +53,16 @@ def read_geojson(
     if not shapes:
         raise ValueError("has no usable features")
     # An altitude is optional, so only the coordinates that every position has can be compared.
-    width = min(shape.shape[1] for shape in shapes.values())
-    names = [*AXES, *[""] * width][:width]
+    width = min(len(AXES), *(shape.shape[1] for shape in shapes.values()))
+    names = AXES[:width]
     axes = list(range(width)) if columns is None else Finder(names, width).many(columns)
-    if columns is None and width > 2 and not (criteria and criteria.alone):
+    if columns is None and width > 2 and not (wanted and wanted.alone):
         warn("every position has an altitude, which counts as an axis; columns='lon,lat' drops it")
     return Reading(
         [shape.take(axes, axis=1) for shape in shapes.values()],
         labels and [labels[number] for number in shapes],
         feature_names(names, axes),
-        tuple(_criterion(properties, key, shapes) for key in (criteria.keys if criteria else ())),
+        tuple(_apart(properties, list(shapes), wanted)) if wanted else (),
     )
 
 
@@ -117,7 +122,7 @@ def _member(value: Any, name: str) -> Any:
     return value.get(name) if isinstance(value, dict) else None
 
 
-def _features(value: Any) -> list[Any]:
+def _features(value: Any, in_lines: bool) -> list[Any]:
     kind = _member(value, "type")
     if kind == "FeatureCollection" and isinstance(value.get("features"), list):
         return value["features"]
@@ -125,9 +130,9 @@ def _features(value: Any) -> list[Any]:
         return [value]
     if kind == "Topology":
         raise ValueError("is TopoJSON; convert it to GeoJSON first")
-    if isinstance(value, list) and value and _member(value[0], "type"):
+    if isinstance(value, list) and any(_member(each, "type") in TYPES for each in value):
         return value
-    raise ValueError("is JSON, but not a GeoJSON feature collection, feature or geometry")
+    raise not_geojson(in_lines)
 
 
 def _properties(feature: Any) -> dict[str, Any]:
@@ -142,40 +147,44 @@ def _names(properties: list[dict[str, Any]]) -> list[str]:
     return list(dict.fromkeys(name for own in properties for name in own))
 
 
-def _require_property(name: str, names: list[str], option: str) -> None:
-    if name not in names:
+def _property(key: str, names: list[str], option: str) -> str:
+    if (name := as_spelled(key, names)) not in names:
         known = f"there are {listed(names)}" if names else "there are none"
         raise ValueError(f"{option}=: no feature has the property {shown(name)}; {known}")
+    return name
 
 
 def _labels(properties: list[dict[str, Any]], label_column: int | str | None) -> list[str] | None:
     """The named property, or else the first of the usual names that every feature has."""
     names = _names(properties)
     if label_column is None:
-        usual = [name for wanted in ("id", "name") for name in names if name.lower() == wanted]
+        usual = [name for word in ("id", "name") for name in names if name.lower() == word]
         chosen = max(
             usual,
             key=lambda name: sum(own.get(name) is not None for own in properties),
             default=None,
         )
     else:
-        chosen = str(label_column)
-        _require_property(chosen, names, "label_column")
+        chosen = _property(str(label_column), names, "label_column")
     if chosen is None:
         return None
     labels = label_strings([own.get(chosen) for own in properties])
     return [check_decoded(label, f"feature {number}") for number, label in enumerate(labels)]
 
 
-def _criterion(properties: list[dict[str, Any]], name: str, kept: Iterable[int]) -> Column:
-    _require_property(name, _names(properties), "criteria")
-    values = []
-    for number in kept:
-        value = properties[number].get(name)
+def _apart(
+    properties: list[dict[str, Any]], numbers: list[int], wanted: Wanted
+) -> Iterator[tuple[str, Column]]:
+    """The wanted properties of the features with these numbers, read as cells of a table."""
+    for key in wanted.keys:
+        name = _property(key, _names(properties), wanted.option)
+        values = [properties[number].get(name) for number in numbers]
+        cells = ["" if value is None else str(value).strip() for value in values]
         try:
-            is_plain = value is None or isinstance(value, int | float)
-            values.append(value if is_plain else parse_criterion(str(value).strip(), ".", False))
-        except ValueError as problem:
-            reason = str(problem).partition("; pass decimal")[0]  # GeoJSON has no such option.
-            raise ValueError(f"feature {number}: the property {shown(name)} {reason}") from None
-    return column_of_values(name, values)
+            yield name, column_of_cells(cells, partial(_place, numbers, name), wanted)
+        except ValueError as problem:  # GeoJSON has no option for the decimal mark.
+            raise ValueError(str(problem).partition("; pass decimal")[0]) from None
+
+
+def _place(numbers: list[int], name: str, row: int) -> str:
+    return f"feature {numbers[row]}: the property {shown(name)}"

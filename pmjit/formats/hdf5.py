@@ -24,7 +24,7 @@ def read_hdf5(
     key: str | None = None,
     columns: ColumnKeys | None = None,
     label_column: ColumnKey | None = None,
-    criteria: Wanted | None = None,
+    wanted: Wanted | None = None,
 ) -> Reading:
     h5py = require("h5py", "hdf5")
     entries = {}
@@ -56,7 +56,7 @@ def read_hdf5(
         with decoding("HDF5"):
             array = _load(file[key], max_bytes)
             labels = None if label_key is None else _load(file[label_key], max_bytes)
-    return as_reading(array, labels, columns, label_column, criteria)
+    return as_reading(array, labels, columns, label_column, wanted)
 
 
 def _follow(file: Any, path: str) -> Any:

@@ -6,12 +6,13 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from pmjit.formats.cells import VALUE_KINDS, Kind, kind_of
-from pmjit.formats.columns import is_identifier
+from pmjit.formats.columns import has_names, is_identifier
 from pmjit.formats.dialect import Line, split
 from pmjit.formats.problems import shown
 
 MAX_COLUMNS = 100_000
 YEARS = range(1800, 2200)
+TOTALS_LABEL = re.compile(r"(?:grand )?(?:totals?|sum|summe|gesamt):?", re.IGNORECASE)
 LETTER = re.compile(r"[^\W\d_]|[\ud800-\udfff]")
 
 
@@ -26,7 +27,7 @@ class Row:
         self.kinds = [kind_of(cell) for cell in self.cells]
         self.filled = max((at + 1 for at, cell in enumerate(self.cells) if cell), default=0)
         self.n_entries = sum(map(bool, self.cells))
-        self.has_values = any(kind in VALUE_KINDS for kind in self.kinds)
+        self.has_values = any(kind in (*VALUE_KINDS, Kind.VECTOR) for kind in self.kinds)
         self.has_words = Kind.TEXT in self.kinds and LETTER.search(line.text) is not None
 
 
@@ -35,6 +36,9 @@ class Layout(NamedTuple):
     width: int
     body: list[Row]
     declared_rows: int | None = None
+
+    def cells_at(self, position: int) -> list[str]:
+        return [row.cells[position] for row in self.body if position < len(row.cells)]
 
 
 class Shape:
@@ -75,8 +79,8 @@ def find_layout(
     if header is None and (declared := _declared_layout(rows)):
         return declared
     shape = Shape(rows)
-    if header is not False and (names := {key for key in keys if kind_of(key) is Kind.TEXT}):
-        headers = [at for at, row in enumerate(rows[:-1]) if names <= set(row.cells)]
+    if header is not False and (names := [key for key in keys if kind_of(key) is Kind.TEXT]):
+        headers = [at for at, row in enumerate(rows[:-1]) if has_names(row.cells, names)]
         if headers:
             first = 1 + max(headers, key=lambda at: rows[at].n_entries)  # A title may be a name.
             return _with_header(rows[first - 1], rows[first:], Shape(rows[first:]))
@@ -94,6 +98,12 @@ def find_layout(
     if header is None and comment_above and _names_columns(comment_above, shape):
         return Layout(comment_above.cells[: shape.width], shape.width, rows)
     return Layout(None, shape.width, rows)
+
+
+def may_be_header(row: Row, cell_below: str) -> bool:
+    """Whether a row of whole numbers, behind its first cell, may name the columns."""
+    is_whole = all(cell.isdigit() for cell in row.cells[1:])
+    return is_whole and (_has_numbered_names(row) or _names_labels(row.cells[0], cell_below))
 
 
 def _declared_layout(rows: list[Row]) -> Layout | None:

@@ -21,11 +21,11 @@ def read_npy(
     *,
     columns: ColumnKeys | None = None,
     label_column: ColumnKey | None = None,
-    criteria: Wanted | None = None,
+    wanted: Wanted | None = None,
 ) -> Reading:
     with decoding("a NumPy array"):
         array = _load(source.stream, source.show_progress)
-    return as_reading(array, None, columns, label_column, criteria)
+    return as_reading(array, None, columns, label_column, wanted)
 
 
 def read_npz(
@@ -34,7 +34,7 @@ def read_npz(
     key: str | None = None,
     columns: ColumnKeys | None = None,
     label_column: ColumnKey | None = None,
-    criteria: Wanted | None = None,
+    wanted: Wanted | None = None,
 ) -> Reading:
     with decoding("a .npz archive"):
         archive = zipfile.ZipFile(source.stream)
@@ -53,7 +53,7 @@ def read_npz(
         labels = None
         if label_key is not None:
             labels = _load(archive.open(f"{label_key}.npy"), source.show_progress)
-    return as_reading(array, labels, columns, label_column, criteria)
+    return as_reading(array, labels, columns, label_column, wanted)
 
 
 def _header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pmjit.formats.arrays import label_strings
-from pmjit.formats.arrow import content_of, criterion_of, matrix_of, too_large
+from pmjit.formats.arrow import column_apart, content_of, matrix_of, too_large
 from pmjit.formats.cells import EXACT_INTEGER_LIMIT
 from pmjit.formats.columns import (
     PANDAS_INDEX,
@@ -41,9 +41,9 @@ def read_parquet(
     *,
     columns: ColumnKeys | None = None,
     label_column: ColumnKey | None = None,
-    criteria: Wanted | None = None,
+    wanted: Wanted | None = None,
 ) -> Reading:
-    return _reading([_part(source)], columns, label_column, criteria)
+    return _reading([_part(source)], columns, label_column, wanted)
 
 
 def read_parquet_files(
@@ -53,7 +53,7 @@ def read_parquet_files(
     *,
     columns: ColumnKeys | None = None,
     label_column: ColumnKey | None = None,
-    criteria: Wanted | None = None,
+    wanted: Wanted | None = None,
 ) -> Reading:
     places = [path.relative_to(folder) for path in files]
     parts: list[Part] = []
@@ -69,7 +69,7 @@ def read_parquet_files(
     partitions = {name.split("=")[0] for at in places for name in at.parent.parts if "=" in name}
     if columns is None and (absent := partitions - _data_columns(parts[0])):
         warn(f"the columns {listed(sorted(absent))} are left out, as only folders' names hold them")
-    return _reading(parts, columns, label_column, criteria)
+    return _reading(parts, columns, label_column, wanted)
 
 
 def _data_columns(part: Part) -> set[str]:
@@ -80,7 +80,13 @@ def _part(source: Source) -> Part:
     arrow, parquet = require("pyarrow", "parquet"), require("pyarrow.parquet", "parquet")
     with decoding("Parquet"):
         # Arrow's threads would call back into the Python stream, even as the interpreter exits.
-        table = parquet.ParquetFile(source.stream, pre_buffer=False).read(use_threads=False)
+        table = parquet.ParquetFile(
+            source.stream,
+            pre_buffer=False,
+            page_checksum_verification=True,
+            # Spark's times. Nanoseconds, the default, wrap around outside the years 1678 to 2262.
+            coerce_int96_timestamp_unit="us",
+        ).read(use_threads=False)
         table.validate(full=True)
         indexes, implied = [], None
         for index in (table.schema.pandas_metadata or {}).get("index_columns", []):
@@ -138,7 +144,7 @@ def _reading(
     parts: list[Part],
     columns: ColumnKeys | None,
     label_column: ColumnKey | None,
-    criteria: Wanted | None,
+    wanted: Wanted | None,
 ) -> Reading:
     parts = [part for part in parts if part.table.num_rows]
     if not parts:
@@ -147,11 +153,12 @@ def _reading(
     with decoding("Parquet"):
         names = table.column_names
         contents = _contents(table, parts[0].indexes)
-    features, label, apart = select(names, contents, columns, label_column, criteria, n_stored)
+    features, label, apart = select(names, contents, columns, label_column, wanted, n_stored)
     objects, axes = _features(table, features) if features else (np.empty((len(table), 0)), None)
     with decoding("Parquet"):
         labels = None if label is None else table.column(label).to_pylist()
-    found = tuple(criterion_of(table[at], criterion_name(names, at)) for at in apart)
+    titles = [(criterion_name(names, at), table[at]) for at in apart]
+    found = tuple((name, column_apart(column, name, wanted)) for name, column in titles if wanted)
     return Reading(objects, None if labels is None else label_strings(labels), axes, found)
 
 
@@ -165,16 +172,5 @@ def _features(table: Any, features: list[int]) -> tuple[np.ndarray, list[str] | 
         widened = common.kind == "f" and block.dtype.kind in "iu"
         if widened and max(int(block.max()), -int(block.min())) > EXACT_INTEGER_LIMIT:
             raise too_large(title)
-    axes = _axis_names(feature_names(names, features), [block.shape[1] for block in blocks])
+    axes = feature_names(names, features, [block.shape[1] for block in blocks])
     return np.concatenate(blocks, axis=1, dtype=common), axes
-
-
-def _axis_names(names: list[str] | None, widths: list[int]) -> list[str] | None:
-    """The name of a lone list says nothing about the order of its values."""
-    if names is None or (len(widths) == 1 and widths[0] > 1):
-        return None
-    return [
-        name if width == 1 else f"{name}[{at}]"
-        for name, width in zip(names, widths, strict=True)
-        for at in range(width)
-    ]

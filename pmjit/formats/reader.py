@@ -12,6 +12,7 @@ from pmjit.formats.criteria import Wanted
 from pmjit.formats.dataset import Dataset, Reading
 from pmjit.formats.detect import SUFFIXES, detect_format
 from pmjit.formats.folder import files_below
+from pmjit.formats.fps import read_fps
 from pmjit.formats.geojson import read_geojson
 from pmjit.formats.hdf5 import read_hdf5
 from pmjit.formats.messif import read_messif
@@ -30,6 +31,7 @@ READERS: dict[str, Callable[..., Reading]] = {
     "cophir": read_cophir,
     "messif": read_messif,
     "geojson": read_geojson,
+    "fps": read_fps,
     "npy": read_npy,
     "npz": read_npz,
     "fvecs": partial(read_vecs, "<f4"),
@@ -67,8 +69,9 @@ def read(
     names the option that settles it. Any file may be compressed with gzip.
 
     Args:
-        format: "csv" (any delimited text), "words", "cophir", "messif", "geojson", "npy", "npz",
-            "fvecs", "bvecs", "ivecs", "hdf5" or "parquet".
+        path: the file or folder.
+        format: "csv" (any delimited text, also word vectors), "words", "cophir", "messif",
+            "geojson", "fps", "npy", "npz", "fvecs", "bvecs", "ivecs", "hdf5" or "parquet".
         columns: the features, as names, positions from 0 and inclusive ranges: "2-13,red".
             The columns of GeoJSON are "lon", "lat" and "alt".
         label_column: the column, or the GeoJSON property, that holds the labels.
@@ -80,13 +83,24 @@ def read(
         descriptors: for CoPhIR, "cophir12", "cophir76" (the default), "all", or a choice of
             CL, CS, SC, EH and HT such as "CL,EH".
         key: the array to take from a .npz or HDF5 file that has several.
-        skip_broken: leave out broken CoPhIR, MESSIF and GeoJSON records, with a warning each.
+        skip_broken: leave out broken CoPhIR, MESSIF, GeoJSON and FPS records, with a warning each.
         progress: whether to show a bar; by default only on a terminal, when reading takes long.
+
+    Returns:
+        A `Dataset`: the objects, and their labels or None.
 
     Raises:
         ValueError: the content is bad or ambiguous, or an option does not apply to the format.
         OSError: the file cannot be opened.
         ImportError: the format needs an extra that is not installed.
+
+    >>> with open("towns.csv", "w") as file:
+    ...     print("name;x;y", "Lyon;4,8;45,8", "Nice;7,3;43,7", sep="\\n", file=file)
+    >>> objects, labels = pmjit.read("towns.csv")
+    >>> objects.tolist(), labels
+    ([[4.8, 45.8], [7.3, 43.7]], ['Lyon', 'Nice'])
+    >>> pmjit.read("towns.csv", columns="y").objects.tolist()
+    [[45.8], [43.7]]
     """
     reading = read_with_columns(
         path,
@@ -107,14 +121,14 @@ def read(
 
 
 def read_with_columns(
-    path: str | os.PathLike[str], criteria: Wanted | None = None, **given: Any
+    path: str | os.PathLike[str], wanted: Wanted | None = None, **given: Any
 ) -> Reading:
-    """As `read`, with the names of the columns. Those in `criteria` are no features."""
+    """As `read`, with the names of the columns. The `wanted` ones are no features."""
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path must be a string or a path, not {type(path).__name__}")
     if not os.fspath(path):
         raise FileNotFoundError("the path is empty")
-    options: dict[str, Any] = checked_options(given) | ({"criteria": criteria} if criteria else {})
+    options: dict[str, Any] = checked_options(given) | ({"wanted": wanted} if wanted else {})
     name, show_bar = options.pop("format", None), options.pop("progress", None)
     if name is not None and name not in READERS:
         raise ValueError(f"format= takes one of {', '.join(READERS)}, not {given['format']!r}")
@@ -157,14 +171,15 @@ def _read_folder(
             size = sum(path.stat().st_size for path in files)
             with progress_bar(size, "reading", "B", progress) as bar:
                 return read_files(folder, files, bar.update, **options)
-    wanted = [suffix for each in ([name] if name else FOLDER_READERS) for suffix in SUFFIXES[each]]
-    raise ValueError(f"is a folder without any file that ends in {', '.join(wanted)}")
+    endings = [suffix for each in ([name] if name else FOLDER_READERS) for suffix in SUFFIXES[each]]
+    raise ValueError(f"is a folder without any file that ends in {', '.join(endings)}")
 
 
 def _check_options_apply(name: str, options: Mapping[str, Any]) -> None:
     accepted = inspect.signature(READERS[name]).parameters
-    if "criteria" in options and "criteria" not in accepted:
-        raise ValueError(f"format={name!r} has no columns for criteria; give a table in --criteria")
+    if (wanted := options.get("wanted")) and "wanted" not in accepted:
+        advice = "" if wanted.are_attributes else "; give a table in --criteria"
+        raise ValueError(f"format={name!r} has no columns for {wanted.option}{advice}")
     for option in options:
         if option not in accepted:
             raise ValueError(f"{option}= does not apply to format={name!r}")

@@ -5,16 +5,17 @@ parsed cell by cell; that path defines the result and words every error.
 """
 
 import re
-from collections.abc import Callable
+from array import array
+from bisect import bisect_left
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pmjit.formats.cells import EXACT_INTEGER_LIMIT, parse_number
+from pmjit.formats.cells import EXACT_INTEGER_LIMIT, parse_number, parse_vector
 from pmjit.formats.columns import Selection, column_title
-from pmjit.formats.criteria import parse_criterion
-from pmjit.formats.dialect import split
+from pmjit.formats.dialect import Block, split
 from pmjit.formats.layout import Layout
 from pmjit.formats.text import check_decoded, is_undecoded
 
@@ -25,7 +26,7 @@ SWAP_MARKS = str.maketrans(",.", ".,")
 class Parsed(NamedTuple):
     features: np.ndarray
     labels: list[str]
-    criteria: list[list[Any]]  # the values of each
+    apart: list[list[str]]  # the cells of each wanted column
 
 
 class RowParser:
@@ -33,6 +34,7 @@ class RowParser:
         self,
         layout: Layout,
         selection: Selection,
+        vector_widths: Mapping[int, int],
         delimiter: str | None,
         decimal: str,
         *,
@@ -40,7 +42,8 @@ class RowParser:
         allow_empty_labels: bool,
     ) -> None:
         self._names, self._width = layout.names, layout.width
-        self._features, self._label, self._criteria = selection
+        self._features, self._label, self._apart = selection
+        self._vector_widths = vector_widths
         self._delimiter = delimiter
         self._decimal = decimal
         self._allow_grouping = allow_grouping
@@ -52,8 +55,26 @@ class RowParser:
         edge = re.escape(delimiter or " \t")
         self._inner_quote = re.compile(f'"(?<=[^{edge}"\n]")[^{edge}"\n]')
 
-    def parse(self, line_numbers: list[int], texts: list[str]) -> Parsed:
-        return self._parse_regular(line_numbers, texts) or self._parse_cells(line_numbers, texts)
+    def parse_blocks(
+        self, blocks: Iterable[Block], first_line: int
+    ) -> tuple[Parsed, Sequence[int]]:
+        """The rows from this line on, and the number of each one's line."""
+        parts, labels, line_numbers = [], [], array("q")
+        apart: list[list[str]] = [[] for _ in self._apart]
+        for block in blocks:
+            start = bisect_left(block.numbers, first_line)
+            if numbers := block.numbers[start:]:
+                parsed = self._parse(numbers, block.texts[start:])
+                parts.append(parsed.features)
+                labels += parsed.labels
+                line_numbers.extend(numbers)
+                for cells, further in zip(apart, parsed.apart, strict=True):
+                    cells += further
+        return Parsed(np.concatenate(parts), labels, apart), line_numbers
+
+    def _parse(self, line_numbers: list[int], texts: list[str]) -> Parsed:
+        regular = None if self._vector_widths else self._parse_regular(texts)
+        return regular or self._parse_cells(line_numbers, texts)
 
     def _record_type(self) -> np.dtype:
         """A field for each run of like columns. Unlike `usecols`, it checks each row's length."""
@@ -62,15 +83,15 @@ class RowParser:
             roles[position] = "features"
         if self._label is not None:
             roles[self._label] = "label"
-        for position in self._criteria:
-            roles[position] = f"criterion {position} "
+        for position in self._apart:
+            roles[position] = f"apart {position} "
         types = {"features": "f8", "unused": "U1"}
         runs = [(role, len(list(run))) for role, run in groupby(roles)]
         return np.dtype(
             [(f"{role}{n}", types.get(role, "O"), (size,)) for n, (role, size) in enumerate(runs)]
         )
 
-    def _parse_regular(self, line_numbers: list[int], texts: list[str]) -> Parsed | None:
+    def _parse_regular(self, texts: list[str]) -> Parsed | None:
         delimiter = self._delimiter
         if self._has_trailing_delimiters:
             texts = [text.rstrip(f"{delimiter} ") for text in texts]
@@ -107,15 +128,8 @@ class RowParser:
         labels = cells_of("label")
         if is_undecoded("".join(labels)) or not (self._allow_empty_labels or all(labels)):
             return None
-        criteria = [
-            [
-                self._value(parse_criterion, line, cell, at)
-                for line, cell in zip(line_numbers, cells_of(f"criterion {at} "), strict=True)
-            ]
-            for at in self._criteria
-        ]
         values = values if self._order is None else values.take(self._order, axis=1)
-        return Parsed(values, labels, criteria)
+        return Parsed(values, labels, [cells_of(f"apart {at} ") for at in self._apart])
 
     def _has_irregular_quotes(self, joined: str, n_rows: int) -> bool:
         spans_lines = joined.count("\n") >= n_rows
@@ -123,7 +137,7 @@ class RowParser:
 
     def _parse_cells(self, line_numbers: list[int], texts: list[str]) -> Parsed:
         values, labels = [], []
-        criteria: list[list[Any]] = [[] for _ in self._criteria]
+        apart: list[list[str]] = [[] for _ in self._apart]
         for line, text in zip(line_numbers, texts, strict=True):
             cells = split(text, self._delimiter)
             if len(cells) < self._width or any(cells[self._width :]):
@@ -131,9 +145,10 @@ class RowParser:
                     f"line {line} has {len(cells)} cell{'s' * (len(cells) != 1)} "
                     f"where the table has {self._width}"
                 )
-            values.append([self._value(parse_number, line, cells[at], at) for at in self._features])
-            for column, at in zip(criteria, self._criteria, strict=True):
-                column.append(self._value(parse_criterion, line, cells[at], at))
+            row = [self._value(line, cells[at], at) for at in self._features]
+            values.append(np.hstack(row) if self._vector_widths else row)
+            for column, at in zip(apart, self._apart, strict=True):
+                column.append(cells[at])
             if self._label is not None:
                 if not (cells[self._label] or self._allow_empty_labels):
                     raise ValueError(
@@ -141,13 +156,13 @@ class RowParser:
                         "name it in label_column= to allow empty labels"
                     )
                 labels.append(check_decoded(cells[self._label], f"line {line}"))
-        return Parsed(np.array(values), labels, criteria)
+        return Parsed(np.array(values), labels, apart)
 
-    def _value(
-        self, parse: Callable[[str, str, bool], Any], line: int, cell: str, position: int
-    ) -> Any:
+    def _value(self, line: int, cell: str, position: int) -> Any:
         try:
-            return parse(cell, self._decimal, self._allow_grouping)
+            if position in self._vector_widths:
+                return parse_vector(cell, self._vector_widths[position])
+            return parse_number(cell, self._decimal, self._allow_grouping)
         except ValueError as error:
             check_decoded(cell, f"line {line}")
             title = column_title(self._names, position)

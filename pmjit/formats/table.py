@@ -1,38 +1,43 @@
 """Delimited text. The first rows settle how to read it, and `RowParser` reads every row so."""
 
 import re
-from bisect import bisect_left
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from itertools import chain
 
 import numpy as np
 
-from pmjit.formats.cells import VALUE_KINDS, Kind, choose_decimal
+from pmjit.formats.cells import (
+    Kind,
+    choose_decimal,
+    kind_of,
+)
 from pmjit.formats.columns import (
     ColumnKey,
     ColumnKeys,
     Content,
+    column_title,
     feature_names,
-    numeric_content,
+    has_names,
     select,
 )
-from pmjit.formats.criteria import Wanted, column_of_values, criterion_name
+from pmjit.formats.comments import comment_above, minding_comments
+from pmjit.formats.contents import contents_of, vector_width
+from pmjit.formats.criteria import Wanted, column_of_cells, criterion_name, is_value
 from pmjit.formats.dataset import Reading
-from pmjit.formats.dialect import Block, Line, choose_delimiter, row_blocks
-from pmjit.formats.layout import Layout, Row, find_layout
+from pmjit.formats.dialect import DELIMITERS, Block, Line, choose_delimiter, row_blocks, split
+from pmjit.formats.layout import TOTALS_LABEL, Layout, Row, find_layout
 from pmjit.formats.problems import shown
 from pmjit.formats.rows import RowParser
 from pmjit.formats.source import Source
 from pmjit.formats.text import line_blocks
-from pmjit.runtime.caution import warn
+from pmjit.formats.word_vectors import find_word_vectors, restored
+from pmjit.inputs.foreign import Column
 
 SAMPLE_ROWS = 100
 # A sample of very long rows ends early, but has enough of them to look past a title and a header.
 SAMPLE_CHARACTERS = 1 << 20
 MIN_SAMPLE_ROWS = 4
-# A column of titles may hold a "1984"; one with more numbers is a damaged feature.
-WORDS_PER_NUMBER = 3
-TOTALS_LABEL = re.compile(r"(?:grand )?(?:totals?|sum|summe|gesamt):?", re.IGNORECASE)
 EXCEL_DELIMITER_LINE = re.compile(r'"?sep=([,;|\t])"?[,;|\s]*', re.IGNORECASE)
 
 
@@ -46,72 +51,84 @@ def read_table(
     decimal: str | None = None,
     comment: str | None = None,
     encoding: str | None = None,
-    criteria: Wanted | None = None,
+    wanted: Wanted | None = None,
 ) -> Reading:
+    lines = line_blocks(source, encoding)
+    is_plain = not (header or comment or decimal == ",") and label_column in (None, 0, "0")
+    vectors = find_word_vectors(source, encoding) if is_plain else None
+    if vectors and delimiter in (None, vectors.gap):
+        lines, delimiter, header, label_column = vectors.escaped(lines), vectors.gap, False, 0
+    else:
+        vectors = None
     marker = "#" if comment is None else comment
-    rest = row_blocks(line_blocks(source, encoding), marker)
+    rest = row_blocks(lines, marker)
     opening, sample = _take_sample(rest)
     if sample and (stated := EXCEL_DELIMITER_LINE.fullmatch(sample[0].text)):
         delimiter, sample = delimiter or stated[1], sample[1:]
     _require_rows(sample, opening)
-    separator = _separator(sample, delimiter, decimal)
+    keys = wanted.keys if wanted else ()
+    separator = _separator(sample, delimiter, decimal, keys)
     rows = [Row(line, separator) for line in sample]
-    above = _comment_above(opening, rows[0], marker, separator)
-    layout = find_layout(rows, above, header, criteria.keys if criteria else ())
+    above = comment_above(opening, rows[0], marker, separator)
+    layout = find_layout(rows, above, header, keys)
     _require_rows(layout.body, opening)
     if delimiter is None and decimal is None and separator == ",":
         _refuse_lone_decimal_commas(rows, layout)
 
-    contents = _contents(layout)
-    selection = select(layout.names, contents, columns, label_column, criteria)
-    numeric = selection.features + selection.criteria
-    places = [(row, at) for row in layout.body for at in numeric if at < len(row.cells)]
+    contents = contents_of(layout)
+    selection = select(layout.names, contents, columns, label_column, wanted)
+    features = [
+        (row, at) for row in layout.body for at in selection.features if at < len(row.cells)
+    ]
+    hints = (cell for at in selection.apart for cell in layout.cells_at(at))
+    mark = decimal or choose_decimal(
+        ((row.number, row.cells[at]) for row, at in features), hints, separator
+    )
+    widths = {
+        at: vector_width(layout, at) for at in selection.features if contents[at] is Content.VECTORS
+    }
     parser = RowParser(
         layout,
         selection,
+        widths,
         separator,
-        decimal or choose_decimal(((row.number, row.cells[at]) for row, at in places), separator),
+        mark,
         allow_grouping=decimal is not None,
         allow_empty_labels=columns is not None
         or label_column is not None
         or not selection.features,
     )
+    blocks: Iterable[Block] = chain(opening, rest)
     # Only a first column that is no feature can make a row look like a comment.
-    may_hide_rows = comment is None and 0 not in numeric
-    top = max((row.number for row in rows if row.number < layout.body[0].number), default=0)
-    parts, labels, switched_off, last_line = [], [], [], 0
-    apart: list[list[object]] = [[] for _ in selection.criteria]
-    for block in chain(opening, rest):
-        if may_hide_rows:
-            for row in (Row(line, separator) for line in block.comments if line.number > top):
-                if _fits(row, layout.width, numeric):
-                    _refuse_label_like_comment(row, contents[0], selection.label)
-                    switched_off.append(row.number)
-        start = bisect_left(block.numbers, layout.body[0].number)
-        if start < len(block.numbers):
-            parsed = parser.parse(block.numbers[start:], block.texts[start:])
-            parts.append(parsed.features)
-            labels += parsed.labels
-            for values, further in zip(apart, parsed.criteria, strict=True):
-                values.extend(further)
-            last_line = block.numbers[-1]
-    objects = np.concatenate(parts)
-    parts.clear()
-    _refuse_wrong_count(len(objects), layout.declared_rows, rows[0].number)
-    _refuse_totals(objects, labels, last_line)
-    kinds = {row.kinds[at] for row, at in places if at not in selection.criteria}
-    if kinds <= {Kind.BOOLEAN} and _are_bits(objects):
+    if comment is None and (0 not in selection.features + selection.apart):
+        top = max((row.number for row in rows if row.number < layout.body[0].number), default=0)
+        blocks = minding_comments(blocks, top, separator, layout, selection, contents[0])
+    (objects, labels, apart), line_numbers = parser.parse_blocks(blocks, layout.body[0].number)
+    if vectors:
+        labels = list(map(restored, labels))
+    if vectors and vectors.n_rows is not None:
+        _refuse_wrong_count(len(objects), vectors.n_rows, 1)
+    else:
+        _refuse_wrong_count(len(objects), layout.declared_rows, rows[0].number)
+        _refuse_totals(objects, labels, line_numbers[-1])
+    if {row.kinds[at] for row, at in features} <= {Kind.BOOLEAN} and _are_bits(objects):
         objects = objects.astype(bool)
-    if switched_off:
-        more = f" and {len(switched_off) - 1:,} more" * (len(switched_off) > 1)
-        warn(
-            f"skipped line {switched_off[0]}{more}, where a comment fits the table as a row; "
-            "pass comment='#' or comment=''"
-        )
-    names = feature_names(layout.names, selection.features)
-    titles = [criterion_name(layout.names, at) for at in selection.criteria]
-    found = tuple(map(column_of_values, titles, apart))
-    return Reading(objects, None if selection.label is None else labels, names, found)
+
+    def column(at: int, cells: list[str], wanted: Wanted) -> tuple[str, Column]:
+        def place(row: int) -> str:
+            return f"line {line_numbers[row]}: {column_title(layout.names, at)}"
+
+        found = column_of_cells(cells, place, wanted, mark, decimal is not None)
+        return criterion_name(layout.names, at), found
+
+    return Reading(
+        objects,
+        None if selection.label is None else labels,
+        feature_names(
+            layout.names, selection.features, [widths.get(at, 1) for at in selection.features]
+        ),
+        tuple(map(partial(column, wanted=wanted), selection.apart, apart)) if wanted else (),
+    )
 
 
 def _take_sample(blocks: Iterator[Block]) -> tuple[list[Block], list[Line]]:
@@ -136,45 +153,31 @@ def _require_rows(rows: Sequence[object], opening: list[Block]) -> None:
         raise ValueError(f"has no rows of data{advice}")
 
 
-def _separator(sample: list[Line], delimiter: str | None, decimal: str | None) -> str | None:
+def _separator(
+    sample: list[Line], delimiter: str | None, decimal: str | None, keys: Sequence[str]
+) -> str | None:
     if delimiter is not None:
         return None if delimiter == " " else delimiter
-    found = choose_delimiter(sample)
+    found = _delimiter_of_header(sample, keys) or choose_delimiter(sample)
     # A comma can be both only if the numbers are quoted.
     if found == decimal == "," and not any('"' in line.text for line in sample):
         return None
     return found
 
 
-def _comment_above(
-    opening: list[Block], first: Row, marker: str, separator: str | None
-) -> Row | None:
-    above = [line for block in opening for line in block.comments if line.number < first.number]
-    if not above:
-        return None
-    text = above[-1].text.lstrip().removeprefix(marker)
-    # "#" alone in the first cell is the name of a column of row numbers.
-    numbered = separator is not None and text.startswith(separator)
-    return Row(Line(above[-1].number, marker + text if numbered else text), separator)
-
-
-def _contents(layout: Layout) -> list[Content]:
-    body = [row for row in layout.body if len(row.cells) >= layout.width] or layout.body
-    contents = []
-    for at in range(layout.width):
-        present = [(row.cells[at], row.kinds[at]) for row in body if at < len(row.cells)]
-        words = {cell for cell, kind in present if kind is Kind.TEXT}
-        n_numbers = sum(kind in (*VALUE_KINDS, Kind.NEAR_NUMBER) for _, kind in present)
-        unnamed = layout.names is not None and not layout.names[at]
-        if unnamed and not any(cell for cell, _ in present):
-            contents.append(Content.NOTHING)
-        elif len(words) > WORDS_PER_NUMBER * n_numbers:
-            contents.append(Content.TEXT)
-        elif layout.names is not None and not any(layout.names[: at + 1]):
-            contents.append(Content.ROW_INDEX)
-        else:
-            contents.append(numeric_content([cell for cell, _ in present], at))
-    return contents
+def _delimiter_of_header(sample: list[Line], keys: Sequence[str]) -> str | None:
+    """Dates and prices hold commas and spaces, so the names that were asked for tell more."""
+    names = [key for key in keys if kind_of(key) is Kind.TEXT]
+    for mark in DELIMITERS if names else ():
+        lines = [line for line in sample if mark in line.text]
+        is_common = 2 * len(lines) > len(sample)
+        if is_common and any(has_names(split(line.text, mark), names) for line in lines):
+            return mark
+    head, *cells = (split(line.text, DELIMITERS[0]) for line in sample)
+    values = [cell for row in cells for cell in row if kind_of(cell) is not Kind.MISSING]
+    # A space between digits may follow one of R's row names.
+    are_values = all(is_value(cell) and not re.match(r"\d+ \d", cell) for cell in values)
+    return DELIMITERS[0] if names and has_names(head, names) and are_values else None
 
 
 def _refuse_lone_decimal_commas(rows: list[Row], layout: Layout) -> None:
@@ -185,29 +188,6 @@ def _refuse_lone_decimal_commas(rows: list[Row], layout: Layout) -> None:
         raise ValueError(
             f"line {layout.body[0].number}: {shown(layout.body[0].text)} may be one number or two; "
             "pass decimal=',' or delimiter=','"
-        )
-
-
-def _fits(comment: Row, width: int, features: list[int]) -> bool:
-    """Whether a comment would be a row of data, if nothing started a comment."""
-    if not comment.filled <= width <= len(comment.cells):
-        return False
-    kinds = {comment.kinds[at] for at in features}
-    are_totals = TOTALS_LABEL.fullmatch(comment.cells[0].removeprefix("# "))
-    return Kind.TEXT not in kinds and not kinds.isdisjoint(VALUE_KINDS) and not are_totals
-
-
-def _refuse_label_like_comment(row: Row, first_column: Content, label: int | None) -> None:
-    """Stop at "#ff0000" or "# 1 hit", but not at "# Paris", which is how rows are switched off."""
-    cell, among_text = row.cells[0], first_column is Content.TEXT
-    if re.match(r"#\s+\d", cell):
-        may_be_label = among_text
-    else:
-        may_be_label = (among_text or label == 0) and not re.match(r"#\s", cell)
-    if may_be_label:
-        raise ValueError(
-            f"line {row.number}: {shown(row.text)} may be a comment or a row; "
-            "pass comment='#' or comment=''"
         )
 
 

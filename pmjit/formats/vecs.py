@@ -17,7 +17,7 @@ def read_vecs(
     *,
     columns: ColumnKeys | None = None,
     label_column: ColumnKey | None = None,
-    criteria: Wanted | None = None,
+    wanted: Wanted | None = None,
 ) -> Reading:
     dimensions = int.from_bytes(source.head[:4], "little", signed=True)
     if not 0 < dimensions <= MAX_DIMENSIONS:
@@ -40,4 +40,4 @@ def read_vecs(
             raise ValueError(f"vector {n_vectors} is cut short")
         content += records["values"].tobytes()
     vectors = np.frombuffer(content, value_type).reshape(n_vectors, dimensions)
-    return as_reading(vectors, None, columns, label_column, criteria)
+    return as_reading(vectors, None, columns, label_column, wanted)

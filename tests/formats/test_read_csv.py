@@ -286,3 +286,108 @@ def test_comments_that_cannot_be_rows_pass_in_silence(table):
 def test_a_table_of_colours_is_not_taken_for_words(table):
     with pytest.raises(ValueError, match="comment="):
         table("#ff0000 255 0 0\n#00ff00 0 255 0\n", "colours.txt")
+
+
+def test_a_name_is_found_in_another_case_if_only_one_matches(table):
+    content = "NAME,Town,X,x,Y\na,b,1,2,3\n"
+    assert table(content, label_column="town", columns="x-y") == ([[2, 3]], ["b"])
+    assert table(content, label_column="name", columns=["y", "X"]) == ([[3, 1]], ["a"])
+    with pytest.raises(ValueError, match="no column 'name'"):
+        table("NAME,Name,x\na,b,1\n", label_column="name")
+
+
+VECTORS = np.array([[0.125, -0.5, 3], [1e-5, 2, -7.25], [4, 5, 6.5]])
+PRINTERS = {
+    "list": lambda row: str(row.tolist()),
+    "json": lambda row: str(row.tolist()).replace(" ", ""),
+    "tuple": lambda row: str(tuple(row.tolist())),
+    "postgres": lambda row: "{" + ",".join(map(str, row)) + "}",
+    "numpy": str,
+    "repr": repr,
+    "scalars": lambda row: "[" + ", ".join(f"np.float32({x})" for x in row) + "]",
+    "tensor": lambda row: f"tensor([{row.tolist()}], device='cuda:0')",
+    "spaces": lambda row: " ".join(map(str, row)),
+    "commas": lambda row: ",".join(map(str, row)),
+}
+
+
+@pytest.mark.parametrize("separator", ",;\t")
+@pytest.mark.parametrize("printer", PRINTERS)
+def test_vectors_in_cells(table, printer, separator):
+    frame = pd.DataFrame({"id": NAMES, "n_tokens": 7, "v": list(map(PRINTERS[printer], VECTORS))})
+    options, expected = {"sep": separator, "index": False}, (VECTORS.tolist(), NAMES)
+    with pytest.warns(UserWarning, match="lists in 'v', without 'n_tokens'"):
+        assert table(frame.to_csv(**options)) == expected
+    assert table(frame.to_csv(**options), columns="v,n_tokens")[0][0] == [*VECTORS[0], 7]
+    assert table(frame[["v", "id"]].to_csv(**options), "table.txt") == expected
+    assert table(frame[["id", "v"]].to_csv(**options, header=False)) == expected
+
+
+def test_long_vectors_on_many_lines_as_pandas_writes_arrays(tmp_path):
+    vectors = np.random.default_rng(0).normal(size=(3, 1001)) * np.logspace(-6, 0, 1001)
+    pd.DataFrame({"text": NAMES, "v": list(vectors[:, 1:])}).to_csv(tmp_path / "a.csv")
+    objects, labels = read(tmp_path / "a.csv")
+    assert labels == NAMES and np.allclose(objects, vectors[:, 1:], rtol=1e-7, atol=0)
+    pd.DataFrame({"text": NAMES, "v": list(vectors)}).to_csv(tmp_path / "a.csv")
+    with pytest.raises(ValueError, match=r"line 2: column 'v'.*shortened.*tolist"):
+        read(tmp_path / "a.csv")
+
+
+@pytest.mark.parametrize(
+    ("cell", "message"),
+    [("", "is empty"), ("[1, nan]", "holds 'nan'"), ("[1, 2, 3]", "has 3 values"), ("x", "holds")],
+)
+def test_a_damaged_vector_is_named(table, cell, message):
+    with pytest.raises(ValueError, match=f"line 4: column 'v' {message}"):
+        table(f"id;v\na;[1.5, 2]\nb;[3, 4]\nc;{cell}\n")
+
+
+@pytest.mark.parametrize("cells", [("[1, 2]", "[3]", "[4, 5, 6]"), ("['b', 1]", "['a']", "[]")])
+def test_lists_that_are_no_vectors_are_text(table, cells):
+    frame = pd.DataFrame({"name": NAMES, "tags": cells, "x": 1.5})
+    assert table(frame.to_csv(index=False)) == ([[1.5]] * 3, NAMES)
+
+
+TOKENS = ["the", '"', "#", ",", "1990", "no\xa0break", "\xa0", "of", '"a', "#tag", "nan", 'b"', "x"]
+
+
+@pytest.mark.parametrize("sizes", [True, False])
+@pytest.mark.parametrize(("gap", "end"), [(" ", "\n"), (" ", " \r\n"), ("\t", "\n")])
+@pytest.mark.parametrize("first", range(5))
+def test_word_vectors_have_no_quoting_and_no_comments(table, sizes, gap, end, first):
+    tokens = [*TOKENS[first:], *TOKENS[:first], ". . ."]
+    values = [[row / 4, -1.5, 2] for row in range(len(tokens))]
+    lines = [gap.join(map(str, [token, *row])) for token, row in zip(tokens, values, strict=True)]
+    content = "".join(line + end for line in [f"{len(tokens)} 3"] * sizes + lines)
+    assert table(content, "words.vec") == (values, tokens)
+
+
+@pytest.mark.parametrize(
+    ("content", "expected"),
+    [
+        ("2 3\n7 1 2 3\n9 4 5 6\n", ([[1, 2, 3], [4, 5, 6]], ["7", "9"])),
+        ("1990 0.5 1\nname 2 3\n", ([[0.5, 1], [2, 3]], ["1990", "name"])),
+        ("2 1\n5 6\n7 8\n", ([[2, 1], [5, 6], [7, 8]], None)),
+        ("# 1 2\n3 4 5\n", ([[3, 4, 5]], None)),
+        ("abc 1 2\nd   3 4 # so far, so good\n", ([[1, 2], [3, 4]], ["abc", "d"])),
+        ("abc 1 2\nd   3 4\n", ([[1, 2], [3, 4]], ["abc", "d"])),
+        ("a,0.5 1.5 2\nb,2.5 3.5 4\n", ([[0.5, 1.5, 2], [2.5, 3.5, 4]], ["a", "b"])),
+        ("id 0 1\na 2 3\nb 4 5\n", ([[2, 3], [4, 5]], ["a", "b"])),
+        ('"a" 1 2\n"b c" 3 4\n# a late note 5\n# x y\n', ([[1, 2], [3, 4]], ["a", "b c"])),
+    ],
+)
+def test_word_vectors_are_told_from_other_tables(table, content, expected):
+    assert table(content, "table.txt") == expected
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("9 2\na 1 2\n", "line 1 announces 9 rows"),
+        ("3 2\na 1 2\nb 3 4\nc 5 6 7\n", "line 4 has 4 cells"),
+        ("oops 1.5 2\n3.5 4 5\n", "line 1"),
+    ],
+)
+def test_damaged_word_vectors(table, content, message):
+    with pytest.raises(ValueError, match=message):
+        table(content, "table.txt")

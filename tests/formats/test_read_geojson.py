@@ -128,3 +128,10 @@ def test_a_code_page_that_breaks_the_json_is_named(shapes):
     with pytest.raises(ValueError, match="encoding="):
         shapes(content, skip_broken=True)
     assert shapes(content, encoding="cp932")[1] == ["表示"]
+
+
+def test_a_fourth_number_is_no_axis_and_a_property_is_found_in_any_case(tmp_path):
+    path = write(tmp_path, "a.geojson", collection(feature("Point", [1, 2, 3, 1e9], TITLE="a")))
+    with pytest.warns(UserWarning, match="altitude"):
+        objects, labels = read(path, label_column="title")
+    assert (objects[0].tolist(), labels) == ([[1, 2, 3]], ["a"])

@@ -18,6 +18,7 @@ from format_samples import (
 
 from pmjit.formats import read, rows
 
+pytestmark = pytest.mark.filterwarnings("ignore:the features are the lists")
 MUTATIONS = 120
 MATRIX = np.arange(12, dtype="f4").reshape(4, 3)
 TOKENS = [*b'\n\r\t ,;."#-e0<>[]{}&\0\xff', *b"1234"]
@@ -43,11 +44,14 @@ TABLES = {
     "labelled.csv": b'Title\n# note\nname,x,y\n"a, b",1.5,2\nc,-3,4e2\n\nd,5,6\n',
     "european.csv": b";x;y;\r\n0;1,5;2;\r\n1;3;4,25;\r\n",
     "spaced.txt": b'1 2 3 "a b"\n4.5 5 6 c\n7 8 9 d\n',
+    "cells.csv": b'id,v\na,"[1.5, 2]"\nb,"[3.\n -4]"\n',
+    "words.vec": b'3 2\nthe 1.5 2\n" 3 4\n# 5 6\n',
     "wide.tsv": "id\tx\n7\t1.5\n9\t2\n".encode("utf-16"),
 }
 SAMPLES = {name: lambda name=name: TABLES[name] for name in TABLES} | {
     "table.csv.gz": lambda: gzip.compress(TABLES["labelled.csv"], mtime=0),
     "words": lambda: "one\ntwo\nzwölf\n".encode(),
+    "a.fps": lambda: b"#FPS1\n#num_bits=12\n0108\ta\nff00\tb\n",
     "record.xml": lambda: xml_record(1, ["CL", "CS"]).encode(),
     "records.tar": lambda: tar_bytes({"1.xml": xml_record(1, ["CL", "CS"])})[:3072],
     "records.tgz": lambda: gzip.compress(tar_bytes({"1.xml": xml_record(1)}), mtime=0),

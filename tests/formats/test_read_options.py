@@ -92,3 +92,27 @@ def test_a_pipe(tmp_path):
     writer.start()
     assert read(tmp_path / "pipe").objects.tolist() == [[1, 2], [3, 4]]
     writer.join()
+
+
+GPX = '<?xml version="1.0"?>\n<!-- a walk -->\n<gpx version="1.1"><trk/></gpx>'
+RECORDS = '{"id": "a", "embedding": [0.1, 0.2]}\n' * 2
+HEADER = b'{"w":{"dtype":"F32","shape":[1,1],"data_offsets":[0,4]}}'
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "message"),
+    [
+        ("a.gpx", GPX, "is a GPX file.*geopandas"),
+        ("a.xml", GPX.encode("utf-16"), "is a GPX file"),
+        ("a.kml", "<kml></kml>", "is a KML file"),
+        ("a.jsonl", RECORDS, r"is JSON Lines.*read_json\(path, lines=True\)"),
+        ("a.txt", RECORDS, "is JSON Lines"),
+        ("a.json", '[{"type": "cat", "embedding": [1, 2]}]', r"is JSON, .*read_json\(path\)"),
+        ("a", len(HEADER).to_bytes(8, "little") + HEADER + bytes(4), "is a safetensors file"),
+        ("a.feather", b"ARROW1\0\0\xff\xff", "read_feather"),
+        ("a.bin", b"1 2\nthe \0\0\x80?\0\0\0@\n", "word2vec's binary format"),
+    ],
+)
+def test_a_format_that_is_not_read_is_named_with_a_way_out(tmp_path, name, content, message):
+    with pytest.raises(ValueError, match=message):
+        read(write(tmp_path, name, content))

@@ -131,3 +131,13 @@ def test_a_partitioned_folder_keeps_its_labels_and_names_what_it_lacks(tmp_path)
         write(tmp_path, f"year={year}/0.parquet", part.to_parquet())
     with pytest.warns(UserWarning, match="'year' are left out"):
         assert read(tmp_path, format="parquet").labels == ["100", "101", "102"]
+
+
+def test_a_page_that_fails_its_checksum_is_refused(tmp_path):
+    path = tmp_path / "a.parquet"
+    options = {"compression": "none", "write_statistics": False, "write_page_checksum": True}
+    pq.write_table(pa.table({"x": [1.5, 500.5]}), path, **options)
+    assert read(path).objects.tolist() == [[1.5], [500.5]]
+    path.write_bytes(path.read_bytes().replace(*(np.float64(x).tobytes() for x in (500.5, 250.25))))
+    with pytest.raises(ValueError, match="checksum"):
+        read(path)
