@@ -11,7 +11,7 @@ from pmjit.compiled.emit import INT32, POINTER, WORD, call_named, is_null
 from pmjit.compiled.jit import intrinsic, njit
 
 # Reading the clock costs a little, and taking the GIL from a busy thread costs milliseconds.
-WORK_BETWEEN_CLOCKS = 200_000.0  # rough nanoseconds
+WORK_BETWEEN_CLOCKS = 50_000.0  # rough nanoseconds
 TICKS_BETWEEN_CHECKS = 100 if sys.platform == "win32" else 100_000  # of C's `clock`: 0.1 s
 
 

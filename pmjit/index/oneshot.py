@@ -21,7 +21,7 @@ from pmjit.structs import UNLIMITED, Array, Objects, Space
 def _scan(
     space: Space, n: int, examples: Objects, m: int, goal: Goal, parts: Any
 ) -> tuple[Array, Array]:
-    query = Queries(examples, m, queries.NO_COORDINATES, queries.NO_RADII, *Exclusions())
+    query = Queries(examples, m, 0, queries.NO_COORDINATES, queries.NO_RADII, *Exclusions())
     return plan.run(
         plan.NO_TREE, parts, Job(space, goal, plain_scope(np.ones(n, bool), n, n), query), 1
     )

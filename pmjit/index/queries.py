@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from pmjit.compiled.arena import OpenArena
+from pmjit.index import direction
 from pmjit.index.request import Request
 from pmjit.inputs import query_options
 from pmjit.results import Neighbours, Ranking, Skyline, Stats, neighbours, total_stats
@@ -26,7 +27,6 @@ from pmjit.search.job import (
     Queries,
 )
 from pmjit.space import storage
-from pmjit.space.registry import LARGEST_COSINE_DISTANCE
 from pmjit.space.sketch import own_coordinates
 from pmjit.structs import (
     DISTANCES,
@@ -41,6 +41,9 @@ from pmjit.structs import (
 
 COMBINATIONS = {"sum": SUM, "max": MAXIMUM, "min": MINIMUM}
 
+FORGIVING = "cosine", "jaccard", "hamming"
+FORGIVEN_SHARE, FORGIVEN_AT_MOST = 1e-9, 2.0**-51  # of a radius
+
 NO_RADII, NO_COORDINATES = np.empty(0), np.empty((0, 0))
 
 Result = TypeVar("Result")
@@ -54,18 +57,42 @@ def stats_of(report: list[int], method: str = "auto") -> Stats:
 
 
 def search(
-    request: Request, goal: Goal, examples: Objects, numbers: Sequence[int], radii: Array = NO_RADII
+    request: Request,
+    goal: Goal,
+    examples: Objects,
+    numbers: Sequence[int],
+    dislikes: int = 0,
+    radii: Array = NO_RADII,
 ) -> tuple[Array, Array]:
-    """The lines and reports of the queries with these numbers, which have as many examples each."""
-    contents, scope, m = request.contents, request.scope, storage.count(examples) // len(numbers)
+    """The lines and reports of the queries with these numbers, which have as many examples each.
+
+    The last so many `dislikes` of each query's are those.
+    """
+    contents, scope = request.contents, request.scope
     metric, tree, pinned = contents.metric, contents.tree, contents.pinned()
-    if scope.traverses:
-        parts = plan.traversing(metric, goal, m, len(scope.floors))
+    m, criteria = storage.count(examples) // len(numbers) - dislikes, len(scope.floors) + dislikes
+    # The tree gives no upper bounds, so with dislikes only the sum of a partial skyline prunes.
+    if scope.traverses and (not dislikes or (goal.depth and goal.limit != UNLIMITED)):
+        parts = plan.traversing(metric, goal, m, criteria)
         coordinates = own_coordinates(metric, tree.sketch, examples, tree.sketch.own)
     else:
-        parts, coordinates = plan.scanning(goal, m, len(scope.floors)), NO_COORDINATES
-    queries = Queries(examples, m, coordinates, radii, *request.exclusions.of_queries(numbers))
+        parts, coordinates = plan.scanning(goal, m, criteria), NO_COORDINATES
+    excluded = request.exclusions.of_queries(numbers)
+    queries = Queries(examples, m, dislikes, coordinates, radii, *excluded)
     return plan.run(pinned, parts, Job(tree.space, goal, scope, queries), len(numbers))
+
+
+def _search_by_direction(
+    request: Request, goal: Goal, examples: Objects, number: int
+) -> tuple[Array, Stats]:
+    metric, space = request.contents.metric, request.contents.tree.space
+    if single := direction.as_direction(metric, goal, examples, request.scope):
+        near, (report,) = search(request, *single, [number])
+        report[DISTANCES] += len(near) * storage.count(examples)
+        lines = direction.rescored(metric, space, goal, examples, near)
+    else:
+        lines, (report,) = search(request, goal, examples, [number], len(goal.unlike_weights))
+    return lines, stats_of(report.tolist())
 
 
 def _search_as_in_the_paper(
@@ -82,57 +109,86 @@ def _search_as_in_the_paper(
 
 
 def _answers(
-    request: Request, goal: Goal, packed: Sequence[Objects], numbers: Sequence[int]
+    request: Request, goal: Goal, packed: Sequence[Objects], numbers: Sequence[int], dislikes: int
 ) -> Iterator[tuple[Array, Stats]]:
     if request.method in paper.VARIANTS:
         for number in numbers:
             yield _search_as_in_the_paper(request, packed[number], number, goal.limit)
-        return
-    lines, reports = search(request, goal, storage.joined([packed[n] for n in numbers]), numbers)
-    for report in reports.tolist():
-        yield lines[report[FIRST_LINE] :][: report[LINES]], stats_of(report)
+    elif direction.is_linear(goal):
+        for number in numbers:
+            yield _search_by_direction(request, goal, packed[number], number)
+    else:
+        examples = storage.joined([packed[number] for number in numbers])
+        lines, reports = search(request, goal, examples, numbers, dislikes)
+        for report in reports.tolist():
+            yield lines[report[FIRST_LINE] :][: report[LINES]], stats_of(report)
+
+
+def _sizes(packed: Sequence[Objects], dislikes: Sequence[int]) -> list[tuple[int, int]]:
+    """The examples and the dislikes of each query. No `dislikes` means none for any."""
+    pairs = zip(packed, dislikes or [0] * len(packed), strict=True)
+    return [(storage.count(examples) - count, count) for examples, count in pairs]
 
 
 def _in_batches(
-    answer: Callable[[int, list[int]], list[Result]],
-    packed: Sequence[Objects],
+    answer: Callable[[int, int, list[int]], list[Result]],
+    sizes: Sequence[tuple[int, int]],
     workers: int | None,
     progress: bool | None,
 ) -> list[Result]:
-    """Call `answer(m, numbers)` on queries that have as many examples. Results are in order."""
-    sizes = list(map(storage.count, packed))
+    """Call `answer(m, dislikes, numbers)` on queries of the same sizes. Results are in order."""
     if len(sizes) == 1 and not progress:
-        return answer(sizes[0], [0])
+        return answer(*sizes[0], [0])
     order = sorted(range(len(sizes)), key=sizes.__getitem__)
 
     def work(first: int, last: int) -> list[Result]:
         runs = groupby(order[first:last], sizes.__getitem__)
-        return [result for m, numbers in runs for result in answer(m, list(numbers))]
+        return [result for size, numbers in runs for result in answer(*size, list(numbers))]
 
     found = (result for part in map_ranges(work, len(order), workers, progress) for result in part)
     by_number = dict(zip(order, found, strict=True))
     return [by_number[number] for number in range(len(order))]
 
 
-def _members(request: Request, lines: Array, m: int) -> dict[str, Any]:
+def _members(request: Request, lines: Array, m: int, dislikes: int) -> dict[str, Any]:
     contents, rows = request.contents, lines[:, ROW].astype(np.intp)
     ids = contents.ids[rows]
-    return {
+    members = {
         "ids": ids,
         "distances": contents.metric.reported(lines[:, :m]),
         "labels": contents.labels_of(rows),
         "_criteria": tuple((each.name, each.values[ids]) for each in request.criteria),
     }
+    if dislikes:
+        members["_unlike"] = contents.metric.reported(-lines[:, ROW - dislikes : ROW])
+    return members
 
 
 def skylines(
-    request: Request, packed: Sequence[Objects], limit: int, workers: int | None, progress: Any
+    request: Request,
+    packed: Sequence[Objects],
+    limit: int,
+    workers: int | None,
+    progress: Any,
+    dislikes: Sequence[int] = (),
 ) -> list[Skyline]:
-    def answer(m: int, numbers: list[int]) -> list[Skyline]:
-        found = _answers(request, plan.goal_by_depth(limit, 1), packed, numbers)
-        return [Skyline(**_members(request, lines, m), stats=stats) for lines, stats in found]
+    """Each of `packed` ends with its number of `dislikes`."""
 
-    return _in_batches(answer, packed, workers, progress)
+    def answer(m: int, unliked: int, numbers: list[int]) -> list[Skyline]:
+        found = _answers(request, plan.goal_by_depth(limit, 1), packed, numbers, unliked)
+        return [Skyline(**_members(request, lines, m, unliked), stats=s) for lines, s in found]
+
+    return _in_batches(answer, _sizes(packed, dislikes), workers, progress)
+
+
+def _goal_by_score(request: Request, order: Any, m: int, dislikes: int, against: Any) -> Goal:
+    weights = np.ones(m) if order.weights is None else order.weights
+    if not dislikes:
+        against = plan.NO_WEIGHTS
+    elif against is None:
+        against = np.full(dislikes, weights.cumsum()[-1] / (2 * dislikes))
+    squared = request.contents.metric.chordal
+    return Goal(order.k, 0, COMBINATIONS[order.by], weights, against, squared)
 
 
 def rankings(
@@ -141,31 +197,32 @@ def rankings(
     wanted: tuple[Any, Any, Any],
     workers: int | None,
     progress: bool | None,
+    dislikes: Sequence[int] = (),
+    unlike_weights: Array | None = None,
 ) -> list[Ranking]:
     """`wanted` is k, `by` and the weights, as the user gave them."""
     query_options.refuse_paper_method(request.method, "a ranking")
-    k, by, weights = query_options.order_for(
-        *wanted, bool(request.criteria), map(storage.count, packed)
-    )
-    k = min(k, request.contents.size + 1)
+    sizes = _sizes(packed, dislikes)
+    order = query_options.order_for(*wanted, bool(request.criteria), (m for m, _ in sizes))
+    order = order._replace(k=min(order.k, request.contents.size + 1))
 
-    def answer(m: int, numbers: list[int]) -> list[Ranking]:
+    def answer(m: int, unliked: int, numbers: list[int]) -> list[Ranking]:
         # With one column, each distinct distance is a layer, and the nearest come first.
-        single = m == 1 and not request.criteria
-        if by != "pareto":
-            factors = np.ones(m) if weights is None else weights
-            goal = Goal(k, 0, COMBINATIONS[by], factors, request.contents.metric.chordal)
+        single = order.by == "pareto" and m + unliked + len(request.criteria) == 1
+        if order.by != "pareto":
+            goal = _goal_by_score(request, order, m, unliked, unlike_weights)
         else:
-            goal = plan.goal_by_distance(k) if single else plan.goal_by_depth(k, k)
+            goal = plan.goal_by_depth(order.k, 0 if single else order.k)
         results = []
-        for lines, stats in _answers(request, goal, packed, numbers):
+        for lines, stats in _answers(request, goal, packed, numbers, unliked):
             scores = lines[:, DEPTH].astype(np.int64) if goal.depth else lines[:, SCORE].copy()
-            if by == "pareto" and single:
+            if single:
                 scores = np.cumsum(np.diff(scores, prepend=-1.0) > 0, dtype=np.int64)
-            results.append(Ranking(**_members(request, lines, m), scores=scores, stats=stats))
+            members = _members(request, lines, m, unliked)
+            results.append(Ranking(**members, scores=scores, stats=stats))
         return results
 
-    return _in_batches(answer, packed, workers, progress)
+    return _in_batches(answer, sizes, workers, progress)
 
 
 def _span(queries: Objects, first: int, last: int) -> Objects:
@@ -201,20 +258,21 @@ def nearest(
 def inside(
     request: Request, queries: Objects, radii: Array, workers: int | None, progress: bool | None
 ) -> list[Neighbours]:
-    contents, goal, reaches = request.contents, plan.goal_by_distance(UNLIMITED), np.array(radii)
-    if contents.metric.chordal:
-        # Only a chord between opposites can round to more than the 2 that it is reported as.
-        reaches = np.where(radii < LARGEST_COSINE_DISTANCE, contents.metric.measured(radii), radii)
+    contents, goal = request.contents, plan.goal_by_distance(UNLIMITED)
+    metric, radii = contents.metric, np.array(radii)
+    if metric.name in FORGIVING:  # Users write such a radius as 1 - similarity, which rounds.
+        radii += np.minimum(radii * FORGIVEN_SHARE, FORGIVEN_AT_MOST)
+    reaches = np.nextafter(metric.measured(radii), np.inf) if metric.chordal else radii
 
     def work(first: int, last: int) -> list[Neighbours]:
         examples, found = _span(queries, first, last), []
-        lines, reports = search(request, goal, examples, range(first, last), reaches[first:last])
-        distances = contents.metric.reported(lines[:, 0])
-        ids = contents.ids[lines[:, ROW].astype(np.intp)]
+        lines, reports = search(request, goal, examples, range(first, last), 0, reaches[first:last])
+        distances, ids = metric.reported(lines[:, 0]), contents.ids[lines[:, ROW].astype(np.intp)]
         for report, radius in zip(reports.tolist(), radii[first:last].tolist(), strict=True):
-            own = slice(report[FIRST_LINE], report[FIRST_LINE] + report[LINES])
-            near = np.minimum(distances[own], radius) if contents.metric.chordal else distances[own]
-            found.append(neighbours(near, ids[own], stats_of(report)))
+            start, stop = report[FIRST_LINE], report[FIRST_LINE] + report[LINES]
+            if metric.chordal:
+                stop = start + distances[start:stop].searchsorted(radius, "right")
+            found.append(neighbours(distances[start:stop], ids[start:stop], stats_of(report)))
         return found
 
     return [each for part in map_ranges(work, len(radii), workers, progress) for each in part]

@@ -16,6 +16,7 @@ MIN_TUNED_NANOSECONDS = 5_000  # A scan that takes less is over before a travers
 # A criterion's floor is this quantile of a sample. A lower one leaves fewer objects to measure
 # first, and a sparser front to prune the tree with.
 FLOOR_QUANTILE, FLOOR_SAMPLE = 1 / 64, 4096
+BIAS_QUANTILE = 1 / 1024  # It only has to keep outliers from loosening every bound.
 
 NO_ROWS, NO_STARTS = np.empty(0, np.int32), np.empty(0, np.int64)
 _NO_CRITERIA = np.empty((0, 0)), np.empty(0), NO_ROWS
@@ -84,10 +85,10 @@ def without_nan(ids: Any, name: str, line: Array, eligible: Array, left: Exclusi
     return eligible & ~lacking
 
 
-def _floor(line: Array, eligible: Array, passing: int) -> float:
+def _floor(line: Array, eligible: Array, passing: int, quantile: float) -> float:
     stride = 1 + passing // FLOOR_SAMPLE
     sample = line[::stride][eligible[::stride]]
-    rank = int(len(sample) * FLOOR_QUANTILE)
+    rank = int(len(sample) * quantile)
     return np.partition(sample, rank)[rank] if len(sample) else -np.inf
 
 
@@ -97,7 +98,9 @@ def scope_for(
     method: str,
     criteria: Sequence[Criterion],
     exclusions: Exclusions,
+    as_bias: bool = False,
 ) -> Scope:
+    """With `as_bias`, the criteria are the terms of a bias."""
     eligible = contents.eligible(where)
     passing = contents.size if where is None else int(np.count_nonzero(eligible))
     is_long = passing * contents.tree.space.cost > MIN_TUNED_NANOSECONDS
@@ -107,10 +110,16 @@ def scope_for(
     table, first = comparable_rows(contents, criteria), np.zeros(contents.rows, bool)
     for criterion, line in zip(criteria, table, strict=True):
         eligible = without_nan(contents.ids, criterion.name, line, eligible, exclusions)
-    floors = np.array([_floor(line, eligible, passing) if traverses else -np.inf for line in table])
+    quantile = BIAS_QUANTILE if as_bias else FLOOR_QUANTILE
+    floors = np.array(
+        [_floor(line, eligible, passing, quantile) if traverses else -np.inf for line in table]
+    )
     for line, floor in zip(table, floors, strict=True):
         first |= line < floor
     first_rows, eligible = np.flatnonzero(first & eligible).astype(np.int32), eligible & ~first
     passing = int(np.count_nonzero(eligible))
     scope = plain_scope(eligible, passing, contents.size, traverses)
-    return scope._replace(criteria=table, floors=floors, first_rows=first_rows)
+    largest = float(np.nansum(np.fmax.reduce(np.abs(table), 1, initial=0))) if as_bias else 0.0
+    return scope._replace(
+        criteria=table, floors=floors, first_rows=first_rows, largest_bias=largest
+    )

@@ -26,7 +26,7 @@ class _Answers(Record):
 def _assign(collector: Collector, query: int, report: Array) -> None:
     queries = collector.job.queries
     collector.query, collector.counters = query, report
-    collector.least_depth, collector.front.comparisons = 1, 0
+    collector.enough = collector.front.comparisons = collector.upper.comparisons = 0
     if len(queries.excluded_starts):
         first, last = queries.excluded_starts[query], queries.excluded_starts[query + 1]
         collector.excluded = queries.excluded[first:last]
@@ -39,7 +39,7 @@ def _deliver(answers: _Answers, collector: Collector) -> None:
         if parts.start(collector):
             parts.sweep(collector, 1)
     report[FIRST_LINE], report[LINES] = answers.size, found.listed
-    report[DOMINANCE_CHECKS] = LANES * collector.front.comparisons
+    report[DOMINANCE_CHECKS] = LANES * (collector.front.comparisons + collector.upper.comparisons)
     if answers.size + found.listed > len(answers.lines):
         answers.lines = lengthened(found.arena, answers.lines, 2 * answers.size + found.listed)
     for i in range(found.listed):

@@ -18,7 +18,8 @@ if TYPE_CHECKING:
 # How a score combines the weighted distances.
 SUM, MAXIMUM, MINIMUM = range(3)
 
-# The last columns of a candidate's line. Distances and criteria come before them.
+# The last columns of a candidate's line. Before them come its distances to the examples, its
+# criteria, and its negated distances to the dislikes.
 ROW, SCORE, DEPTH, SORT_KEY = range(-4, 0)
 EXTRA_COLUMNS = 4
 
@@ -27,14 +28,16 @@ class Goal(NamedTuple):
     """The first `limit` objects of an order.
 
     With a `depth`, they come from at most so many Pareto layers, by layer, sum and values.
-    With none, they go by score and then by row.
+    With none, they go by score and then by row, and the criteria are terms added to that score.
     """
 
     limit: int
     depth: int
     combine: int
     weights: Float64s  # empty if the score is the plain sum of the measured distances
+    unlike_weights: Float64s
     squared: bool  # whether the weights apply to their squares
+    tolerance: float = 0.0  # If above 0, all within this of the last score are in the answer too.
 
 
 class Scope(NamedTuple):
@@ -51,11 +54,13 @@ class Scope(NamedTuple):
     # measured first, and the floors are a bound for all the rest.
     floors: Float64s
     first_rows: Int32s
+    largest_bias: float = 0.0  # if they are terms of a score: the sum of their largest sizes
 
 
 class Queries(NamedTuple):
-    examples: Objects  # `m` for each query
+    examples: Objects  # for each query, `m` and then its `dislikes`
     m: int
+    dislikes: int
     coordinates: Float64s2D  # (examples, the sketch's own axes)
     radii: Float64s  # the highest score for each query; may be empty
     excluded: Int32s  # rows, rising within a query
@@ -121,7 +126,7 @@ class Parts(Record):
         """Let the newest candidate prune: `goals.admit_by_score` or `admit_by_depth`."""
 
     def review(self, collector: "Collector") -> None:
-        """Drop the candidates that lie too deep: `goals.review`."""
+        """Drop the candidates that come too late in the order: `goals.review`."""
 
     def finish(self, collector: "Collector") -> bool:
         """List the answer, or return False if the query has to run again.

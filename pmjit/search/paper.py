@@ -7,6 +7,7 @@ import numpy as np
 
 from pmjit.compiled.arena import Arena, empty, hand_over, lengthened, new
 from pmjit.compiled.heap import Heap, new_heap, pop, push
+from pmjit.compiled.interrupts import spend
 from pmjit.compiled.jit import njit
 from pmjit.compiled.records import Record, as_record
 from pmjit.kernels import (
@@ -118,6 +119,7 @@ def _dominated_by(vectors: _Vectors, corner: Array, counters: Array) -> bool:
 
 @njit
 def _filter(s: _Search, corner: Array) -> bool:
+    spend(s.arena, float(s.skyline.size + len(corner) * s.to_pivots.shape[1]))
     if _dominated_by(s.skyline, corner, s.counters):
         return True
     return _dominated_by(s.pivot_skyline, corner, s.counters)
@@ -158,6 +160,7 @@ def _equip_by_basic(tree: Tree, s: _Search, line: int) -> None:
     row = s.entries[line : line + 1] if node < 0 else nodes.center[node : node + 1]
     for j in range(len(to_center)):
         space.exact(space.objects, row, s.examples, j, to_center[j:])
+        spend(s.arena, space.cost)
         if node < 0:
             s.corners[line, j], s.corners[line, TIE] = to_center[j], row[0]
         else:
@@ -209,6 +212,7 @@ def _filter_pivots_by(s: _Search, vector: Array) -> None:
 def _filter_heap_by(s: _Search, vector: Array) -> None:
     heap = s.heap
     size = first = heap.size
+    spend(s.arena, float(size))
     for i in range(size):
         if dominates(vector, s.corners[heap.items[i], :TIE]):
             first, heap.items[i] = min(first, i), NONE
@@ -244,6 +248,7 @@ def _evaluate_pivots(tree: Tree, s: _Search) -> None:
     for p in range(s.to_pivots.shape[1]):
         for j in range(len(vector)):
             space.exact(space.objects, tree.pivots[p : p + 1], s.examples, j, vector[j:])
+            spend(s.arena, space.cost)
             s.to_pivots[j, p] = min(vector[j], FAR)
         s.counters[DISTANCES] += len(vector)
         if s.variant >= PSF and _takes_part(s, tree.pivots[p]) and not _filter(s, vector):

@@ -20,14 +20,16 @@ NO_TREE = Handle(Tree, 0)
 
 
 def goal_by_depth(limit: int, depth: int) -> Goal:
-    return Goal(limit, depth, SUM, NO_WEIGHTS, False)
+    return Goal(limit, depth, SUM, NO_WEIGHTS, NO_WEIGHTS, False)
 
 
 def goal_by_distance(limit: int = UNLIMITED) -> Goal:
-    return Goal(limit, 0, SUM, NO_WEIGHTS, False)
+    return Goal(limit, 0, SUM, NO_WEIGHTS, NO_WEIGHTS, False)
 
 
-def _collecting(depth: int, m: int, criteria: int, ordered: bool, has_tube: bool) -> dict[str, Any]:
+def _collecting(
+    depth: int, is_limited: bool, m: int, criteria: int, ordered: bool, has_tube: bool
+) -> dict[str, Any]:
     admit, finish, layer = goals.admit_by_score, goals.finish_by_score, None
     if depth:
         admit = goals.admit_by_depth
@@ -43,7 +45,7 @@ def _collecting(depth: int, m: int, criteria: int, ordered: bool, has_tube: bool
         "update_grid": dominance_grid.update_grid if has_grid else None,
         "refine": scan.refine,
         "admit": admit,
-        "review": goals.review if depth > 1 else None,
+        "review": goals.review if depth and is_limited else None,
         "finish": finish,
         "layer": layer,
         "sort": candidates.sort,
@@ -69,13 +71,15 @@ def _linked(collecting: tuple[Any, ...], walking: tuple[Any, ...] | None) -> Han
 
 
 def scanning(goal: Goal, m: int, criteria: int = 0, ordered: bool = True) -> Handle:
-    return _linked((min(goal.depth, 2), m, criteria, ordered, False), None)
+    return _linked((min(goal.depth, 2), goal.limit != UNLIMITED, m, criteria, ordered, False), None)
 
 
 def traversing(metric: Metric, goal: Goal, m: int, criteria: int) -> Handle:
     has_tube = metric.norm == L2 and m <= 2 and goal.combine != MINIMUM
     walking = metric.norm, metric.placement == ON_GLOBE, has_tube
-    return _linked((min(goal.depth, 2), m, criteria, True, has_tube), walking)
+    return _linked(
+        (min(goal.depth, 2), goal.limit != UNLIMITED, m, criteria, True, has_tube), walking
+    )
 
 
 def run(tree: Any, parts: Any, job: Job, count: int) -> tuple[Array, Array]:
@@ -86,4 +90,5 @@ def run(tree: Any, parts: Any, job: Job, count: int) -> tuple[Array, Array]:
     reports = np.zeros((count, batch.REPORT_COLUMNS), np.int64)
     with OpenArena() as arena:
         batch.search(arena, tree, parts, job, reports)
-        return arena.result(job.queries.m + len(job.scope.floors) + EXTRA_COLUMNS), reports
+        values = job.queries.m + len(job.scope.floors) + job.queries.dislikes
+        return arena.result(values + EXTRA_COLUMNS), reports

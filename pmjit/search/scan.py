@@ -4,10 +4,19 @@ import numpy as np
 
 from pmjit.compiled.access import load, store
 from pmjit.compiled.bits import first_lanes, lowest_bit
+from pmjit.compiled.interrupts import spend
 from pmjit.compiled.jit import njit
 from pmjit.compiled.lanes import cast, magnitude
 from pmjit.compiled.records import address_of
-from pmjit.search.collect.collector import Collector, clear, load_criteria, loses, offer
+from pmjit.search.collect.collector import (
+    Collector,
+    clear,
+    first_example,
+    load_criteria,
+    loses,
+    offer,
+    within_threshold,
+)
 from pmjit.search.collect.front import FOR_OBJECTS, QUICK, TOTAL, drop_by_recent
 from pmjit.structs import DISTANCES, FAR, LANES, SCANNED, Array, Int32s, Measure
 
@@ -15,6 +24,7 @@ from pmjit.structs import DISTANCES, FAR, LANES, SCANNED, Array, Int32s, Measure
 # front; or that they are all the same object.
 UNTRIED, PRUNED, ALIKE = range(3)
 
+LONGEST_CALL = 1e7  # of a kernel, in rough nanoseconds, unless one distance takes longer
 RUN = 1024  # rows that the scan reads in a piece
 MIXER = 0.618  # Steps of this share of a circle spread evenly.
 
@@ -22,20 +32,35 @@ MIXER = 0.618  # Steps of this share of a circle spread evenly.
 @njit
 def _measure(collector: Collector, kernel: Measure, rows: Array, lane: int) -> None:
     """Fill the lanes from `lane` on."""
-    job, m = collector.job, collector.m
-    for j in range(m):
-        example, out = collector.query * m + j, collector.distances[j, lane:]
-        kernel(job.space.objects, rows, job.queries.examples, example, out)
+    objects, examples = collector.job.space.objects, collector.job.queries.examples
+    cost, first = collector.job.space.cost, first_example(collector)
+    step = len(rows) if cost * len(rows) < LONGEST_CALL else 1
+    for j in range(len(collector.distances)):
+        start = 0
+        while start < len(rows):
+            out = collector.distances[j, lane + start :]
+            kernel(objects, rows[start : start + step], examples, first + j, out)
+            spend(collector.arena, cost * step)
+            start += step
 
 
 @njit(forceinline=True)
 def _refine_alike(collector: Collector, leaf_rows: Array) -> None:
     eligible, score = collector.job.scope.eligible, -np.inf
     _measure(collector, collector.job.space.exact, leaf_rows[:1], 0)
-    collector.counters[DISTANCES] += collector.m
+    collector.counters[DISTANCES] += len(collector.distances)
     for i in range(len(leaf_rows)):
-        if not loses(collector, score, leaf_rows[i]) and eligible[leaf_rows[i]]:
+        may_win = collector.has_offsets or not loses(collector, score, leaf_rows[i])
+        if may_win and eligible[leaf_rows[i]]:
             score = offer(collector, leaf_rows[i], 0)
+
+
+@njit(forceinline=True)
+def _bound_dislikes(collector: Collector) -> None:
+    space, first = collector.job.space, len(collector.job.scope.floors) - collector.m
+    for j in range(collector.m, len(collector.distances)):
+        negated = load(collector.distances, (j, 0)) * -(1 + space.slack) - space.floor
+        store(collector.criteria, (first + j, 0), negated)
 
 
 @njit
@@ -49,13 +74,14 @@ def refine(collector: Collector, rows: Int32s, known: int) -> None:
         _refine_alike(collector, rows)
         return
     _measure(collector, space.estimate, rows, 0)
-    collector.counters[DISTANCES] += len(rows) * collector.m
+    collector.counters[DISTANCES] += len(rows) * len(collector.distances)
     for j in range(collector.m):
         values = max(min(cast(load(collector.distances, (j, 0)), np.float32), FAR), -FAR)
         store(bounds, (1 + j, 0), values - magnitude(values) * space.slack - space.floor)
     alive = first_lanes(len(rows))
     if len(criteria):
         load_criteria(collector, rows, alive)
+        _bound_dislikes(collector)
     effort = QUICK if known == PRUNED else FOR_OBJECTS
     alive = collector.parts.prune(collector, bounds, criteria, alive, effort)
     while alive:
@@ -63,7 +89,11 @@ def refine(collector: Collector, rows: Int32s, known: int) -> None:
         if address_of(space.estimate) != address_of(space.exact):
             _measure(collector, space.exact, rows[lane : lane + 1], lane)
         offer(collector, rows[lane], lane)
-        alive &= (alive - 1) & (load(bounds, (TOTAL, 0)) <= collector.bound_threshold)
+        alive &= alive - 1
+        if collector.has_offsets:
+            alive &= within_threshold(collector, bounds, criteria)
+        else:
+            alive &= load(bounds, (TOTAL, 0)) <= collector.bound_threshold
         alive = drop_by_recent(collector.front, bounds, criteria, alive, 1)
 
 

@@ -3,18 +3,20 @@
 import numpy as np
 
 from pmjit.compiled.arena import Arena, empty, lengthened, new
+from pmjit.compiled.interrupts import spend
 from pmjit.compiled.jit import njit
 from pmjit.compiled.records import Record
 from pmjit.search.job import EXTRA_COLUMNS, ROW
 from pmjit.structs import NONE, Array, Float64s, Float64s2D, Float64s3D, Int64s
 
 FIRST_CAPACITY = 256
+MERGE_COST = 5.0  # rough nanoseconds a line
 
 
 class Candidates(Record):
     arena: Arena
     size: int
-    values: int  # the columns that dominance is about: distances, then criteria
+    values: int  # the columns that dominance is about: all but the EXTRA_COLUMNS
     lines: Float64s2D
     listed: int
     order: Int64s  # the first `listed` are lines
@@ -132,4 +134,5 @@ def sort(found: Candidates, column: int, ties: int) -> None:
         first, last, width = found.bucket_starts[bucket], found.bucket_starts[bucket + 1], 1
         while width < last - first:
             _merge_runs(found, first, last, width, ties)
+            spend(found.arena, MERGE_COST * (last - first))
             width *= 2

@@ -14,12 +14,13 @@ from pmjit.compiled.arena import Arena, new, zeros
 from pmjit.compiled.bits import lowest_bit
 from pmjit.compiled.heap import Heap, new_heap
 from pmjit.compiled.jit import njit
-from pmjit.compiled.lanes import Lanes
+from pmjit.compiled.lanes import Lanes, broadcast, cast, magnitude
 from pmjit.compiled.records import Record, present
 from pmjit.kernels import is_listed
 from pmjit.search.collect.candidates import Candidates, make_room, new_candidates
 from pmjit.search.collect.dominance_grid import FIRST_COMPARISONS, beaten_on_grid
 from pmjit.search.collect.front import (
+    FLOAT32_FLOOR,
     NO_FRONT,
     TOTAL,
     Front,
@@ -46,6 +47,7 @@ if TYPE_CHECKING:
     from pmjit.search.traverse.walk import Walk
 
 NEGLIGIBLE_WEIGHT = 1e-30  # beside the heaviest; in float32 it might be rounded far up
+FLOAT64_ROUNDING = 2.0**-51  # for each term of a score
 UNDERFLOW = 1e-319  # more than all the terms of a float64 score can lose
 
 
@@ -56,6 +58,7 @@ class Collector(Record):
     goal: Goal
     parts: Parts
     m: int
+    has_offsets: bool  # whether a bias or dislikes are added to the score
     walk: "Walk"  # absent until its first traversal
     next: "Collector"  # in the chain of those that sweep together
 
@@ -70,38 +73,46 @@ class Collector(Record):
     best: Heap  # the least scores and their rows, negated
     heaviest: float
     weights: Float32s  # as shares of the heaviest
-    bound_threshold: float  # for scores that are made of those and of bounds
+    reach: float  # the threshold less the floors: the most that the examples' terms can come to
+    bound_threshold: float  # the reach, for scores that are made of those weights and of bounds
 
-    # No result is dominated by a member of the front, which lies in layer `depth` or beyond.
-    front: Front
+    # No result lies beyond layer `depth`, nor in it with a score above `last_score`. So none is
+    # dominated by the front, which has members of that layer, nor is one with a higher score
+    # dominated by the `upper` front, which has members of the layer before.
     depth: int
-    least_depth: int
+    last_score: float
+    front: Front
+    upper: Front
+    enough: int  # candidates to keep; 0 until the goal has chosen
     next_review: int  # a number of candidates
 
     # Objects that wait for their distances, and tables with a lane for each.
     waiting: int
     rows: Int32s
-    distances: Float64s2D
+    distances: Float64s2D  # to the examples, then to the dislikes
     bounds: Float32s2D
-    criteria: Float64s2D
-    floors: Float64s2D  # the scope's, in every lane
+    criteria: Float64s2D  # the scope's, then a bound on the negated distance to each dislike
+    floors: Float64s2D  # of those, in every lane
 
 
 @njit
 def new_collector(arena: Arena, tree: Tree, parts: Parts, job: Job) -> Collector:
-    m, criteria = job.queries.m, len(job.scope.floors)
+    m, floors = job.queries.m, job.scope.floors
+    criteria = len(floors) + job.queries.dislikes
     collector = new(arena, Collector)
     collector.job, collector.goal, collector.m = job, job.goal, m
     collector.arena, collector.tree, collector.parts = arena, tree, parts
     collector.candidates, collector.best = new_candidates(arena, m + criteria), new_heap(arena)
     collector.front = new_front(arena, job.space, m, criteria)
+    collector.upper = new_front(arena, job.space, m, criteria)
+    collector.has_offsets = criteria > 0 and job.goal.depth == 0
     collector.rows = zeros(arena, (LANES,), np.int32)
-    collector.distances = zeros(arena, (m, LANES), np.float64)
+    collector.distances = zeros(arena, (m + job.queries.dislikes, LANES), np.float64)
     collector.bounds = zeros(arena, (1 + m, LANES), np.float32)
     collector.criteria = zeros(arena, (criteria, LANES), np.float64)
     collector.floors = zeros(arena, (criteria, LANES), np.float64)
     for j in range(criteria):
-        store(collector.floors, (j, 0), job.scope.floors[j])
+        store(collector.floors, (j, 0), floors[j] if j < len(floors) else -np.inf)
     weights = job.goal.weights
     collector.weights = zeros(arena, (len(weights),), np.float32)
     collector.heaviest = 0.0 if len(weights) else 1.0
@@ -114,10 +125,36 @@ def new_collector(arena: Arena, tree: Tree, parts: Parts, job: Job) -> Collector
 
 
 @njit(forceinline=True)
+def _rounding(collector: Collector) -> float:
+    """The share of each offset, and of the threshold, that adding them up can lose."""
+    return FLOAT64_ROUNDING * (len(collector.floors) + 2)
+
+
+@njit
 def set_threshold(collector: Collector, threshold: float) -> None:
-    collector.threshold = threshold
-    scaled = (threshold + UNDERFLOW) / collector.heaviest
+    collector.threshold = reach = threshold
+    for j in range(len(collector.floors) * collector.has_offsets):
+        floor = collector.floors[j, 0]
+        reach += (abs(floor) + abs(threshold)) * _rounding(collector) - floor
+    collector.reach = reach + UNDERFLOW
+    scaled = collector.reach / collector.heaviest
     collector.bound_threshold = above_any_rounding(scaled, collector.m + 1)
+
+
+@njit
+def within_threshold(collector: Collector, bounds: Array, criteria: Array) -> int:
+    """The lanes whose scores, with their offsets, may not be above the threshold."""
+    goal, rounding, threshold = collector.goal, _rounding(collector), collector.threshold
+    terms = len(criteria) - len(goal.unlike_weights)
+    room = broadcast(threshold + abs(threshold) * rounding + UNDERFLOW, np.float64, LANES)
+    for j in range(len(criteria)):
+        term = load(criteria, (j, 0))
+        if j >= terms:
+            term = term * magnitude(term) if goal.squared else term
+            term = term * goal.unlike_weights[j - terms]
+        room = room - term + magnitude(term) * rounding
+    room = room * (above_any_rounding(1.0, collector.m + 2) / collector.heaviest)
+    return load(bounds, (TOTAL, 0)) <= min(cast(room, np.float32) + FLOAT32_FLOOR, np.inf)
 
 
 @njit
@@ -126,7 +163,9 @@ def clear(collector: Collector) -> None:
     set_threshold(collector, radii[collector.query] if len(radii) else np.inf)
     collector.candidates.size = collector.best.size = collector.waiting = collector.next_review = 0
     collector.last_row, collector.depth = UNLIMITED, collector.goal.depth
+    collector.last_score = np.inf
     clear_front(collector.front)
+    clear_front(collector.upper)
 
 
 @njit(forceinline=True)
@@ -165,30 +204,60 @@ def prune(
         for j in range(1, collector.m):
             score = score + load(bounds, (1 + j, 0))
     store(bounds, (TOTAL, 0), score)
-    alive &= score <= collector.bound_threshold
-    return drop_dominated(front, bounds, criteria, alive, effort) if alive and has_front else alive
+    if collector.has_offsets:
+        return alive & within_threshold(collector, bounds, criteria)
+    tried = alive = alive & (score <= collector.bound_threshold)
+    for turn in range(has_front * (1 + (collector.upper.size > 0))):
+        if turn:
+            front = collector.upper
+            tried = alive & ~(score <= above_any_rounding(collector.last_score, collector.m + 1))
+        if tried:
+            alive ^= tried ^ drop_dominated(front, bounds, criteria, tried, effort)
+    return alive
 
 
 @njit
 def load_criteria(collector: Collector, rows: Array, lanes: int) -> None:
+    """Nothing is known yet of their distances to any dislikes."""
+    criteria = collector.job.scope.criteria
     while lanes:
         lane = lowest_bit(lanes)
         lanes &= lanes - 1
-        for j in range(len(collector.criteria)):
-            collector.criteria[j, lane] = collector.job.scope.criteria[j, rows[lane]]
+        for j in range(len(criteria)):
+            collector.criteria[j, lane] = criteria[j, rows[lane]]
+    for j in range(len(criteria), len(collector.criteria)):
+        store(collector.criteria, (j, 0), -np.inf)
 
 
 @njit(forceinline=True)
-def _score(goal: Goal, line: Array, m: int) -> float:
-    score = 0.0
+def _reported(goal: Goal, distance: float) -> float:
+    return min(distance * distance, LARGEST_COSINE_DISTANCE) if goal.squared else distance
+
+
+@njit(forceinline=True)
+def _score(collector: Collector, line: Array) -> float:
+    goal, m, score = collector.goal, collector.m, 0.0
     for j in range(m):
-        term = min(line[j] * line[j], LARGEST_COSINE_DISTANCE) if goal.squared else line[j]
-        term = goal.weights[j] * term if len(goal.weights) else term
+        term = goal.weights[j] * _reported(goal, line[j]) if len(goal.weights) else line[j]
         if goal.combine == SUM or j == 0:
             score += term
         else:
             score = max(score, term) if goal.combine == MAXIMUM else min(score, term)
+    if collector.has_offsets:
+        first_dislike = m + len(collector.job.scope.floors)
+        for j in range(len(goal.unlike_weights)):
+            score -= goal.unlike_weights[j] * _reported(goal, -line[first_dislike + j])
+        for j in range(m, first_dislike):
+            score += line[j]
+        if not score > -np.inf:
+            raise ValueError("a score overflows: the weights or the bias are too large")
     return score
+
+
+@njit(forceinline=True)
+def first_example(collector: Collector) -> int:
+    """Its query's, among those of the whole batch."""
+    return collector.query * len(collector.distances)
 
 
 @njit(forceinline=True)
@@ -204,15 +273,17 @@ def offer(collector: Collector, row: int, lane: int) -> float:
 
     Returns its score.
     """
-    found, m = collector.candidates, collector.m
+    found, m, criteria = collector.candidates, collector.m, collector.job.scope.criteria
     make_room(found)
     line = found.lines[found.size]
     for j in range(m):
         line[j] = collector.distances[j, lane]
-    score = _score(collector.goal, line, m)
+    for j in range(len(criteria)):
+        line[m + j] = criteria[j, row]
+    for j in range(m, len(collector.distances)):
+        line[len(criteria) + j] = -collector.distances[j, lane]
+    score = _score(collector, line)
     if not (loses(collector, score, row) or is_listed(collector.excluded, row)):
-        for j in range(found.values - m):
-            line[m + j] = collector.job.scope.criteria[j, row]
         line[ROW], line[SCORE], line[DEPTH] = row, score, 0
         found.size += 1
         collector.parts.admit(collector)

@@ -73,7 +73,7 @@ class Front(Record):
     heights: Float32s
 
 
-@njit(forceinline=True)
+@njit
 def new_front(arena: Arena, space: Space, m: int, criteria: int) -> Front:
     front = new(arena, Front)
     front.arena, front.space = arena, space

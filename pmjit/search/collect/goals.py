@@ -7,6 +7,7 @@ import numpy as np
 
 from pmjit.compiled.heap import pop, push
 from pmjit.compiled.jit import njit
+from pmjit.compiled.records import present
 from pmjit.kernels import copy
 from pmjit.search.collect.candidates import list_lines
 from pmjit.search.collect.collector import Collector, set_threshold
@@ -14,9 +15,11 @@ from pmjit.search.collect.front import add_member, clear_front
 from pmjit.search.job import DEPTH, ROW, SCORE
 from pmjit.structs import NONE, UNLIMITED
 
-# A later object can push candidates deeper, so the layers that are kept hold some to spare.
+# A later object can push candidates deeper, so those that are kept hold some to spare.
 SPARE_SHARE, SPARE_OBJECTS = 0.25, 12
+RETRY_GROWTH = 4  # of their number, where they turned out too few
 REVIEW_GROWTH = 0.25  # of the candidates, between two reviews of their layers
+WHOLE_LAYERS = 2  # A layer after the first stays whole while they are at most so many times enough.
 
 
 @njit
@@ -27,8 +30,8 @@ def admit_by_score(collector: Collector) -> None:
         if best.size > limit:
             pop(best)
         if best.size == limit:
-            set_threshold(collector, -best.keys[0])
-            collector.last_row = -best.items[0]
+            set_threshold(collector, collector.goal.tolerance - best.keys[0])
+            collector.last_row = UNLIMITED if collector.goal.tolerance else -best.items[0]
 
 
 @njit
@@ -36,7 +39,8 @@ def finish_by_score(collector: Collector) -> bool:
     found = collector.candidates
     list_lines(found, SCORE, collector.threshold)
     collector.parts.sort(found, SCORE, found.values)
-    found.listed = min(found.listed, collector.goal.limit)
+    if not collector.goal.tolerance:
+        found.listed = min(found.listed, collector.goal.limit)
     return True
 
 
@@ -45,57 +49,80 @@ def admit_by_depth(collector: Collector) -> None:
     found = collector.candidates
     if collector.depth == 1:
         add_member(collector.front, found.lines[found.size - 1])
-        if collector.goal.limit == 1:  # Nothing dominates the first object in the order.
-            set_threshold(collector, found.lines[found.size - 1, SCORE])
-    elif found.size >= collector.next_review:
+    if collector.goal.limit == 1:  # Nothing dominates the first object in the order.
+        set_threshold(collector, found.lines[found.size - 1, SCORE])
+    if present(collector.parts.review) and found.size >= collector.next_review:
         collector.parts.review(collector)
 
 
-@njit(forceinline=True)
+@njit
+def _list_kept(collector: Collector) -> None:
+    """Those up to `last_score` in layer `depth`, and all of the layers before it."""
+    found, depth = collector.candidates, collector.depth
+    for i in range(found.size):
+        line = found.lines[i]
+        line[DEPTH] += line[DEPTH] == depth and line[SCORE] > collector.last_score
+    list_lines(found, DEPTH, float(depth))
+
+
+@njit
 def _find_layers(collector: Collector) -> None:
-    """List the lines of the first `depth` layers."""
-    found = collector.candidates
-    list_lines(found, DEPTH, np.inf)
-    collector.parts.layer(found, collector.parts, collector.depth)
-    list_lines(found, DEPTH, float(collector.depth))
+    list_lines(collector.candidates, DEPTH, np.inf)
+    collector.parts.layer(collector.candidates, collector.parts, collector.depth)
+    _list_kept(collector)
+
+
+@njit(forceinline=True)
+def _keep_enough(collector: Collector) -> None:
+    found, parts, enough = collector.candidates, collector.parts, collector.enough
+    parts.sort(found, SCORE, NONE)
+    parts.sort(found, DEPTH, NONE)
+    last = found.lines[found.order[enough - 1]]
+    if last[DEPTH] < collector.depth:
+        collector.depth, collector.last_score = int(last[DEPTH]), np.inf
+    many = WHOLE_LAYERS * enough
+    if collector.depth == 1:
+        collector.last_score = last[SCORE]
+        set_threshold(collector, min(last[SCORE], collector.threshold))
+    elif many < found.listed and found.lines[found.order[many], DEPTH] == last[DEPTH]:
+        collector.last_score = last[SCORE]
+    _list_kept(collector)
 
 
 @njit
 def review(collector: Collector) -> None:
-    """Keep no more layers than the limit needs, and let the last of them prune.
+    """Keep the first few more than the limit needs, and let the last of them prune.
 
-    Depths only grow as objects come, so what a member of layer d dominates is beyond it for good.
+    Depths only grow as objects come, so what comes after a place in the order does so for good.
     """
-    found, enough = (
-        collector.candidates,
-        int(collector.goal.limit * (1 + SPARE_SHARE)) + SPARE_OBJECTS,
-    )
-    collector.next_review = enough
-    if found.size < enough:
+    found, limit = collector.candidates, collector.goal.limit
+    collector.enough = collector.enough or int(limit * (1 + SPARE_SHARE)) + SPARE_OBJECTS
+    collector.next_review = collector.enough
+    if found.size < collector.enough:
         return
     _find_layers(collector)
-    if found.listed >= enough:
-        collector.parts.sort(found, DEPTH, NONE)
-        collector.depth = max(
-            int(found.lines[found.order[enough - 1], DEPTH]), collector.least_depth
-        )
-    list_lines(found, DEPTH, float(collector.depth))
+    if found.listed >= collector.enough:
+        _keep_enough(collector)
     clear_front(collector.front)
+    clear_front(collector.upper)
     for i in range(found.listed):
         copy(found.lines[found.order[i]], found.lines[i])
-        if found.lines[i, DEPTH] == collector.depth:
-            add_member(collector.front, found.lines[i])
+        above = collector.depth - found.lines[i, DEPTH]
+        if above == 0 or (above == 1 and collector.last_score < np.inf):
+            add_member(collector.upper if above else collector.front, found.lines[i])
     found.size = found.listed
     collector.next_review = int(found.size * (1 + REVIEW_GROWTH)) + SPARE_OBJECTS
 
 
 @njit
 def finish_by_depth(collector: Collector) -> bool:
-    """The first `depth` layers of the candidates are exact. They may turn out to hold too few."""
+    """The depths of the candidates that are kept are exact. They may turn out too few."""
     found, goal = collector.candidates, collector.goal
     _find_layers(collector)
-    if found.listed < goal.limit and collector.depth < goal.depth:
-        collector.least_depth = min(2 * collector.depth, goal.depth)
+    if found.listed < goal.limit and (
+        collector.depth < goal.depth or collector.last_score < np.inf
+    ):
+        collector.enough *= RETRY_GROWTH
         return False
     collector.parts.sort(found, SCORE, 0)
     if collector.depth > 1:

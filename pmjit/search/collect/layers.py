@@ -9,6 +9,7 @@ import numpy as np
 
 from pmjit.compiled.arena import empty
 from pmjit.compiled.bits import highest_bit, lowest_bit
+from pmjit.compiled.interrupts import spend
 from pmjit.compiled.jit import njit
 from pmjit.kernels import copy
 from pmjit.search.collect.blocks import GROUP_SIZE, margins_below, put
@@ -16,6 +17,7 @@ from pmjit.search.collect.candidates import Candidates
 from pmjit.search.job import DEPTH, SORT_KEY, Parts
 from pmjit.structs import LANES, NONE
 
+VALUES_A_NANOSECOND = 8  # compared, roughly
 KEY_BITS, MOST_BITS = 52, 10  # of a key in Z-order, which float64 holds; and of one column in it
 
 
@@ -139,6 +141,7 @@ def of_any_columns(found: Candidates, parts: Parts, deepest: int) -> None:
             continue
         line = found.lines[found.order[i]]
         copy(line[: found.values], vector)
+        spend(found.arena, count * len(vector) / VALUES_A_NANOSECOND)
         line[DEPTH] = _depth(found, count, deepest)
         if line[DEPTH] <= deepest:
             for column in range(len(vector)):

@@ -1,4 +1,4 @@
-"""Running the tuned traversal: when to stop early, to hand over to the scan, or to sweep."""
+"""Running the tuned traversal: when to hand over to the scan, and when to sweep."""
 
 import numpy as np
 
@@ -6,17 +6,14 @@ from pmjit.compiled.heap import push
 from pmjit.compiled.jit import njit
 from pmjit.compiled.records import present
 from pmjit.search.collect.collector import Collector
-from pmjit.search.collect.front import above_any_rounding
-from pmjit.search.job import SCORE
 from pmjit.search.scan import begin
 from pmjit.search.traverse.probe import locate
 from pmjit.search.traverse.tube import lay_tube
 from pmjit.search.traverse.tuned import sweep_key, try_leaf
-from pmjit.search.traverse.walk import NODE, Walk, new_walk
+from pmjit.search.traverse.walk import NODE, Walk, group_cost, new_walk
 from pmjit.structs import BOXES_USED, DISTANCES, LANES, NODES_USED, NONE, UNLIMITED
 
 # Rough nanoseconds; only their ratios to `Space.cost` matter.
-GROUP_COST, GROUP_COST_AN_EXAMPLE = 20.0, 15.0  # one group of axes of a block
 NODE_COST = 100.0
 SAMPLE_COST = 400.0  # a leaf and its parent's boxes, fetched at random
 MISS_COST = 15.0  # fetching an object's row, which a scan would stream...
@@ -29,7 +26,6 @@ FEWEST_SAMPLES, MOST_SAMPLES = 3, 32
 MARGIN = 0.85  # A traversal must promise to take less than this share of a scan's time.
 
 READS_GROWTH = 1.25  # between two decisions on how to go on
-FIRST_LOOK, LOOK_GROWTH = 16, 1.5  # the reads at which a partial skyline is looked at
 BEST_FIRST_SHARE = 0.02  # of the nodes, at the least, before a sweep
 SWEEP_BYTES = 1 << 20  # of codes, which stay in the cache while each query of a batch reads them
 
@@ -37,20 +33,17 @@ SWEEP_BYTES = 1 << 20  # of codes, which stay in the cache while each query of a
 @njit(forceinline=True)
 def _refining_cost(collector: Collector) -> float:
     space = collector.job.space
-    return collector.m * space.cost + MISS_COST + BYTE_COST * space.objects.lines.shape[1]
-
-
-@njit(forceinline=True)
-def _group_cost(collector: Collector) -> float:
-    return GROUP_COST + GROUP_COST_AN_EXAMPLE * collector.m
+    return (
+        len(collector.distances) * space.cost + MISS_COST + BYTE_COST * space.objects.lines.shape[1]
+    )
 
 
 @njit(forceinline=True)
 def _forecast(walk: Walk, budget: float, measured: float) -> float:
     """The cost of the whole traversal if nothing better is found, from a sample of leaves."""
     collector, nodes = walk.collector, walk.tree.nodes
-    rows, group_cost = len(collector.job.scope.eligible), _group_cost(collector)
-    samples = budget / (group_cost * len(nodes.origin) + SAMPLE_COST)
+    rows, a_group = len(collector.job.scope.eligible), group_cost(collector)
+    samples = budget / (a_group * len(nodes.origin) + SAMPLE_COST)
     samples = int(min(max(samples, FEWEST_SAMPLES), MOST_SAMPLES))
     # A candidate that joins the front costs a scan just as much, and far more than its fetch.
     wasted = max(1 - (collector.depth > 0) * collector.candidates.size / max(measured, 1.0), 0.0)
@@ -62,23 +55,10 @@ def _forecast(walk: Walk, budget: float, measured: float) -> float:
             survivors = try_leaf(walk, leaf)
             tried += 1
             if survivors != NONE:
-                lanes = (walk.groups_read - before) * group_cost
+                lanes = (walk.groups_read - before) * a_group
                 lanes += wasted * survivors * _refining_cost(collector)
                 cost += lanes / min(size, LANES) + NODE_COST / size
     return cost / max(tried, 1) * collector.job.scope.size
-
-
-@njit(forceinline=True)
-def _has_first_results(walk: Walk) -> bool:
-    """Whether a skyline's first `limit` members are final: nothing unread has so small a sum."""
-    collector, found = walk.collector, walk.collector.candidates
-    if found.size < collector.goal.limit:
-        return False
-    collector.parts.finish(collector)
-    if found.listed < collector.goal.limit:
-        return False
-    last = found.lines[found.order[found.listed - 1], SCORE]
-    return above_any_rounding(last, collector.m) < walk.heap.keys[0]
 
 
 @njit(forceinline=True)
@@ -99,19 +79,18 @@ def _fresh_walk(collector: Collector) -> Walk:
 @njit
 def start(collector: Collector) -> bool:
     """Search best first. Returns True if so much is left that it is better read in a sweep."""
-    walk, scope, goal, m = _fresh_walk(collector), collector.job.scope, collector.goal, collector.m
+    walk, scope, m = _fresh_walk(collector), collector.job.scope, len(collector.distances)
     scan_cost = scope.passing * m * collector.job.space.cost + len(scope.eligible) * ROW_COST
-    partial, on_trial = goal.depth == 1 and goal.limit != UNLIMITED, scope.trial < np.inf
     best_first = BEST_FIRST_SHARE * walk.tree.nodes.header[NODES_USED]
-    before, next_look = collector.counters[DISTANCES], FIRST_LOOK
+    before, on_trial = collector.counters[DISTANCES], scope.trial < np.inf
     while True:
         collector.parts.advance(walk, 2 + int(walk.reads * READS_GROWTH), np.inf)
         if not walk.heap.size:
             return False
         measured = (collector.counters[DISTANCES] - before) / m
         work = measured * _refining_cost(collector) + walk.reads * NODE_COST
-        work += walk.groups_read * _group_cost(collector)
-        may_sweep = not partial and walk.reads > best_first and walk.groups_read > scope.patience
+        work += walk.groups_read * group_cost(collector)
+        may_sweep = walk.reads > best_first and walk.groups_read > scope.patience
         # The nearest leaves come first, so by now the collector rules out much of what it will.
         has_tried = work > scope.trial * (scan_cost + CALL_COST) * (1 if measured else 2)
         if on_trial and (may_sweep or has_tried):
@@ -119,10 +98,6 @@ def start(collector: Collector) -> bool:
             at_worst = work / walk.reads * walk.tree.nodes.header[NODES_USED]
             if at_worst > allowed and _forecast(walk, SAMPLE_SHARE * scan_cost, measured) > allowed:
                 return collector.parts.scan(collector)
-        if partial and walk.reads >= next_look:
-            next_look = int(walk.reads * LOOK_GROWTH)
-            if _has_first_results(walk):
-                return False
         if may_sweep:
             return True
 

@@ -2,13 +2,22 @@
 
 from pmjit.compiled.access import load, peek, prefetch, store
 from pmjit.compiled.bits import count_bits, first_lanes, lowest_bit
+from pmjit.compiled.interrupts import spend
 from pmjit.compiled.jit import njit
 from pmjit.compiled.records import present
 from pmjit.search.collect.collector import load_criteria
 from pmjit.search.collect.front import FOR_OBJECTS, QUICK
 from pmjit.search.scan import PRUNED, UNTRIED, refine_waiting
 from pmjit.search.traverse.probe import as_distances
-from pmjit.search.traverse.walk import ALIVE, LINES_ON_LISTING, NODE, RUN, WIDEST_STAGE, Walk
+from pmjit.search.traverse.walk import (
+    ALIVE,
+    LINES_ON_LISTING,
+    NODE,
+    RUN,
+    WIDEST_STAGE,
+    Walk,
+    group_cost,
+)
 from pmjit.structs import CACHE_LINE, LANES, Array, Objects
 
 # The first stage widens while it keeps more than the one share of the blocks, and so on.
@@ -67,6 +76,7 @@ def _compare_in_stages(walk: Walk) -> None:
             for i in range(before):
                 prefetch(origin, (group, peek(walk.blocks, (i, NODE)), 0))
         walk.groups_read += before * (last - first)
+        spend(walk.collector.arena, before * (last - first) * group_cost(walk.collector))
         walk.collector.parts.compare(walk, first, last)
         if last < len(origin) and not walk.tube.balls:
             _drop_dead_blocks(walk)

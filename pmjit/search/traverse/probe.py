@@ -6,11 +6,12 @@ import numpy as np
 
 from pmjit.compiled.access import load, store
 from pmjit.compiled.arena import Arena, new, zeros
+from pmjit.compiled.interrupts import spend
 from pmjit.compiled.jit import njit
 from pmjit.compiled.lanes import Lanes, broadcast, root
 from pmjit.compiled.records import Record
 from pmjit.metrics import EARTH_RADIUS_KM
-from pmjit.search.collect.collector import Collector
+from pmjit.search.collect.collector import Collector, first_example
 from pmjit.search.collect.front import FLOAT32_ROUNDING
 from pmjit.structs import (
     COORDINATE_LIMIT,
@@ -61,10 +62,11 @@ def locate(probe: Probe, tree: Tree, collector: Collector) -> None:
     space, sketch, queries = collector.job.space, tree.sketch, collector.job.queries
     longest, probe.clamped = 0.0, False
     for j in range(collector.m):
-        example, length = collector.query * collector.m + j, 0.0
+        example, length = first_example(collector) + j, 0.0
         if sketch.pivots:
             pivots = tree.pivots[: sketch.pivots]
             space.exact(space.objects, pivots, queries.examples, example, probe.to_pivots)
+            spend(collector.arena, space.cost * sketch.pivots)
         for axis in range(sketch.own + sketch.pivots):
             if axis < sketch.own:
                 value = queries.coordinates[example, axis] / sketch.unit

@@ -17,7 +17,7 @@ from pmjit.compiled.jit import njit
 from pmjit.compiled.lanes import Lanes, bits_as, broadcast
 from pmjit.compiled.records import Record, present
 from pmjit.metrics import EARTH_RADIUS_KM
-from pmjit.search.collect.collector import UNDERFLOW, Collector
+from pmjit.search.collect.collector import Collector
 from pmjit.search.job import MAXIMUM
 from pmjit.search.traverse.probe import USELESS_ERROR, Probe
 from pmjit.structs import GROUP, HALF, LANES, NONE, Array, Float32s, Float64s, Float64s2D
@@ -150,9 +150,7 @@ def _cover_staircase(tube: Tube) -> None:
 def _alone(collector: Collector, probe: Probe, j: int, share: float) -> float:
     """The distance to example j at which it takes up this share of the threshold."""
     goal = collector.goal
-    most = (
-        share * (collector.threshold + UNDERFLOW) / (goal.weights[j] if len(goal.weights) else 1.0)
-    )
+    most = share * max(collector.reach, 0.0) / (goal.weights[j] if len(goal.weights) else 1.0)
     most = math.sqrt(most) if goal.squared else most
     # An arc is no shorter than its chord, and unlike it keeps a sum of distances a straight line.
     space = collector.job.space
@@ -191,7 +189,7 @@ def narrow_tube(tube: Tube, probe: Probe, collector: Collector) -> None:
     """Take in what the collector has found since the last call."""
     for ball in range(BALLS):
         tube.squares[ball] = NONE
-    if collector.threshold < np.inf:
+    if collector.reach < np.inf:
         changed = _cover_threshold(tube, probe, collector)
     else:
         changed = _take_in_members(tube, probe, collector)

@@ -11,6 +11,7 @@ from pmjit.search.traverse.probe import Probe, new_probe
 from pmjit.search.traverse.tube import BALLS, Tube, new_tube
 from pmjit.structs import GROUP, HALF, LANES, Float32s2D, Float32s3D, Int16s2D, Int64s2D, Tree
 
+GROUP_COST, GROUP_COST_AN_EXAMPLE = 20.0, 15.0  # of a block's axes, in rough nanoseconds
 MOST_BLOCKS = 128  # that are read together
 WIDEST_STAGE = 16  # groups of axes; sums over so many fit their integers
 # So that memory is never idle, a block's first cache lines are fetched during the earlier steps.
@@ -30,7 +31,7 @@ class Walk(Record):
     tree: Tree
     probe: Probe
     tube: Tube
-    filtered: bool  # whether some objects of the tree are not eligible
+    filtered: bool  # whether some objects of the tree are not eligible, or differ in criteria
     sweeping: bool  # whether nodes now go in the order of the tables, and not best first
     reads: int
     groups_read: int  # of axes, for a block each
@@ -56,6 +57,11 @@ class Walk(Record):
 
 
 @njit(forceinline=True)
+def group_cost(collector: Collector) -> float:
+    return GROUP_COST + GROUP_COST_AN_EXAMPLE * collector.m
+
+
+@njit(forceinline=True)
 def new_walk(collector: Collector) -> Walk:
     job, m = collector.job, collector.m
     arena, tree = collector.arena, collector.tree
@@ -65,7 +71,7 @@ def new_walk(collector: Collector) -> Walk:
     walk.collector, walk.tree, walk.heap = collector, tree, new_heap(arena)
     walk.probe = new_probe(arena, tree, max(m, balls))
     walk.tube = new_tube(arena, axes)
-    walk.filtered = job.scope.passing < job.scope.size
+    walk.filtered = job.scope.passing < job.scope.size or len(job.scope.floors) > 0
     walk.waiting = empty(arena, (FIRST_TABLES, BLOCK_COLUMNS), np.int64)
     walk.tables = empty(arena, (FIRST_TABLES, 1 + m + balls, LANES), np.float32)
     walk.blocks = empty(arena, (MOST_BLOCKS, BLOCK_COLUMNS), np.int64)
