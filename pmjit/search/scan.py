@@ -105,12 +105,19 @@ def refine_waiting(collector: Collector, known: int) -> None:
 
 
 @njit
-def begin(collector: Collector) -> None:
-    """Start afresh, with the objects that the scope wants measured first."""
-    clear(collector)
-    rows = collector.job.scope.first_rows
+def _refine_all(collector: Collector, rows: Array) -> None:
     for start in range(0, len(rows), LANES):
         collector.parts.refine(collector, rows[start : start + LANES], UNTRIED)
+
+
+@njit
+def begin(collector: Collector) -> None:
+    """Start afresh, with the objects that are to be measured first."""
+    clear(collector)
+    collector.offered = collector.seeds[:0]
+    _refine_all(collector, collector.seeds)
+    collector.offered = collector.seeds
+    _refine_all(collector, collector.job.scope.first_rows)
 
 
 @njit(forceinline=True)

@@ -22,7 +22,7 @@ def test_with_ties_filters_and_criteria(metric, m, rng):
 
 
 def around_a_hub(rng, n, dims=24):
-    """The origin dominates nearly every other point, and those are mostly undominated without it."""
+    """The origin dominates nearly every other point, and without it most are undominated."""
     data = rng.normal(size=(n, dims))
     data /= np.linalg.norm(data, axis=1, keepdims=True)
     return np.r_[data[12:], np.zeros((1, dims)), 0.1 * data[20:22]], data[:12]

@@ -84,6 +84,8 @@ class Collector(Record):
     front: Front
     upper: Front
     enough: int  # candidates to keep; 0 until the goal has chosen
+    seeds: Int32s  # the rows that an earlier run of this query kept, rising; they are offered first
+    offered: Int32s  # those, once they have been
     next_review: int  # a number of candidates
 
     # Objects that wait for their distances, and tables with a lane for each.
@@ -283,7 +285,9 @@ def offer(collector: Collector, row: int, lane: int) -> float:
     for j in range(m, len(collector.distances)):
         line[len(criteria) + j] = -collector.distances[j, lane]
     score = _score(collector, line)
-    if not (loses(collector, score, row) or is_listed(collector.excluded, row)):
+    if loses(collector, score, row):
+        return score
+    if not (is_listed(collector.excluded, row) or is_listed(collector.offered, row)):
         line[ROW], line[SCORE], line[DEPTH] = row, score, 0
         found.size += 1
         collector.parts.admit(collector)

@@ -5,6 +5,7 @@ A `finish` lists the lines of the answer in order. It returns False if the searc
 
 import numpy as np
 
+from pmjit.compiled.arena import empty
 from pmjit.compiled.heap import pop, push
 from pmjit.compiled.jit import njit
 from pmjit.compiled.records import present
@@ -17,7 +18,7 @@ from pmjit.structs import NONE, UNLIMITED
 
 # A later object can push candidates deeper, so those that are kept hold some to spare.
 SPARE_SHARE, SPARE_OBJECTS = 0.25, 12
-RETRY_GROWTH = 4  # of their number, where they turned out too few
+RETRY_GROWTH = 2  # of their number, where they turned out too few
 REVIEW_GROWTH = 0.25  # of the candidates, between two reviews of their layers
 WHOLE_LAYERS = 2  # A layer after the first stays whole while they are at most so many times enough.
 
@@ -114,6 +115,17 @@ def review(collector: Collector) -> None:
     collector.next_review = int(found.size * (1 + REVIEW_GROWTH)) + SPARE_OBJECTS
 
 
+@njit(forceinline=True)
+def _prepare_another_run(collector: Collector) -> None:
+    """What came late and pushed the others deeper must come first, or it would happen again."""
+    found = collector.candidates
+    collector.parts.sort(found, ROW, NONE)
+    collector.enough *= RETRY_GROWTH
+    collector.seeds = empty(collector.arena, (found.listed,), np.int32)
+    for i in range(found.listed):
+        collector.seeds[i] = found.lines[found.order[i], ROW]
+
+
 @njit
 def finish_by_depth(collector: Collector) -> bool:
     """The depths of the candidates that are kept are exact. They may turn out too few."""
@@ -122,7 +134,7 @@ def finish_by_depth(collector: Collector) -> bool:
     if found.listed < goal.limit and (
         collector.depth < goal.depth or collector.last_score < np.inf
     ):
-        collector.enough *= RETRY_GROWTH
+        _prepare_another_run(collector)
         return False
     collector.parts.sort(found, SCORE, 0)
     if collector.depth > 1:
