@@ -1,6 +1,6 @@
 """What queries return."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import InitVar, dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -10,9 +10,10 @@ from pmjit.inputs.arguments import integer
 from pmjit.runtime.extras import require
 from pmjit.structs import Array
 
-SHOWN_ROWS, SHOWN_DISTANCES, SHOWN_CHARACTERS = 20, 6, 32
+SHOWN_ROWS, SHOWN_COLUMNS, SHOWN_CHARACTERS = 20, 6, 32  # columns of each kind
 
-Columns = tuple[tuple[str, Any], ...]
+# Each is a name and its values. An attribute also has a form: None, a time zone, or its categories.
+Columns = tuple[tuple[Any, ...], ...]
 
 
 class Stats(NamedTuple):
@@ -43,42 +44,78 @@ def _cell(value: Any) -> str:
     return text if len(text) <= SHOWN_CHARACTERS else text[: SHOWN_CHARACTERS - 3] + "..."
 
 
+def _for_pandas(pandas: Any, values: Array, form: Any) -> Any:
+    if isinstance(form, tuple):
+        return pandas.Categorical(values, form, ordered=True)
+    if form:
+        return pandas.DatetimeIndex(values, tz="UTC").tz_convert(form)
+    has_gaps = values.dtype == object and any(isinstance(value, int) for value in values)
+    return pandas.array(values.tolist()) if has_gaps else values
+
+
 class _Table:
     """What a skyline and a ranking share: a row for each object."""
 
     ids: Array
     distances: Array
     labels: list[str] | None
-    _criteria: Any
+    # Results that earlier releases pickled lack these.
+    _criteria: Any = ()
+    _attributes: Any = ()
+    _unlike: Any = None  # the distances from the dislikes
 
-    def __post_init__(self, criteria: Columns) -> None:
-        """They are no field, so that `astuple` gives the public members alone."""
-        object.__setattr__(self, "_criteria", criteria)
+    def __post_init__(self, criteria: Columns, attributes: Columns, unlike: Array | None) -> None:
+        """They are no fields, so that `astuple` gives the public members alone."""
+        vars(self).update(_criteria=criteria, _attributes=attributes, _unlike=unlike)
 
     def __len__(self) -> int:
         return len(self.ids)
 
-    def _columns(self, examples: int) -> dict[str, Any]:
+    def _columns(self, most: int | None = None, pandas: Any = None) -> dict[str, Any]:
+        """At `most` so many distances, dislikes and attributes."""
         columns: dict[str, Any] = {"id": self.ids}
         if self.labels is not None:
             columns["label"] = self.labels
-        columns |= {f"distance_{j}": each for j, each in enumerate(self.distances.T[:examples], 1)}
+        for title, table in (("distance", self.distances), ("unlike", self._unlike)):
+            lines = () if table is None else table.T[:most]
+            columns |= {f"{title}_{j}": each for j, each in enumerate(lines, 1)}
         score = {"score": self.scores} if isinstance(self, Ranking) else {}
-        for name, values in self._criteria:
+        attributes = self._attributes[:most]
+        stored = {name: values for name, values, _ in attributes}
+        own = [
+            (name, values)
+            for name, values in self._criteria
+            if name not in stored or not np.array_equal(values, stored[name])
+        ]
+        for name, values, form in attributes:
+            own.append((name, _for_pandas(pandas, values, form) if pandas else values))
+        for name, values in own:
             while name in columns or name in score:
                 name += "_"
             columns[name] = values
         return columns | score
 
     def to_frame(self) -> Any:
-        """A pandas DataFrame of id, any label, the distances, any criteria, and any score."""
-        frame = require("pandas", "pandas").DataFrame(self._columns(self.distances.shape[1]))
+        """The answer as a pandas DataFrame, with a row for each object.
+
+        Returns the columns `id`, any `label`, `distance_1` and on, `unlike_1` and on, the criteria
+        that were passed, every attribute, and a ranking's `score`.
+        Raises ImportError without pandas.
+
+        >>> tree = pmjit.PMTree([[0], [4]], labels=["a", "b"], attributes={"price": [90, 20]})
+        >>> tree.skyline([[1]], minimize="price").to_frame()
+           id label  distance_1  price
+        0   0     a         1.0     90
+        1   1     b         3.0     20
+        """
+        pandas = require("pandas", "pandas")
+        frame = pandas.DataFrame(self._columns(pandas=pandas))
         # pandas takes an empty list for floats.
         return frame.astype({"label": str}) if self.labels == [] else frame
 
     def __repr__(self) -> str:
         count, m, cells = len(self), self.distances.shape[1], []
-        for name, values in self._columns(SHOWN_DISTANCES).items():
+        for name, values in self._columns(SHOWN_COLUMNS).items():
             column = [name, *map(_cell, values[:SHOWN_ROWS])]
             pad = str.ljust if name == "label" else str.rjust
             cells.append([pad(cell, max(map(len, column))) for cell in column])
@@ -89,13 +126,31 @@ class _Table:
         return "\n".join(lines)
 
 
+def _combined(parts: Sequence[Any], combine: Callable[[list[Array]], Array], **others: Any) -> Any:
+    """A result like the first, in which each array is made of that array in all the parts."""
+    first = parts[0]
+    for name in ("ids", "distances", "scores", "_unlike"):
+        if getattr(first, name, None) is not None:
+            others[name] = combine([getattr(part, name) for part in parts])
+    for group in ("_criteria", "_attributes"):
+        others[group] = tuple(
+            (name, combine([getattr(part, group)[at][1] for part in parts]), *form)
+            for at, (name, _, *form) in enumerate(getattr(first, group))
+        )
+    return replace(first, **others)
+
+
 def rows_of(result: Any, chosen: Any) -> Any:
     """A skyline or a ranking with these of its rows alone."""
     labels = None if result.labels is None else [result.labels[i] for i in chosen]
-    criteria = tuple((name, values[chosen]) for name, values in result._criteria)
-    names = ("ids", "distances", "scores") if isinstance(result, Ranking) else ("ids", "distances")
-    arrays = {name: getattr(result, name)[chosen] for name in names}
-    return replace(result, **arrays, labels=labels, _criteria=criteria)
+    return _combined([result], lambda arrays: arrays[0][chosen], labels=labels)
+
+
+def joined(parts: Sequence[Any]) -> Any:
+    """A skyline or a ranking with the rows of all these, one after the other."""
+    labels = None if parts[0].labels is None else [x for part in parts for x in part.labels]
+    stats = total_stats([part.stats for part in parts])
+    return _combined(parts, np.concatenate, labels=labels, stats=stats)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -110,6 +165,8 @@ class Skyline(_Table):
     labels: list[str] | None
     stats: Stats
     _criteria: InitVar[Columns] = field(default=(), kw_only=True)
+    _attributes: InitVar[Columns] = field(default=(), kw_only=True)
+    _unlike: InitVar[Array | None] = field(default=None, kw_only=True)
 
     def representatives(self, k: int) -> "Skyline":
         """`k` members spread over the front, in the skyline's order. Takes O(k * len) time.
@@ -137,6 +194,8 @@ class Ranking(_Table):
     scores: Array
     stats: Stats
     _criteria: InitVar[Columns] = field(default=(), kw_only=True)
+    _attributes: InitVar[Columns] = field(default=(), kw_only=True)
+    _unlike: InitVar[Array | None] = field(default=None, kw_only=True)
 
 
 class _Pair(NamedTuple):

@@ -151,16 +151,10 @@ def _in_batches(
 
 
 def _members(request: Request, lines: Array, m: int, dislikes: int) -> dict[str, Any]:
-    contents, rows = request.contents, lines[:, ROW].astype(np.intp)
-    ids = contents.ids[rows]
-    members = {
-        "ids": ids,
-        "distances": contents.metric.reported(lines[:, :m]),
-        "labels": contents.labels_of(rows),
-        "_criteria": tuple((each.name, each.values[ids]) for each in request.criteria),
-    }
+    metric, members = request.contents.metric, request.members(lines[:, ROW].astype(np.intp))
+    members["distances"] = metric.reported(lines[:, :m])
     if dislikes:
-        members["_unlike"] = contents.metric.reported(-lines[:, ROW - dislikes : ROW])
+        members["_unlike"] = metric.reported(-lines[:, ROW - dislikes : ROW])
     return members
 
 

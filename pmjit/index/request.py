@@ -6,12 +6,13 @@ from typing import Any
 
 from pmjit.index.scope import Exclusions, exclusions_for, scope_for
 from pmjit.inputs import arguments, query_options
-from pmjit.inputs.criteria import Criterion, criteria_for
+from pmjit.inputs.criteria import Criterion
 from pmjit.search import paper
 from pmjit.search.job import (
     Scope,
 )
 from pmjit.state.contents import Contents
+from pmjit.structs import Array
 
 METHODS = ("auto", "scan", *paper.VARIANTS)
 
@@ -24,7 +25,18 @@ class Request:
     scope: Scope
     exclusions: Exclusions
     method: str
-    criteria: Sequence[Criterion]
+    criteria: Sequence[Criterion]  # by row
+
+    def members(self, rows: Array) -> dict[str, Any]:
+        """What a result tells of these rows, apart from their distances."""
+        contents = self.contents
+        stored = contents.attributes.items()
+        return {
+            "ids": contents.ids[rows],
+            "labels": contents.labels_of(rows),
+            "_criteria": tuple([(each.name, each.shown(rows)) for each in self.criteria]),
+            "_attributes": tuple([(name, each.shown(rows), each.form) for name, each in stored]),
+        }
 
 
 def request_for(
@@ -38,7 +50,7 @@ def request_for(
 ) -> Request:
     """`exclude` has an entry for each query."""
     arguments.choice(method, "method", METHODS)
-    if criteria := criteria_for(minimize, maximize, contents.next_id):
+    if criteria := contents.criteria(minimize, maximize):
         query_options.refuse_paper_method(method, "a criterion")
     excluded = query_options.excluded_by_query(exclude, queries, contents.next_id)
     exclusions = exclusions_for(contents, excluded)

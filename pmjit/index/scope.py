@@ -65,9 +65,8 @@ def plain_scope(eligible: Array, passing: int, size: int, traverses: bool = Fals
 
 def comparable_rows(contents: Contents, criteria: Sequence[Criterion]) -> Array:
     table = np.empty((len(criteria), contents.rows))
-    by_row = slice(None) if contents.rows == contents.next_id else contents.ids[: contents.rows]
     for criterion, line in zip(criteria, table, strict=True):
-        write_comparable(criterion.values[by_row], criterion.maximized, line)
+        write_comparable(criterion.values, criterion.maximized, line)
     return table
 
 

@@ -7,20 +7,20 @@ from typing import Any, BinaryIO, TypeVar, cast
 
 import numpy as np
 
-from pmjit.index import explain
+from pmjit.index import changes, explain
 from pmjit.index import queries as running
 from pmjit.index.request import Request, request_for
 from pmjit.inputs import arguments, packing, query_options
 from pmjit.inputs import objects as incoming
-from pmjit.inputs.objects import Form, MetricLike
+from pmjit.inputs.objects import MetricLike
 from pmjit.results import Neighbours, Ranking, Skyline
-from pmjit.runtime.progress import Steps, attended, compile_notice, interruptible, progress_bar
+from pmjit.runtime.progress import attended, compile_notice
 from pmjit.runtime.threads import SharedLock
 from pmjit.space import storage
 from pmjit.space.registry import CUSTOM
 from pmjit.state import saving, updates
 from pmjit.state.check_distances import validate
-from pmjit.state.contents import Contents, Options, build_tree, options_for
+from pmjit.state.contents import Contents, options_for
 from pmjit.structs import NODES_USED, ROOT, STRINGS, Array, Objects
 
 Method = TypeVar("Method", bound=Callable[..., Any])
@@ -81,6 +81,7 @@ class PMTree:
         metric: MetricLike = "euclidean",
         *,
         labels: Iterable[str | int] | None = None,
+        attributes: Any = None,
         node_capacity: int | None = None,
         n_pivots: int | None = None,
         n_inner_pivots: int | None = None,
@@ -92,8 +93,9 @@ class PMTree:
         objects, form = incoming.first_objects(data, metric, "data", copy=True)
         options = options_for(form.metric, node_capacity, n_pivots, n_inner_pivots, seed)
         self._progress = progress
+        batch = changes.batch_of(data, objects, form, labels, attributes)
         with compile_notice(self._announces()):
-            self._hold(_new_contents(objects, form, labels, options, by_insertion, progress))
+            self._hold(changes.new_contents(batch, options, by_insertion, progress))
 
     def _announces(self, progress: bool | None = None) -> bool:
         return progress is not False and self._progress is not False
@@ -146,6 +148,7 @@ class PMTree:
             "dimensions": None if kind == STRINGS else tree.space.objects.width,
             "metric": contents.metric.name,
             "labels": contents.labels is not None,
+            "attributes": {name: each.type_name for name, each in contents.attributes.items()},
             "node_capacity": contents.options.node_capacity,
             "n_pivots": tree.leaf_pivots,
             "n_inner_pivots": nodes.ring_low.shape[1],
@@ -353,42 +356,80 @@ class PMTree:
         contents, wanted = self._contents, arguments.shaped_ids(ids, "ids")
         return storage.in_shape(contents.labels_of(contents.rows_of(wanted.ravel())), wanted.shape)
 
+    @_reading
+    def get_attributes(self, ids: Any) -> dict[str, Array]:
+        """Copies of these objects' attributes.
+
+        ids: one id, or any array of them.
+
+        Returns a dict with an array in the shape of `ids` for each attribute. A missing value is
+        NaN, NaT or None; text, and integers or booleans with a gap, are objects; times are in UTC.
+        Raises ValueError for an unknown id.
+
+        >>> tree = pmjit.PMTree([[0], [4]], attributes={"price": [90, 20], "city": ["Lyon", None]})
+        >>> {name: values.tolist() for name, values in tree.get_attributes([1, 0]).items()}
+        {'price': [20, 90], 'city': [None, 'Lyon']}
+        """
+        contents, wanted = self._contents, arguments.shaped_ids(ids, "ids")
+        rows, stored = contents.rows_of(wanted.ravel()), contents.attributes.items()
+        return {name: each.shown(rows).reshape(wanted.shape) for name, each in stored}
+
     @_writing
-    def insert(self, objects: Any, *, labels: Iterable[str | int] | None = None) -> Array:
+    def set_attributes(self, ids: Any, table: Any) -> None:
+        """Change some attributes of some objects, all or none. No node is touched.
+
+        ids: one id, or distinct ones.
+        table: a dict of columns or a table, with a row for each id. One value stands for a whole
+            column. An attribute that is new is missing for all other objects.
+
+        Raises ValueError for an unknown id, a wrong length or a value that its column cannot hold,
+        and TypeError for one of another kind, such as text among numbers.
+
+        >>> tree = pmjit.PMTree([[0], [4]], attributes={"price": [90, 20]})
+        >>> tree.set_attributes([1], {"price": [25], "stars": 4.5})
+        >>> {name: values.tolist() for name, values in tree.get_attributes([0, 1]).items()}
+        {'price': [90, 25], 'stars': [nan, 4.5]}
+        """
+        changes.set_attributes(self._contents, ids, table)
+
+    @_writing
+    def insert(
+        self, objects: Any, *, labels: Iterable[str | int] | None = None, attributes: Any = None
+    ) -> Array:
         """Add objects, all or none, and return their ids. Each takes O(log n) time, amortised.
 
         They need `labels` if the index has labels.
         """
-        labels = [labels] if isinstance(labels, str | int | np.integer) else labels
-        contents = self._contents
-        if contents.next_id == 0 and contents.form.width == 0:  # Its first objects decide its form.
-            metric = contents.metric.function if self.metric == CUSTOM else self.metric
-            packed, form = incoming.first_objects(objects, metric, "objects", copy=True)
-            self._contents = _new_contents(packed, form, labels, contents.options)
-            return np.arange(self._contents.size, dtype=np.int64)
-        if contents.next_id:
-            packed, form = (
-                incoming.checked(objects, contents.form, "objects", held=contents.rows),
-                contents.form,
-            )
-        else:
-            packed, form = incoming.first_of_form(objects, contents.form, "objects")
-        added = storage.count(packed)
-        names = _labels_to_insert(contents, labels, added)
-        if added:
-            self._contents = updates.insert(contents, packed, names)
-            self._contents.columns, self._contents.crs = form.columns, form.crs
-        return np.arange(added, dtype=np.int64) + contents.next_id
+        batch = changes.batch_to_insert(self._contents, objects, labels, attributes)
+        return self._grow_to(changes.inserted(self._contents, batch))
 
     @_writing
-    def delete(self, ids: Any) -> None:
+    def upsert(self, objects: Any, *, labels: Iterable[str | int], attributes: Any = None) -> Array:
+        """Add objects, and delete every object that had one of their labels: all of it, or none.
+
+        The arguments are those of `insert`.
+
+        Returns the new ids. A replaced object does not keep its id.
+        Raises ValueError as `insert` does, and for a label that is given twice.
+
+        >>> tree = pmjit.PMTree([[0], [4]], labels=["a", "b"])
+        >>> tree.upsert([[1], [9]], labels=["a", "c"]).tolist()
+        [2, 3]
+        >>> tree.get_labels(tree.ids)
+        ['b', 'a', 'c']
+        """
+        batch = changes.batch_to_insert(self._contents, objects, labels, attributes)
+        return self._grow_to(changes.upserted(self._contents, batch))
+
+    def _grow_to(self, contents: Contents) -> Array:
+        ids = np.arange(self._contents.next_id, contents.next_id, dtype=np.int64)
+        self._contents = contents
+        return ids
+
+    @_writing
+    def delete(self, ids: Any = None, *, labels: Iterable[str | int] | None = None) -> None:
         """Remove objects, all or none. Their ids are never given again."""
-        contents, doomed = self._contents, arguments.id_array(ids, "ids")
-        lengths = contents.next_id, contents.size
-        arguments.refuse_mask_of_numbers(doomed, lengths, "ids", "its np.flatnonzero")
-        rows = np.unique(contents.rows_of(doomed))
-        if len(rows):
-            updates.delete(contents, rows)
+        changes.delete(self._contents, ids, labels)
 
     @_writing
     def rebuild(self) -> None:
@@ -433,34 +474,6 @@ def load(
     tree = PMTree.__new__(PMTree)
     tree._hold(saving.load(path, mmap, metric))
     return tree
-
-
-def _new_contents(
-    objects: Objects,
-    form: Form,
-    labels: Any,
-    options: Options,
-    by_insertion: bool = False,
-    progress: bool | None = None,
-) -> Contents:
-    metric, n = form.metric, storage.count(objects)
-    ids, live = np.arange(n, dtype=np.int64), np.ones(n, bool)
-    names = None if labels is None else packing.pack_labels(labels, n)
-    with progress_bar(n, "building", "object", progress) as bar, interruptible():
-        tree = build_tree(metric, options, objects, ids, Steps(bar), by_insertion)
-    return Contents(
-        metric, options, tree, ids, live, names, n, n, n, n, columns=form.columns, crs=form.crs
-    )
-
-
-def _labels_to_insert(contents: Contents, labels: Any, added: int) -> Objects | None:
-    if labels is None:
-        if added and contents.labels is not None:
-            raise ValueError("this index has labels, so new objects need labels= too")
-        return None
-    if contents.labels is None and contents.next_id:
-        raise ValueError("this index was built without labels, so it takes none")
-    return packing.pack_labels(labels, added)
 
 
 def _as_entry(exclude: Any) -> list[Any] | None:

@@ -17,6 +17,7 @@ MAX_OBJECTS = 2**30  # Rows and nodes are numbered together in an int32.
 MAX_WORKERS = 1024
 
 _WHOLE = int, np.integer, np.bool_
+_FOR_LABELS = "ids_of gives their ids"
 
 
 def integer(value: Any, name: str, low: int, high: int | None = None) -> int:
@@ -80,7 +81,7 @@ def warn_of_counted_bits(radius: Any, width: int) -> None:
         )
 
 
-def shaped_ids(ids: Any, name: str) -> Array:
+def shaped_ids(ids: Any, name: str, for_labels: str = _FOR_LABELS) -> Array:
     """One id, or any collection of them, as an array. Booleans are left for the caller."""
     if type(ids) is tuple and len(ids) == 1 and np.ndim(ids[0]):  # as from np.where(mask)
         ids = ids[0]
@@ -93,13 +94,13 @@ def shaped_ids(ids: Any, name: str) -> Array:
                 raise ValueError(f"{name} has id {value}, which no object ever had")
     if array.size and array.dtype.kind not in "biu":
         if isinstance(array.flat[0], str):
-            raise TypeError(f"{name} must hold integers, not labels: ids_of gives their ids")
+            raise TypeError(f"{name} must hold integers, not labels: {for_labels}")
         raise TypeError(f"{name} must hold integers, not {array.dtype}")
     return array if array.dtype == bool else array.astype(np.int64, copy=False)
 
 
-def id_array(ids: Any, name: str) -> Array:
-    array = shaped_ids(ids, name)
+def id_array(ids: Any, name: str, for_labels: str = _FOR_LABELS) -> Array:
+    array = shaped_ids(ids, name, for_labels)
     if array.ndim != 1:
         raise ValueError(f"{name} must have one dimension, not shape {array.shape}")
     return array

@@ -1,6 +1,6 @@
 """A user's own columns as further criteria: checking them, and making them comparable."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ class Criterion(NamedTuple):
     values: Array  # numbers or times, with no two rounded into one; NaN or NaT where missing
     maximized: bool
     categories: Array | None = None  # if they have an order; `values` are then places in it
+    key: Hashable | None = None  # for a stored attribute: under which to remember what it gives
 
     def shown(self, positions: Array) -> Array:
         """Some of its values, none of them missing, as the user knows them."""
@@ -89,20 +90,29 @@ def criterion_of(name: str, given: Any, maximized: bool, title: str) -> Criterio
     return Criterion(name, ordered_values(column, title), maximized, column.categories)
 
 
+def require_one_each(values: Array, ids_given: int, title: str, remedy: str = "") -> None:
+    if values.shape != (ids_given,):
+        raise ValueError(
+            f"{title} has shape {values.shape}, but {ids_given:,} ids have been given: "
+            f"it needs a value for each, deleted ones included{remedy}"
+        )
+
+
+def passed_criteria(given: Any, title: str, ids_given: int) -> Iterator[Criterion]:
+    """The columns of a `minimize` or a `maximize`, by id."""
+    remedy = ". Several criteria go in a dict, a table, or an array with a column for each"
+    for name, column in () if given is None else named_columns(given, title):
+        shown = title if name == title else f"column {name!r} of {title}"
+        criterion = criterion_of(name, column, title == "maximize", shown)
+        require_one_each(criterion.values, ids_given, shown, remedy)
+        yield criterion
+
+
 def criteria_for(minimize: Any, maximize: Any, ids_given: int) -> list[Criterion]:
-    criteria = []
-    for title, given in (("minimize", minimize), ("maximize", maximize)):
-        for name, column in () if given is None else named_columns(given, title):
-            shown = title if name == title else f"column {name!r} of {title}"
-            criterion = criterion_of(name, column, title == "maximize", shown)
-            if (shape := criterion.values.shape) != (ids_given,):
-                raise ValueError(
-                    f"{shown} has shape {shape}, but {ids_given:,} ids have been given: "
-                    "it needs a value for each, deleted ones included. Several criteria go in a "
-                    "dict, a table, or an array with a column for each"
-                )
-            criteria.append(criterion)
-    return criteria
+    return [
+        *passed_criteria(minimize, "minimize", ids_given),
+        *passed_criteria(maximize, "maximize", ids_given),
+    ]
 
 
 def write_comparable(column: Array, maximized: bool, out: Array) -> None:

@@ -76,16 +76,16 @@ def check_objects(objects: Objects, metric: Metric, rows: int) -> None:
         metric.check(values, "it")
 
 
-def _check_labels(labels: Objects, rows: int) -> None:
-    _check_lines(labels, rows, True, 1)
-    text = labels.lines.reshape(-1)
+def check_texts(texts: Objects, rows: int, name: str) -> None:
+    _check_lines(texts, rows, True, 1)
+    text = texts.lines.reshape(-1)
     if text.max(initial=0) >= 0x80:
         try:
             str(text.data, "utf-8", "surrogatepass")
         except UnicodeDecodeError:
-            raise ValueError("a label is not UTF-8") from None
-        starts = labels.offsets[labels.offsets < len(text)]
-        require(text[starts] & 0xC0 != 0x80, "a label starts inside a character")
+            raise ValueError(f"{name} is not UTF-8") from None
+        starts = texts.offsets[texts.offsets < len(text)]
+        require(text[starts] & 0xC0 != 0x80, f"{name} starts inside a character")
 
 
 def check_pivots(pivots: Array, rows: int) -> None:
@@ -120,7 +120,7 @@ def _check_forms(contents: Contents) -> None:
     require_form(contents.live, bool, (rows,), "live")
     check_pivots(pivots, rows)
     if contents.labels:
-        _check_labels(contents.labels, rows)
+        check_texts(contents.labels, rows, "a label")
     _check_sketch(contents.metric, sketch, objects.width)
     require_form(tree.ground.leaf, np.int32, (rows,), "leaf")
     require_form(tree.ground.to_parent, np.float64, (rows,), "to_parent")

@@ -16,13 +16,13 @@ import numpy as np
 from pmjit.structs import Array, aligned_zeros
 
 MAGIC = b"\x89PMJIT\r\n"
-VERSION = 2
+VERSION = 3
 PREFIX = struct.Struct("<8sIIQ")  # magic, version, header bytes, file bytes
 CHECKSUM = struct.Struct("<I")
 ALIGNMENT = 64
-MAX_HEADER_BYTES = 1 << 16
+MAX_HEADER_BYTES = 1 << 24
 PIECE_BYTES = 1 << 20
-DTYPES = ("|b1", "|u1", "|i1", "<i2", "<i4", "<i8", "<f4", "<f8")
+DTYPES = ("|b1", "|u1", "|i1", *(f"<{kind}{size}" for kind in "iuf" for size in (2, 4, 8)))
 
 
 def _padded(size: int) -> int:
@@ -39,6 +39,8 @@ def _write_all(stream: BinaryIO, piece: bytes | memoryview) -> None:
 def write(stream: BinaryIO, fields: dict[str, Any], arrays: dict[str, Array]) -> None:
     listing = {name: [array.dtype.str, array.shape] for name, array in arrays.items()}
     header = json.dumps({**fields, "arrays": listing}).encode()
+    if len(header) > MAX_HEADER_BYTES:
+        raise ValueError("the attributes are too many to save, or their names too long")
     parts = [np.frombuffer(bytes(PREFIX.size) + header, np.uint8).copy()]
     parts += [np.ascontiguousarray(array).reshape(-1).view(np.uint8) for array in arrays.values()]
     total = sum(_padded(len(part)) for part in parts) + CHECKSUM.size

@@ -1,6 +1,6 @@
 """All that an index holds, and building it from objects."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -12,7 +12,10 @@ from pmjit.build.insert import grow_as_in_the_paper
 from pmjit.build.nodes import empty_nodes
 from pmjit.build.pivots import choose_pivots, pivot_distances
 from pmjit.compiled.arena import Pinned
-from pmjit.inputs import arguments, query_options
+from pmjit.inputs import alignment, arguments, query_options
+from pmjit.inputs.alignment import Digest, Rows, Verdict
+from pmjit.inputs.attributes import names_in, require_known
+from pmjit.inputs.criteria import Criterion, ordered_values, passed_criteria
 from pmjit.inputs.objects import Form
 from pmjit.runtime.progress import Steps
 from pmjit.space import storage
@@ -20,7 +23,10 @@ from pmjit.space.custom import check_axioms
 from pmjit.space.measure import make_space
 from pmjit.space.registry import CUSTOM, Metric
 from pmjit.space.sketch import MAX_PIVOT_AXES, uses_pivots
+from pmjit.state.attributes import Attributes
+from pmjit.state.conditions import conditions_for, passing_all
 from pmjit.state.labels import LabelIndex
+from pmjit.state.memo import Memo
 from pmjit.structs import STRINGS, Array, Ground, Objects, Sketch, Space, Tree
 
 DEFAULT_CAPACITY = 64
@@ -50,6 +56,14 @@ def options_for(metric: Metric, capacity: Any, pivots: Any, inner: Any, seed: An
     )
 
 
+class Subset(NamedTuple):
+    """The live objects that pass a `where`."""
+
+    eligible: Array  # by row; not to be written to
+    passing: int
+    key: Hashable | None  # the same for the same conditions; None for a mask or ids
+
+
 @dataclass
 class Contents:
     metric: Metric
@@ -65,8 +79,14 @@ class Contents:
     torn: bool = False  # An update began to change the nodes, and has not finished.
     columns: tuple[str, ...] | None = None  # their names, if the data had any
     crs: str | None = None  # that of the geometries
+    frame: Digest | None = None  # of the data's pandas index
+    attributes: Attributes = field(default_factory=dict)
     label_index: LabelIndex = field(default_factory=LabelIndex)
+    memo: Memo = field(init=False)
     _pinned: Pinned | None = None
+
+    def __post_init__(self) -> None:
+        self.memo = Memo(self.rows)
 
     def pinned(self) -> Pinned:
         """The tree as compiled code takes it. Hold on to it for as long as that runs."""
@@ -90,33 +110,112 @@ class Contents:
             raise ValueError(f"no object has id {wanted[~known][0]}")
         return rows
 
-    def rows_labelled(self, labels: Sequence[str]) -> Array:
+    def by_row(self, by_id: Array) -> Array:
+        return by_id if self.rows == self.next_id else by_id[self.ids[: self.rows]]
+
+    def owners(self, labels: Sequence[str]) -> list[list[int]]:
+        """For each label, the rows of the live objects that have it."""
         if self.labels is None:
             raise ValueError("this index has no labels")
         self.label_index.take_in(self.labels, self.rows)
-        found = np.empty(len(labels), np.int64)
-        for at, label in enumerate(labels):
-            rows = sorted(row for row in self.label_index.rows_with(label) if self.live[row])
-            query_options.require_one_owner(label, self.ids[rows])
-            found[at] = rows[0]
-        return found
+        found = map(self.label_index.rows_with, labels)
+        return [sorted(row for row in rows if self.live[row]) for rows in found]
+
+    def rows_labelled(self, labels: Sequence[str]) -> Array:
+        owners = self.owners(labels)
+        for label, rows in zip(labels, owners, strict=True):
+            if len(rows) != 1:
+                query_options.require_one_owner(label, self.ids[rows])
+        return np.array([rows[0] for rows in owners], np.int64)
+
+    def verdict_on(self, index: Any, title: str) -> Verdict:
+        """How the rows of a pandas object go with the ids."""
+
+        def labelled() -> tuple[Array, Sequence[str]]:
+            rows = np.flatnonzero(self.live[: self.rows])
+            return self.ids[rows], self.labels_of(rows) or []
+
+        rows = Rows(self.next_id, self.frame, labelled if self.labels else None)
+        # All views of an index share one mark. The entry holds it, so that none takes its address.
+        mark = getattr(index, "_id", None) or index
+        key = (
+            "index",
+            range(index.start, index.stop, index.step) if hasattr(index, "step") else id(mark),
+        )
+        return self.memo.get(key, lambda: (alignment.judge(index, rows, title), mark))[0]
+
+    def aligned(self, given: Any, title: str) -> Any:
+        return (
+            given if type(given) is np.ndarray else alignment.aligned(given, title, self.verdict_on)
+        )
+
+    def subset(self, where: Any) -> Subset:
+        live = self.live[: self.rows]
+        if where is None:
+            return Subset(live, self.size, ())
+        if not isinstance(where, Mapping):
+            return _counted(self._chosen(where), None)
+        conditions = conditions_for(where, self.attributes)
+        return self.memo.get(
+            ("where", conditions),
+            lambda: _counted(passing_all(conditions, self.attributes, live), conditions),
+        )
 
     def eligible(self, where: Any) -> Array:
         """By row, the live objects that pass `where`."""
+        return self.subset(where).eligible
+
+    def _chosen(self, where: Any) -> Array:
         live = self.live[: self.rows]
-        if where is None:
-            return live
+        if (
+            alignment.index_of(where) is not None
+            and arguments.id_array(where, "where").dtype == bool
+        ):
+            where = self.aligned(where, "where")
         given = arguments.subset(where, self.next_id, self.size)
         if given.dtype == bool:
-            return live & (given if self.rows == self.next_id else given[self.ids[: self.rows]])
+            return live & self.by_row(given)
         if self.rows < self.next_id:  # A long life can leave far more ids than rows.
             return live & np.isin(self.ids[: self.rows], given)
         mask = np.zeros(self.rows, bool)
         mask[given] = live[given]
         return mask
 
+    def criteria(self, minimize: Any, maximize: Any) -> list[Criterion]:
+        """Passed or stored ones, with their values by row."""
+        if minimize is None and maximize is None:
+            return []
+        return [*self._criteria(minimize, "minimize"), *self._criteria(maximize, "maximize")]
+
+    def _criteria(self, given: Any, title: str) -> Iterator[Criterion]:
+        if (names := names_in(given)) is None:
+            for each in passed_criteria(self.aligned(given, title), title, self.next_id):
+                yield each._replace(values=self.by_row(each.values))
+        for name in names or ():
+            require_known(name, self.attributes, title)
+            values, maximized = self._ordered_values(name), title == "maximize"
+            yield Criterion(
+                name, values, maximized, self.attributes[name].categories, (name, title)
+            )
+
+    def _ordered_values(self, name: str) -> Array:
+        attribute, title = self.attributes[name], f"the attribute {name!r}"
+        if attribute.texts:
+            raise TypeError(
+                f"{title} holds text, which has no order unless its categories have one"
+            )
+        if attribute.missing is None and attribute.categories is None:
+            return attribute.values[: self.rows]
+        return self.memo.get(
+            ("values", name), lambda: ordered_values(attribute.column(slice(self.rows)), title)
+        )
+
     def labels_of(self, rows: Array) -> list[str] | None:
         return None if self.labels is None else storage.unpack(self.labels, STRINGS, rows)
+
+
+def _counted(eligible: Array, key: Hashable | None) -> Subset:
+    return Subset(eligible, int(np.count_nonzero(eligible)), key)
 
 
 def space_for(metric: Metric, objects: Objects, rows: int, sketch: Sketch) -> Space:

@@ -15,7 +15,8 @@ class LabelIndex:
         self._rows = 0
 
     def take_in(self, labels: Objects, rows: int) -> None:
-        start = self._rows
+        if (start := self._rows) == rows:
+            return
         for row, label in enumerate(storage.unpack(labels, STRINGS, np.arange(start, rows)), start):
             if self._first.setdefault(label, row) != row:
                 self._others.setdefault(label, set()).add(row)

@@ -2,17 +2,19 @@
 
 import io
 import os
-from dataclasses import replace
+from dataclasses import astuple, replace
 from typing import Any, BinaryIO
 
 from pmjit.build.nodes import without_spare
 from pmjit.inputs import arguments, columns
+from pmjit.inputs.alignment import WORD, Digest
 from pmjit.space import storage
 from pmjit.space.custom import custom_metric
 from pmjit.space.measure import make_space
 from pmjit.space.registry import CUSTOM, Metric, named_metric
 from pmjit.space.sketch import new_sketch
-from pmjit.state import container, migration
+from pmjit.state import container, migration, saved_attributes
+from pmjit.state.attributes import taken
 from pmjit.state.check_distances import gives_stored_distances
 from pmjit.state.check_tables import check_objects, check_tables, require
 from pmjit.state.contents import Contents, Options, options_for, space_for
@@ -33,6 +35,7 @@ def tables(contents: Contents) -> dict[str, Array]:
         "sketch.axes": tree.sketch.axes,
         **{f"ground.{name}": column for name, column in tree.ground._asdict().items()},
         **{f"nodes.{name}": column for name, column in tree.nodes._asdict().items()},
+        **saved_attributes.arrays_of(contents.attributes),
     }
 
 
@@ -47,6 +50,9 @@ def _write(contents: Contents, stream: BinaryIO) -> None:
         "next_id": contents.next_id,
         "built_rows": contents.built_rows,
         **contents.options._asdict(),
+        "crs": contents.crs,
+        "frame": contents.frame and astuple(contents.frame),
+        "attributes": saved_attributes.descriptions(contents.attributes),
     }
     trimmed = replace(
         contents,
@@ -54,6 +60,7 @@ def _write(contents: Contents, stream: BinaryIO) -> None:
         ids=contents.ids[:rows],
         live=contents.live[:rows],
         labels=contents.labels and storage.head(contents.labels, rows),
+        attributes=taken(contents.attributes, slice(rows)),
     )
     container.write(stream, fields, tables(trimmed) | columns.as_arrays(contents.columns))
 
@@ -101,12 +108,24 @@ def _assemble(metric: Metric, fields: dict[str, Any], arrays: dict[str, Array]) 
     return Contents(metric, options, tree, ids, live, labels, len(ids), size, next_id, built_rows)
 
 
+def _add_descriptions(contents: Contents, fields: dict[str, Any], arrays: dict[str, Array]) -> None:
+    """All that no kernel reads."""
+    contents.columns = columns.from_arrays(arrays, fields["width"])
+    if fields["format"] < 3:
+        return
+    contents.crs = fields["crs"]
+    require(isinstance(contents.crs, str | None), "its CRS is not text")
+    if (frame := fields["frame"]) is not None:
+        contents.frame = Digest(*(arguments.integer(x, "frame", 0, WORD - 1) for x in frame))
+    contents.attributes = saved_attributes.read(fields["attributes"], arrays, contents.rows)
+
+
 def _read(stream: BinaryIO, mmap: bool, function: Any) -> Contents:
     fields, arrays = container.read(stream, mmap)
     metric = _metric(fields, function)
     try:
         contents = _assemble(metric, fields, arrays)
-        contents.columns = columns.from_arrays(arrays, fields["width"])
+        _add_descriptions(contents, fields, arrays)
         check_tables(contents)
     except KeyError as error:
         raise ValueError(f"it is damaged: it lacks {error}") from None

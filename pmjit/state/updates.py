@@ -1,15 +1,19 @@
 """Inserting and deleting batches: all of a batch or none of it, with a rebuild now and then."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from pmjit.build.delete import remove_rows
 from pmjit.build.insert import insert_rows
+from pmjit.inputs.foreign import Column
 from pmjit.runtime.progress import Steps
 from pmjit.space import storage
+from pmjit.state.attributes import Attribute, Attributes, fitted, taken
 from pmjit.state.contents import Contents, build_tree, measure_pivots, space_for
 from pmjit.state.labels import LabelIndex
+from pmjit.state.memo import Memo
 from pmjit.structs import BOXES_USED, NODES_USED, Array, Ground, Objects, with_room
 
 
@@ -28,7 +32,9 @@ def _rebuild(contents: Contents, rows: Array) -> None:
         size=n,
         built_rows=n,
         torn=False,
+        attributes=taken(contents.attributes, rows),
         label_index=LabelIndex(),
+        memo=Memo(n),
         _pinned=None,
     )
 
@@ -82,8 +88,12 @@ def _appended(contents: Contents, objects: Objects, labels: Objects | None) -> C
     )
 
 
-def insert(contents: Contents, objects: Objects, labels: Objects | None) -> Contents:
+def insert(
+    contents: Contents, objects: Objects, labels: Objects | None, attributes: Attributes
+) -> Contents:
+    """`attributes` have the new rows already."""
     grown = _appended(contents, objects, labels)
+    grown.attributes = attributes
     if _is_due_a_rebuild(grown, grown.rows, grown.size):
         rebuild(grown)
         return grown
@@ -101,9 +111,33 @@ def delete(contents: Contents, rows: Array) -> None:
         stays[rows] = False
         _rebuild(contents, np.flatnonzero(stays))
         return
-    contents.torn = True
+    contents.torn, contents.memo = True, Memo(contents.rows)
     orphans = remove_rows(contents.tree, rows)
     if len(orphans):
         orphans = orphans[~np.isin(orphans, rows)].astype(np.int64)
         contents.tree = insert_rows(contents.metric, contents.tree, orphans)
     contents.live[rows], contents.size, contents.torn = False, size, False
+
+
+def set_attributes(contents: Contents, rows: Array, columns: Mapping[str, Column]) -> None:
+    """Values change in place, so that a few cost little, and are put back if Ctrl-C comes."""
+    before, count = contents.attributes, contents.rows
+    changes = {name: fitted(before.get(name), count, new, name) for name, new in columns.items()}
+    backups = [
+        (old, Attribute(old.values[rows], None if old.missing is None else old.missing[rows]))
+        for old in map(before.get, columns)
+        if old is not None
+    ]
+    contents.memo = Memo(count)
+    try:
+        after = dict(before)
+        for name, (stored, more) in changes.items():
+            stored.put(rows, more)
+            is_littered = stored.texts and stored.texts.count > 2 * count
+            after[name] = stored.take(np.arange(count)) if is_littered else stored
+        contents.attributes = after
+    except BaseException:
+        contents.attributes = before
+        for old, backup in backups:
+            old.put(rows, backup)
+        raise

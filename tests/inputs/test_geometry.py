@@ -1,5 +1,6 @@
 """Geometries count as their vertices."""
 
+import pickle
 from types import SimpleNamespace
 
 import numpy as np
@@ -130,6 +131,7 @@ def test_coordinate_reference_systems(hold):
     metres = degrees.to_crs(3857)
     tree, late = pmjit.PMTree(hold(metres)), pmjit.PMTree([])
     late.insert(hold(metres))
+    late = pickle.loads(pickle.dumps(late))
     for call in (tree.skyline, tree.insert, tree.skyline_batch, late.skyline):
         with pytest.raises(ValueError, match=r"in EPSG:4326, but the data is in EPSG:3857"):
             call(hold(degrees))

@@ -1,9 +1,11 @@
 """Files of format 2 keep opening with the codes that they hold, and keep giving right answers.
 
 `write_fixtures` made the files in tests/data/format_2, one for each way of placing objects. They
-are never made again: a failure here means that the reader has to change.
+are never made again: a failure here means that the reader has to change. `write_pickles` ran at
+commit da11ab2, the last of that format.
 """
 
+import pickle
 from pathlib import Path
 
 import numpy as np
@@ -41,6 +43,36 @@ def write_fixtures():
     FOLDER.mkdir()
     for metric in METRICS:
         lived_in(metric).tree.save(FOLDER / f"{metric}.pmjit")
+
+
+def results_of(tree):
+    examples, price = objects_of("euclidean")[-2:], {"price": np.arange(SAVED) * 7 % 10}
+    return tree.skyline(examples, minimize=price), tree.rank(examples, 9, maximize=price)
+
+
+def write_pickles():
+    tree = lived_in("euclidean").tree
+    (FOLDER / "tree.pickle").write_bytes(pickle.dumps(tree, protocol=4))
+    (FOLDER / "results.pickle").write_bytes(pickle.dumps(results_of(tree), protocol=4))
+
+
+def test_a_pickled_tree():
+    mirror = lived_in("euclidean")
+    mirror.tree = pickle.loads((FOLDER / "tree.pickle").read_bytes())
+    mirror.check_contents()
+    mirror.check(objects_of("euclidean")[-2:])
+    mirror.tree.set_attributes([1, 2], {"city": "Lyon"})
+    assert sorted(mirror.tree.like(3, where={"city": "Lyon"}).ids) == [1, 2]
+
+
+@pytest.mark.skipif(np.lib.NumpyVersion(np.__version__) < "1.26.1", reason="NumPy 2 pickled them")
+def test_pickled_results_keep_their_criteria():
+    sky, ranking = pickle.loads((FOLDER / "results.pickle").read_bytes())
+    expected = results_of(lived_in("euclidean").tree)
+    for found, right in zip((sky, ranking), expected, strict=True):
+        assert found.to_frame().equals(right.to_frame())
+        assert repr(found) == repr(right)
+    assert repr(sky.representatives(2)) == repr(expected[0].representatives(2))
 
 
 @pytest.mark.parametrize("mmap", [False, True])

@@ -1,0 +1,104 @@
+"""No object gets another's value from a pandas object that was sorted."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pmjit
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
+INDEXES = {
+    "default": None,
+    "text": list("abc"),
+    "numbers": [70, 30, 50],
+    "shuffled": [1, 2, 0],
+    "repeated": list("aab"),
+    "days": pd.date_range("2024-01-01", periods=3),
+    "levels": pd.MultiIndex.from_tuples([(1, "a"), (1, "b"), (0, "a")]),
+}
+
+
+def shops(index):
+    return pd.DataFrame({"x": [0, 1, 2], "price": [500, 90, 20]}, INDEXES[index])
+
+
+def answers(tree, frame):
+    yield tree.skyline([0], minimize=frame["price"]).ids.tolist() == [0, 1, 2]
+    yield tree.skyline([0], minimize=frame[["price"]]).ids.tolist() == [0, 1, 2]
+    yield tree.skyline([0], maximize={"p": -frame["price"]}).ids.tolist() == [0, 1, 2]
+    yield tree.skyline([0], where=frame["price"] < 50).ids.tolist() == [2]
+
+
+@pytest.mark.parametrize("index", ["default", "text", "numbers", "shuffled"])
+@pytest.mark.parametrize("data", [lambda frame: frame, np.asarray])
+def test_an_index_of_labels_is_aligned(index, data):
+    frame = shops(index)
+    cheapest_first = frame.sort_values("price")
+    tree = pmjit.PMTree(data(frame[["x"]]), labels=frame.index, attributes=cheapest_first)
+    assert all(answers(tree, frame))
+    assert all(answers(tree, cheapest_first))
+    assert tree.get_attributes([0, 1, 2])["price"].tolist() == [500, 90, 20]
+    tree.set_attributes([0, 1, 2], {"cost": cheapest_first["price"]})
+    assert tree.get_attributes([0, 1, 2])["cost"].tolist() == [500, 90, 20]
+
+
+@pytest.mark.parametrize("index", INDEXES)
+def test_the_rows_of_the_frame_in_another_order_are_refused(index):
+    frame = shops(index)
+    turned, tree = frame[::-1], pickle.loads(pickle.dumps(pmjit.PMTree(frame[["x"]])))
+    assert all(answers(tree, frame))
+    for call in (
+        lambda: tree.skyline([0], minimize=turned["price"]),
+        lambda: tree.knn([0], 1, where=turned["price"] < 50),
+        lambda: tree.set_attributes(tree.ids, turned),
+        lambda: pmjit.PMTree(frame[["x"]], labels=turned["price"]),
+        lambda: pmjit.PMTree(frame[["x"]], attributes=turned),
+        lambda: pmjit.PMTree([[0]] * 3, attributes={"x": frame["x"], "price": turned["price"]}),
+        lambda: pmjit.PMTree([[0]], labels=["z"]).insert(frame[["x"]], labels=turned["price"]),
+    ):
+        with pytest.raises(ValueError, match=r"another order.*to_numpy"):
+            call()
+
+
+def test_labels_that_are_row_numbers_by_chance():
+    frame = shops("default").assign(sku=[1, 2, 0])
+    tree = pmjit.PMTree(frame[["x"]], labels=frame["sku"])
+    assert all(answers(tree, frame))
+    assert all(answers(tree, frame.set_index("sku")))
+    with pytest.raises(ValueError, match="another order"):
+        tree.skyline([0], minimize=frame.sort_values("price")["price"])
+
+
+def test_after_updates():
+    frame = shops("text")
+    labelled, plain = pmjit.PMTree(frame[["x"]], labels=frame.index), pmjit.PMTree(frame[["x"]][:2])
+    labelled.upsert([0], labels="a")
+    labelled.rebuild()
+    assert labelled.skyline([0], minimize=frame["price"]).labels == ["a", "b", "c"]
+    plain.insert(frame[["x"]][2:])
+    assert all(answers(plain, frame))
+    with pytest.raises(ValueError, match="another order"):
+        plain.skyline([0], minimize=frame["price"][::-1])
+
+
+def test_some_ids_and_their_rows_in_another_order():
+    frame = shops("default")
+    tree = pmjit.PMTree(frame[["x"]])
+    tree.set_attributes([2, 1], frame.loc[[2, 1]])
+    tree.set_attributes([1, 0], pd.DataFrame({"x": [1, 0], "price": [90, 500]}))
+    assert tree.get_attributes([0, 1, 2])["price"].tolist() == [500, 90, 20]
+    with pytest.raises(ValueError, match="another order"):
+        tree.set_attributes([1, 2], frame.loc[[2, 1]])
+
+
+def test_where_nothing_tells_it_goes_by_position():
+    tree = pmjit.PMTree([[0], [1], [2]])
+    assert all(answers(tree, shops("text")))
+    assert tree.knn([0], 3, where=pd.Series([2, 1, 2], [2, 0, 1])).ids.tolist() == [[1, 2]]
+    with pytest.warns(UserWarning, match="by position"):
+        assert all(answers(tree, shops("shuffled")))
+    wrapped = pmjit.PMTree(pd.DataFrame([[0], [1], [2]]), labels=shops("shuffled")["price"])
+    assert wrapped.get_labels([0, 1, 2]) == ["500", "90", "20"]
