@@ -15,6 +15,7 @@ Every table has spare room at its end. A deleted object keeps its row until the 
 because it may still serve as a pivot or a routing object.
 """
 
+from functools import cache
 from typing import Annotated, Any, NamedTuple, Protocol
 
 import numpy as np
@@ -89,6 +90,16 @@ class Objects(NamedTuple):
     offsets: Int64s  # (rows + 1,): each object's first line; empty if it has just one
     width: int  # dimensions; 0 while unknown
     itemsize: int  # bytes a value
+    dtype_kind: int = ord("u")  # NumPy's letter for the values: f, i or u
+
+    @property
+    def dtype(self) -> np.dtype:
+        return _dtype(self.dtype_kind, self.itemsize)
+
+
+@cache
+def _dtype(kind: int, itemsize: int) -> np.dtype:
+    return np.dtype(f"{kind:c}{itemsize}")
 
 
 class Measure(Protocol):

@@ -9,6 +9,7 @@ import numpy as np
 import pmjit
 from pmjit.cli.parser import METHODS
 from pmjit.space.registry import METRICS, named_metric
+from pmjit.space.storage import STORED_TYPES
 from pmjit.structs import BITS, POINT_SETS, STRINGS
 
 OBJECTS = 5000  # Enough that "auto" does not go straight to the scan.
@@ -22,8 +23,8 @@ def _samples(metric: str) -> Iterator[Any]:
     elif kind == BITS:
         yield rng.random((OBJECTS, 64)) < 0.5
     else:
-        values = rng.random((OBJECTS, 3, 2) if kind == POINT_SETS else (OBJECTS, 2))
-        yield from (values, values.astype(np.float32))
+        values = rng.uniform(1, 90, (OBJECTS, 3, 2) if kind == POINT_SETS else (OBJECTS, 2))
+        yield from map(values.astype, STORED_TYPES[kind])
 
 
 def _tree(**options: Any) -> tuple[pmjit.PMTree, Any]:

@@ -8,7 +8,14 @@ import numpy as np
 
 from pmjit.inputs.foreign import read_column
 from pmjit.inputs.tables import REAL, as_sequence, is_foreign, refuse_masked, refuse_missing
-from pmjit.space.storage import MAX_DIMENSIONS, MAX_MAGNITUDE, NO_OFFSETS, offsets_of, table_of
+from pmjit.space.storage import (
+    MAX_DIMENSIONS,
+    MAX_MAGNITUDE,
+    NARROW_TYPES,
+    NO_OFFSETS,
+    offsets_of,
+    table_of,
+)
 from pmjit.structs import BITS, POINT_SETS, VECTORS, Array, Objects
 
 _SMALL = 4096  # values, up to which a copy costs less than a second call of NumPy
@@ -63,6 +70,13 @@ def _floats(array: Array, name: str, offsets: Array, wide: bool) -> Array:
         )
     narrow = array.itemsize <= 4 if is_float else reach <= 2**24
     return np.asarray(array, np.float32 if narrow and not wide else np.float64, order="C")
+
+
+def _vectors(array: Array, name: str, wide: bool) -> Array:
+    native = array.dtype.newbyteorder("=")
+    if not wide and native in NARROW_TYPES and (native.kind != "f" or np.isfinite(array).all()):
+        return np.asarray(array, native, order="C")
+    return _floats(array, name, NO_OFFSETS, wide)
 
 
 def _check_width(found: int, expected: int, name: str) -> None:
@@ -203,7 +217,7 @@ def pack(data: Any, kind: str, name: str, *, width: int = 0, wide: bool = False)
     """
     if kind == VECTORS:
         array = _matrix(data, name, width)
-        return table_of(_floats(array, name, NO_OFFSETS, wide), NO_OFFSETS, array.shape[1])
+        return table_of(_vectors(array, name, wide), NO_OFFSETS, array.shape[1])
     if kind == POINT_SETS:
         return _pack_point_sets(data, name, width, wide)
     if kind == BITS:

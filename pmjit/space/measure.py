@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from pmjit.compiled.halves import as_halves
 from pmjit.compiled.jit import njit
 from pmjit.compiled.linking import link
 from pmjit.compiled.records import as_record
@@ -33,19 +34,30 @@ def _span(objects: Objects, lines: Array, row: int) -> Array:
     return lines[objects.offsets[row] : objects.offsets[row + 1]]
 
 
+@njit(inline="always")
+def _as_it_is(line: Array) -> Array:
+    return line
+
+
+def _reader(dtype: Any) -> tuple[Any, Any]:
+    """The type to view a table as, and what turns a line of that view into numbers."""
+    return (np.uint16, as_halves) if dtype is np.float16 else (dtype, _as_it_is)
+
+
 def _vector_kernel(metric: Metric, stored: Any, given: Any, reorder: bool) -> Any:
     pair = njit(
         metric.function, forceinline=True, fastmath={"reassoc", "contract"} if reorder else False
     )
     counts_bits = metric.kind == BITS
+    (stored, read_a), (given, read_b) = _reader(stored), _reader(given)
 
     def kernel(objects: Objects, rows: Int32s, others: Objects, other: int, out: Float64s) -> None:
-        lines, b = objects.lines.view(stored), others.lines.view(given)[other]
+        lines, b = objects.lines.view(stored), read_b(others.lines.view(given)[other])
         for i in range(len(rows)):
             if counts_bits:  # Numba compiles only the branch that is taken.
                 out[i] = pair(lines[rows[i]], b, objects.width)
             else:
-                out[i] = pair(lines[rows[i]], b)
+                out[i] = pair(read_a(lines[rows[i]]), b)
 
     return kernel
 
@@ -86,16 +98,17 @@ def _widened(values: Array, buffer: Array) -> Array:
 def _custom_vector_kernel(metric: Metric, stored: Any, given: Any) -> Any:
     pair = metric.function
     keep = njit(lambda values, buffer: values, inline="always")
-    widen_a, widen_b = (_widened if each is np.float32 else keep for each in (stored, given))
+    widen_a, widen_b = (keep if each is np.float64 else _widened for each in (stored, given))
+    (stored, read_a), (given, read_b) = _reader(stored), _reader(given)
 
     @njit(forceinline=True)
     def loop(lines: Array, rows: Array, buffer: Array, b: Array, out: Array) -> None:
         for i in range(len(rows)):
-            out[i] = pair(widen_a(lines[rows[i]], buffer), b)
+            out[i] = pair(widen_a(read_a(lines[rows[i]]), buffer), b)
 
     def kernel(objects: Objects, rows: Int32s, others: Objects, other: int, out: Float64s) -> None:
         buffers = np.empty((2, others.width))
-        b = widen_b(others.lines.view(given)[other], buffers[1])
+        b = widen_b(read_b(others.lines.view(given)[other]), buffers[1])
         loop(objects.lines.view(stored), rows, buffers[0], b, out)
         _check_distances(out[: len(rows)])
 
@@ -134,8 +147,7 @@ def _custom_point_set_kernel(metric: Metric, stored: Any, given: Any) -> Any:
 
 
 @cache
-def _kernel(metric: Metric, stored_size: int, given_size: int, reorder: bool) -> Measure:
-    stored, given = (storage.value_type(metric.kind, n).type for n in (stored_size, given_size))
+def _kernel(metric: Metric, stored: type, given: type, reorder: bool) -> Measure:
     if metric.name == CUSTOM:
         make = _custom_point_set_kernel if metric.kind == POINT_SETS else _custom_vector_kernel
         function = make(metric, stored, given)
@@ -146,7 +158,7 @@ def _kernel(metric: Metric, stored_size: int, given_size: int, reorder: bool) ->
             function = _point_set_kernel(metric, stored, given)
         else:
             function = _vector_kernel(metric, stored, given, reorder)
-        function.__qualname__ = f"{metric.name}_{stored_size}_{given_size}_{reorder:d}"
+        function.__qualname__ = f"{metric.name}_{stored.__name__}_{given.__name__}_{reorder:d}"
     allocates = metric.name == CUSTOM or metric.kind in (POINT_SETS, STRINGS)
     return link(Measure, function, cached=metric.name != CUSTOM, allocates=allocates)
 
@@ -160,8 +172,8 @@ def _cost(metric: Metric, objects: Objects, rows: int) -> float:
 
 
 def make_space(metric: Metric, objects: Objects, rows: int) -> Space:
-    stored = objects.itemsize
-    given = 4 if metric.kind == STRINGS else 8
+    stored = objects.dtype.type
+    given = stored if metric.kind in (BITS, STRINGS) else np.float64  # as examples are packed
     return Space(
         objects,
         between=_kernel(metric, stored, stored, False),
@@ -182,8 +194,8 @@ def _look_up(objects: Objects, rows: Int32s, others: Objects, other: int, out: F
 
 def space_of_points(points: Array) -> Space:
     """A space in which the distance from row i to example j is `points[i, j]`, of either sign."""
-    lines = np.require(points, np.float64, ["C", "A", "W"]).view(np.uint8)
-    objects = Objects(lines, np.empty(0, np.int64), points.shape[1], 8)
+    lines = np.require(points, np.float64, ["C", "A", "W"])
+    objects = storage.table_of(lines, storage.NO_OFFSETS, points.shape[1])
     kernel = link(Measure, _look_up)
     # With a slack, a member that matches is below in every column, whatever the signs.
     return Space(objects, kernel, kernel, kernel, slack=SLACK, floor=FLOOR, cost=1.0)

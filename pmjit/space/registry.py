@@ -28,7 +28,7 @@ def _refuse_places_off_earth(places: Array, name: str) -> None:
             f"haversine takes 2 dimensions, latitude and longitude; {name} has {places.shape[1]}"
         )
     for column, title, limit in zip(places.T, ("latitude", "longitude"), (90, 360), strict=False):
-        if (off := np.flatnonzero(np.abs(column) > limit)).size:
+        if (off := np.flatnonzero((column < -limit) | (column > limit))).size:
             raise ValueError(
                 f"{name} has {title} {column[off[0]]:g} in row {off[0]}, outside -{limit} to "
                 f"{limit} degrees; the columns are latitude, then longitude"

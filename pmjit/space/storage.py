@@ -1,30 +1,34 @@
 """The `Objects` table: reading, choosing and appending its rows."""
 
 from collections.abc import Sequence
-from functools import cache
 from typing import Any
 
 import numpy as np
 
-from pmjit.structs import BITS, POINT_SETS, VECTORS, Array, Objects, with_room
+from pmjit.structs import BITS, POINT_SETS, STRINGS, VECTORS, Array, Objects, with_room
 
 MAX_DIMENSIONS = 65_536
 MAX_MAGNITUDE = 1e150  # Sums of squares stay finite.
 
 NO_OFFSETS = np.empty(0, np.int64)
 
-
-@cache
-def value_type(kind: str, itemsize: int) -> np.dtype:
-    return np.dtype(f"{'f' if kind in (VECTORS, POINT_SETS) else 'u'}{itemsize}")
+# Vectors are stored in these types if they come in them. `unpack` gives them as float32.
+NARROW_TYPES = tuple(map(np.dtype, (np.uint8, np.int8, np.int16, np.float16)))
+_FLOAT_TYPES = np.dtype(np.float32), np.dtype(np.float64)
+STORED_TYPES = {
+    VECTORS: (*_FLOAT_TYPES, *NARROW_TYPES),
+    POINT_SETS: _FLOAT_TYPES,
+    BITS: (np.dtype(np.uint64),),
+    STRINGS: (np.dtype(np.uint32),),
+}
 
 
 def values(objects: Objects, kind: str) -> Array:
     """The lines, as numbers."""
-    dtype = value_type(kind, objects.itemsize)
-    if not objects.lines.size:  # NumPy does not always view an empty array as another type.
-        return np.empty((len(objects.lines), objects.lines.shape[1] // dtype.itemsize), dtype)
-    return objects.lines.view(dtype)
+    lines = objects.lines
+    if not lines.size:  # NumPy does not always view an empty array as another type.
+        return np.empty((len(lines), lines.shape[1] // objects.itemsize), objects.dtype)
+    return lines.view(objects.dtype)
 
 
 def count(objects: Objects) -> int:
@@ -36,7 +40,7 @@ def table_of(lines: Array, offsets: Array, width: int) -> Objects:
         raw = np.empty((len(lines), lines.shape[1] * lines.itemsize), np.uint8)
     else:
         raw = (lines if lines.flags.carray else lines.copy()).view(np.uint8)
-    return Objects(raw, offsets, width, lines.itemsize)
+    return Objects(raw, offsets, width, lines.itemsize, ord(lines.dtype.kind))
 
 
 def offsets_of(lengths: Any) -> Array:
@@ -46,7 +50,8 @@ def offsets_of(lengths: Any) -> Array:
 def unpack(objects: Objects, kind: str, rows: Array) -> Any:
     """Copies of these rows, in the form that users give them."""
     if kind == VECTORS:
-        return values(objects, kind)[rows]
+        found = values(objects, kind)[rows]
+        return found.astype(np.float32) if objects.dtype in NARROW_TYPES else found
     if kind == BITS:
         return np.unpackbits(objects.lines[rows], axis=1, count=objects.width).astype(bool)
     spans = zip(objects.offsets[rows].tolist(), objects.offsets[rows + 1].tolist(), strict=True)
@@ -106,27 +111,38 @@ def head(objects: Objects, rows: int) -> Objects:
     return objects._replace(lines=objects.lines[: offsets[-1]], offsets=offsets)
 
 
-def _recast(objects: Objects, dtype: type) -> Objects:
-    with np.errstate(over="ignore"):
-        return table_of(values(objects, VECTORS).astype(dtype), objects.offsets, objects.width)
+def _recast(objects: Objects, dtype: Any) -> Objects:
+    if objects.dtype == dtype:
+        return objects
+    return table_of(values(objects, VECTORS).astype(dtype), objects.offsets, objects.width)
 
 
 def widened(vectors: Objects) -> Objects:
     return _recast(vectors, np.float64)
 
 
+def _holds(dtype: Any, numbers: Array) -> bool:
+    """Whether no bit of them would be lost, be it the sign of a zero."""
+    with np.errstate(all="ignore"):
+        return numbers.astype(dtype).astype(numbers.dtype).tobytes() == numbers.tobytes()
+
+
+def _type_for(objects: Objects, more: Objects) -> np.dtype:
+    """The table's own type if it holds these too, or else one that holds both."""
+    numbers = values(widened(more), VECTORS)
+    if _holds(objects.dtype, numbers):
+        return objects.dtype
+    needed = np.float32 if more.itemsize == 8 and _holds(np.float32, numbers) else more.dtype
+    return np.promote_types(objects.dtype, needed)
+
+
 def append(objects: Objects, rows: int, more: Objects) -> Objects:
-    """Write `more` after the first `rows`. The table turns to float64 rather than round a value."""
+    """Write `more` after the first `rows`. The table is widened rather than round a value."""
     if not rows:  # An empty table takes the type of its first objects.
-        objects = objects._replace(lines=more.lines[:0], itemsize=more.itemsize)
-    elif more.itemsize > objects.itemsize:
-        narrow = _recast(more, np.float32)
-        if np.array_equal(values(narrow, VECTORS), values(more, VECTORS)):
-            more = narrow
-        else:
-            objects = widened(objects)
-    elif more.itemsize < objects.itemsize:
-        more = widened(more)
+        objects = more._replace(lines=more.lines[:0], offsets=objects.offsets, width=objects.width)
+    elif more.dtype != objects.dtype:
+        dtype = _type_for(objects, more)
+        objects, more = _recast(objects, dtype), _recast(more, dtype)
     offsets, start = objects.offsets, rows
     if len(offsets):
         start = offsets[rows]

@@ -62,8 +62,9 @@ def _check_lines(objects: Objects, rows: int, ragged: bool, line_bytes: int) -> 
 
 def check_objects(objects: Objects, metric: Metric, rows: int) -> None:
     kind, width, itemsize = metric.kind, objects.width, objects.itemsize
-    sizes = {BITS: (8,), STRINGS: (4,)}.get(kind, (4, 8))
-    require(itemsize in sizes and (kind != STRINGS or width == 1), "the value type is wrong")
+    allowed = {(ord(dtype.kind), dtype.itemsize) for dtype in storage.STORED_TYPES[kind]}
+    is_allowed = (objects.dtype_kind, itemsize) in allowed
+    require(is_allowed and (kind != STRINGS or width == 1), "the value type is wrong")
     require(width <= storage.MAX_DIMENSIONS and (width or not rows), "the dimensions are wrong")
     per_line = -(-width // 64) if kind == BITS else width
     _check_lines(objects, rows, kind in (POINT_SETS, STRINGS), per_line * itemsize)

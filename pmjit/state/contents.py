@@ -46,8 +46,8 @@ def options_for(metric: Metric, capacity: Any, pivots: Any, inner: Any, seed: An
     capacity = arguments.optional_integer(capacity, "node_capacity", low, high)
     pivots = arguments.optional_integer(pivots, "n_pivots", 0, arguments.MAX_PIVOTS)
     inner = arguments.optional_integer(inner, "n_inner_pivots", 0, arguments.MAX_PIVOTS)
-    if pivots is None:  # Where there is a projection, only the paper's methods read pivots.
-        pivots = FEW_PIVOTS if metric.projected else MAX_PIVOT_AXES
+    if pivots is None:  # Unless the sketch does, only the paper's methods read pivots.
+        pivots = MAX_PIVOT_AXES if uses_pivots(metric) else FEW_PIVOTS
     return Options(
         capacity or DEFAULT_CAPACITY,
         pivots,

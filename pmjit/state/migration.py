@@ -1,5 +1,6 @@
-"""Opening an index of format 1, whose sketch was int16 on one grid.
+"""Opening an index of an earlier format.
 
+Format 1 had its sketch in int16 on one grid.
 Its objects, pivots and nodes stay as they are, so the paper's methods count what they counted.
 The sketch is fitted and coded anew, in memory.
 """
@@ -13,9 +14,24 @@ from pmjit.runtime.progress import Steps
 from pmjit.space.registry import Metric
 from pmjit.state.check_tables import check_pivots, require_form
 from pmjit.state.contents import Contents, Options
-from pmjit.structs import NODES_USED, ROOT, Array, Nodes, Sketch, Space, aligned_zeros
+from pmjit.structs import (
+    BITS,
+    NODES_USED,
+    ROOT,
+    STRINGS,
+    Array,
+    Nodes,
+    Sketch,
+    Space,
+    aligned_zeros,
+)
 
 KEPT_COLUMNS = Nodes._fields[1 : Nodes._fields.index("codes")]
+
+
+def dtype_kind(metric: Metric) -> str:
+    """Before format 3, no numbers were stored as integers."""
+    return "u" if metric.kind in (BITS, STRINGS) else "f"
 
 
 def sketch_and_nodes(

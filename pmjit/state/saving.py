@@ -46,6 +46,7 @@ def _write(contents: Contents, stream: BinaryIO) -> None:
         "kind": contents.metric.kind,
         "width": tree.space.objects.width,
         "itemsize": tree.space.objects.itemsize,
+        "dtype_kind": tree.space.objects.dtype.kind,
         "unit": tree.sketch.unit,
         "next_id": contents.next_id,
         "built_rows": contents.built_rows,
@@ -84,7 +85,9 @@ def _assemble(metric: Metric, fields: dict[str, Any], arrays: dict[str, Array]) 
     )
     options = options_for(metric, *(fields[name] for name in Options._fields))
     ids, live, pivots, labels = arrays["ids"], arrays["live"], arrays["pivots"], None
-    objects = Objects(arrays["objects.lines"], arrays["objects.offsets"], width, itemsize)
+    letter = fields["dtype_kind"] if fields["format"] >= 3 else migration.dtype_kind(metric)
+    lines, offsets = arrays["objects.lines"], arrays["objects.offsets"]
+    objects = Objects(lines, offsets, width, itemsize, ord(letter))
     check_objects(objects, metric, len(ids))
     if "labels.lines" in arrays or "labels.offsets" in arrays:
         labels = Objects(arrays["labels.lines"], arrays["labels.offsets"], 1, 1)

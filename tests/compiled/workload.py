@@ -19,6 +19,10 @@ def collections():
         yield "haversine", rng.uniform(-80, 80, (3000, 2)).astype(dtype)
         for metric in ("hausdorff", "frechet"):
             yield metric, [shape.astype(dtype) for shape in pmjit.datasets.polygons(300)]
+    yield "euclidean", rng.integers(0, 256, (1000, 9), np.uint8)
+    yield "chebyshev", rng.integers(-99, 99, (300, 9), np.int8)
+    yield "manhattan", rng.integers(-999, 999, (300, 9), np.int16)
+    yield "cosine", rng.normal(size=(1000, 9)).astype(np.float16)
     yield "manhattan", np.asfortranarray(rng.integers(0, 9, (300, 5)))
     yield "hamming", rng.random((3000, 100)) < 0.3
     yield "jaccard", rng.random((3000, 100)) < 0.3

@@ -65,7 +65,9 @@ def paper_counts(tree, name):
 
 
 def grown_by_insertion(name):
-    return pmjit.PMTree(objects_for(name)[:SAVED], name, node_capacity=6, build="insert")
+    """With the pivots that it had by default then."""
+    data, pivots = objects_for(name)[:SAVED], 16 if name in ("euclidean", "cosine") else 64
+    return pmjit.PMTree(data, name, node_capacity=6, n_pivots=pivots, build="insert")
 
 
 def write_fixtures():
