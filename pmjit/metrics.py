@@ -1,7 +1,8 @@
 """The built-in metrics. `space/registry.py` has a row for each.
 
-Every function computes in float64 and sums from the left, as SciPy does, so a distance does not
-depend on the search that asked for it.
+Python and a user's compiled code can call each by its name, on two arrays. Every function computes
+in float64 and sums from the left, as SciPy does, so a distance does not depend on the search that
+asked for it.
 """
 
 import math
@@ -9,20 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from pmjit.compiled.access import load_half, peek
 from pmjit.compiled.bits import count_bits
 from pmjit.compiled.jit import njit
-from pmjit.compiled.lanes import Lanes, largest, smallest
-from pmjit.structs import (
-    HALF,
-    Array,
-    Float64s,
-    Int32s,
-    Objects,
-)
+from pmjit.structs import Array
 
 EARTH_RADIUS_KM = 6371.0088
-STRIP = 64
+LARGEST_COSINE_DISTANCE = 2.0
+STRIP = 64  # characters of a pattern, with a bit each
 SLOTS = 128  # of a strip's hash table, so that it is at most half full
 
 
@@ -89,7 +83,14 @@ def chord(a: Array, b: Array) -> float:
 
 
 @njit
+def cosine(a: Array, b: Array) -> float:
+    """1 - cos. That breaks the triangle inequality, so an index measures the `chord`."""
+    return min(chord(a, b) ** 2, LARGEST_COSINE_DISTANCE)
+
+
+@njit
 def haversine(a: Array, b: Array) -> float:
+    """In kilometres, between two (latitude, longitude) in degrees."""
     lat_a, lat_b = np.float64(a[0]), np.float64(b[0])
     turn = abs(np.float64(a[1]) - np.float64(b[1]))
     turn = turn - 360 if turn >= 360 else turn  # Longitudes end at 360.
@@ -106,7 +107,27 @@ def haversine(a: Array, b: Array) -> float:
 
 
 @njit
-def hamming(a: Array, b: Array, width: int) -> float:
+def hamming(a: Array, b: Array) -> float:
+    """Between two arrays of booleans."""
+    differing = 0
+    for i in range(len(a)):
+        differing += bool(a[i]) != bool(b[i])
+    return differing / len(a)
+
+
+@njit
+def jaccard(a: Array, b: Array) -> float:
+    """Between two arrays of booleans."""
+    differing = either = 0
+    for i in range(len(a)):
+        differing += bool(a[i]) != bool(b[i])
+        either += bool(a[i]) | bool(b[i])
+    return differing / max(either, 1)
+
+
+@njit
+def packed_hamming(a: Array, b: Array, width: int) -> float:
+    """Between two arrays of uint64 that hold `width` bits, as an index stores them."""
     differing = 0
     for i in range(len(a)):
         differing += count_bits(a[i] ^ b[i])
@@ -114,7 +135,7 @@ def hamming(a: Array, b: Array, width: int) -> float:
 
 
 @njit
-def jaccard(a: Array, b: Array, width: int) -> float:
+def packed_jaccard(a: Array, b: Array, width: int) -> float:
     differing = either = 0
     for i in range(len(a)):
         differing += count_bits(a[i] ^ b[i])
@@ -154,56 +175,11 @@ def _directed(a: Array, b: Array, worst: float) -> float:
     return worst
 
 
-@njit(forceinline=True)
-def _squared_gaps(points: Array, i: int, columns: Array, axes: int) -> Lanes:
-    gap = load_half(columns, (0, 0)) - np.float64(peek(points, (i, 0)))
-    squared = gap * gap
-    for axis in range(1, axes):
-        gap = load_half(columns, (axis, 0)) - np.float64(peek(points, (i, axis)))
-        squared = squared + gap * gap
-    return squared
-
-
-@njit(forceinline=True)
-def _by_all_pairs(a: Array, columns: Array, axes: int) -> float:
-    nearest_in_a = _squared_gaps(a, 0, columns, axes)
-    worst = smallest(nearest_in_a)
-    for i in range(1, len(a)):
-        squared = _squared_gaps(a, i, columns, axes)
-        nearest_in_a, worst = min(nearest_in_a, squared), max(worst, smallest(squared))
-    return math.sqrt(max(worst, largest(nearest_in_a)))
-
-
-@njit(inline="always")
-def transposed(b: Array) -> Array:
-    """The first points, with the last repeated to fill the lanes. That changes no set."""
-    columns = np.empty((b.shape[1], HALF))
-    for lane in range(HALF):
-        for axis in range(len(columns)):
-            columns[axis, lane] = b[min(lane, len(b) - 1), axis]
-    return columns
-
-
 @njit
 def hausdorff(a: Array, b: Array) -> float:
     """Between two (points, dimensions) arrays."""
     _require_point_sets(a, b)
     return math.sqrt(_directed(b, a, _directed(a, b, 0.0)))
-
-
-@njit
-def hausdorff_in_lanes(a: Array, b: Array, columns: Array) -> float:
-    """If `b` fits in the lanes of its `columns`, all pairs cost less than a search."""
-    if len(b) > HALF:
-        return hausdorff(a, b)
-    if len(columns) == 2:  # As a constant, it keeps the columns in registers.
-        return _by_all_pairs(a, columns, 2)
-    return _by_all_pairs(a, columns, len(columns))
-
-
-@njit(inline="always")
-def one_for_each_point(b: Array) -> Array:
-    return np.empty(len(b))
 
 
 @njit
@@ -249,7 +225,7 @@ def _sweep(table: Array, height: int, text: Array, steps: Array, first: bool) ->
     for j in range(len(text)):
         step: Any = 1 if first else steps[j]
         rises, falls = np.uint64(step > 0), np.uint64(step < 0)
-        matches = table[_slot(table, np.uint64(text[j, 0])), 1] | falls
+        matches = table[_slot(table, np.uint64(text[j])), 1] | falls
         level = (((matches & up) + up) ^ up) | matches | down
         gains, losses = down | ~(level | up), up & level
         step = np.int64((gains >> bottom) & one) - np.int64((losses >> bottom) & one)
@@ -259,33 +235,30 @@ def _sweep(table: Array, height: int, text: Array, steps: Array, first: bool) ->
     return total
 
 
-@njit
-def _measure_all(objects: Objects, rows: Array, pattern: Array, buffers: tuple, out: Array) -> None:
-    tables, steps = buffers
+@njit(inline="always")
+def strip_tables(pattern: Array) -> Array:
+    """For each strip of the pattern, a hash table of the places at which each character stands."""
+    tables = np.zeros((-(-len(pattern) // STRIP), SLOTS, 2), np.uint64)
     for i in range(len(pattern)):
-        table, character = tables[i // STRIP], np.uint64(pattern[i, 0])
+        table, character = tables[i // STRIP], np.uint64(pattern[i])
         slot = _slot(table, character)
         table[slot, 0] = character
         table[slot, 1] |= np.uint64(1) << np.uint64(i % STRIP)
-    characters, offsets = objects.lines.view(np.uint32), objects.offsets
-    for i in range(len(rows)):
-        text = characters[offsets[rows[i]] : offsets[rows[i] + 1]]
-        total = len(text)
-        if len(pattern):
-            total = _sweep(tables[0], min(STRIP, len(pattern)), text, steps, True)
-        for strip in range(1, len(tables)):
-            total = _sweep(
-                tables[strip], min(STRIP, len(pattern) - strip * STRIP), text, steps, False
-            )
-        out[i] = len(pattern) + total
+    return tables
 
 
-def levenshtein_kernel(
-    objects: Objects, rows: Int32s, others: Objects, other: int, out: Float64s
-) -> None:
-    pattern = others.lines.view(np.uint32)[others.offsets[other] : others.offsets[other + 1]]
-    longest = 0
-    for row in rows:
-        longest = max(longest, objects.offsets[row + 1] - objects.offsets[row])
-    tables = np.zeros((-(-len(pattern) // STRIP), SLOTS, 2), np.uint64)
-    _measure_all(objects, rows, pattern, (tables, np.empty(longest, np.int8)), out)
+@njit(forceinline=True)
+def levenshtein_with(text: Array, length: int, tables: Array, steps: Array) -> float:
+    """Myers' algorithm, for a pattern of this length. `steps` has room for the text."""
+    total = len(text)
+    if length:
+        total = _sweep(tables[0], min(STRIP, length), text, steps, True)
+    for strip in range(1, len(tables)):
+        total = _sweep(tables[strip], min(STRIP, length - strip * STRIP), text, steps, False)
+    return float(length + total)
+
+
+@njit(inline="always")
+def levenshtein(a: Array, b: Array) -> float:
+    """Between two arrays of code points, such as `np.array([ord(c) for c in text])`."""
+    return levenshtein_with(a, len(b), strip_tables(b), np.empty(len(a), np.int8))

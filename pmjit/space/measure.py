@@ -15,6 +15,7 @@ from pmjit.compiled.jit import njit
 from pmjit.compiled.linking import link
 from pmjit.compiled.records import as_record
 from pmjit.space import storage
+from pmjit.space.ragged import span
 from pmjit.space.registry import CUSTOM, FLOOR, SLACK, Metric
 from pmjit.structs import (
     BITS,
@@ -27,11 +28,6 @@ from pmjit.structs import (
     Objects,
     Space,
 )
-
-
-@njit(inline="always")
-def _span(objects: Objects, lines: Array, row: int) -> Array:
-    return lines[objects.offsets[row] : objects.offsets[row + 1]]
 
 
 @njit(inline="always")
@@ -58,22 +54,6 @@ def _vector_kernel(metric: Metric, stored: Any, given: Any, reorder: bool) -> An
                 out[i] = pair(lines[rows[i]], b, objects.width)
             else:
                 out[i] = pair(read_a(lines[rows[i]]), b)
-
-    return kernel
-
-
-def _point_set_kernel(metric: Metric, stored: Any, given: Any) -> Any:
-    pair, prepare = njit(metric.function, forceinline=True), metric.workspace
-
-    @njit
-    def loop(objects: Objects, rows: Array, b: Array, workspace: Array, out: Array) -> None:
-        lines = objects.lines.view(stored)
-        for i in range(len(rows)):
-            out[i] = pair(_span(objects, lines, rows[i]), b, workspace)
-
-    def kernel(objects: Objects, rows: Int32s, others: Objects, other: int, out: Float64s) -> None:
-        b = _span(others, others.lines.view(given), other)
-        loop(objects, rows, b, prepare(b), out)
 
     return kernel
 
@@ -117,7 +97,7 @@ def _custom_vector_kernel(metric: Metric, stored: Any, given: Any) -> Any:
 
 @njit(inline="always")
 def _widened_span(objects: Objects, lines: Array, row: int, buffer: Array) -> Array:
-    points = _span(objects, lines, row)
+    points = span(objects, lines, row)
     for i in range(len(points)):
         _widened(points[i], buffer[i])
     return buffer[: len(points)]
@@ -125,7 +105,7 @@ def _widened_span(objects: Objects, lines: Array, row: int, buffer: Array) -> Ar
 
 def _custom_point_set_kernel(metric: Metric, stored: Any, given: Any) -> Any:
     pair = metric.function
-    keep = njit(lambda objects, lines, row, buffer: _span(objects, lines, row), inline="always")
+    keep = njit(lambda objects, lines, row, buffer: span(objects, lines, row), inline="always")
     pick_a, pick_b = (_widened_span if each is np.float32 else keep for each in (stored, given))
 
     @njit
@@ -151,11 +131,9 @@ def _kernel(metric: Metric, stored: type, given: type, reorder: bool) -> Measure
     if metric.name == CUSTOM:
         make = _custom_point_set_kernel if metric.kind == POINT_SETS else _custom_vector_kernel
         function = make(metric, stored, given)
-    elif metric.kind == STRINGS:
-        function = metric.function
     else:
-        if metric.kind == POINT_SETS:
-            function = _point_set_kernel(metric, stored, given)
+        if metric.kernel:
+            function = metric.kernel(stored, given)
         else:
             function = _vector_kernel(metric, stored, given, reorder)
         function.__qualname__ = f"{metric.name}_{stored.__name__}_{given.__name__}_{reorder:d}"

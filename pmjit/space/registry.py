@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pmjit import metrics
+from pmjit.metrics import LARGEST_COSINE_DISTANCE
+from pmjit.space import ragged
 from pmjit.structs import BITS, L1, L2, L_INFINITY, POINT_SETS, STRINGS, VECTORS, Array
 
-LARGEST_COSINE_DISTANCE = 2.0
 SLACK, FLOOR = 1e-6, 1e-36  # see `Space`
 
 # How a metric's objects are placed in the sketch.
@@ -46,7 +47,7 @@ class Metric(NamedTuple):
     slack: float = SLACK  # 0 if all distances are whole numbers
     floor: float = FLOOR
     check: Callable[[Array, str], None] | None = None
-    workspace: Any = None  # for point sets: makes the third argument of `function` from the second
+    kernel: Any = None  # makes a `Measure` from two dtypes, if that is more than a loop of calls
 
     @property
     def chordal(self) -> bool:
@@ -119,26 +120,34 @@ METRICS = (
         floor=1e-9,
         check=_refuse_places_off_earth,
     ),
-    Metric("hamming", BITS, metrics.hamming, (3, 0.4), ("matching", "hamm", "ha", "h")),
-    Metric("jaccard", BITS, metrics.jaccard, (3, 0.6), ("tanimoto", "jacc", "ja", "j")),
+    Metric("hamming", BITS, metrics.packed_hamming, (3, 0.4), ("matching", "hamm", "ha", "h")),
+    Metric("jaccard", BITS, metrics.packed_jaccard, (3, 0.6), ("tanimoto", "jacc", "ja", "j")),
     Metric(
         "hausdorff",
         POINT_SETS,
-        metrics.hausdorff_in_lanes,
+        metrics.hausdorff,
         (20, 0.35),
         placement=BY_REACH,
-        workspace=metrics.transposed,
+        kernel=ragged.hausdorff_kernel,
     ),
     Metric(
         "frechet",
         POINT_SETS,
-        metrics.frechet_with,
-        (20, 0.8),
+        metrics.frechet,
+        (20, 0.12),
         ("fréchet",),
         BY_REACH,
-        workspace=metrics.one_for_each_point,
+        kernel=ragged.frechet_kernel,
     ),
-    Metric("levenshtein", STRINGS, metrics.levenshtein_kernel, (15, 3), slack=0.0, floor=0.0),
+    Metric(
+        "levenshtein",
+        STRINGS,
+        metrics.levenshtein,
+        (15, 3),
+        slack=0.0,
+        floor=0.0,
+        kernel=ragged.levenshtein_kernel,
+    ),
 )
 
 
