@@ -150,7 +150,7 @@ def _require_point_sets(a: Array, b: Array) -> None:
 
 
 @njit(forceinline=True)
-def _squared_gap(a: Array, i: int, b: Array, j: int) -> float:
+def squared_gap(a: Array, i: int, b: Array, j: int) -> float:
     squared = 0.0
     for axis in range(a.shape[1]):
         gap = np.float64(a[i, axis]) - np.float64(b[j, axis])
@@ -165,7 +165,7 @@ def _directed(a: Array, b: Array, worst: float) -> float:
     for i in range(len(a)):
         nearest, j = np.inf, start
         for _ in range(len(b)):
-            squared = _squared_gap(a, i, b, j)
+            squared = squared_gap(a, i, b, j)
             if squared < nearest:
                 nearest, start = squared, j  # On an outline, the next point's nearest is close by.
                 if nearest <= worst:
@@ -195,7 +195,7 @@ def frechet_with(a: Array, b: Array, leashes: Array) -> float:
         for j in range(len(b)):
             earlier = min(leashes[j], diagonal)
             diagonal = leashes[j]
-            beside = leashes[j] = max(min(earlier, beside), _squared_gap(a, i, b, j))
+            beside = leashes[j] = max(min(earlier, beside), squared_gap(a, i, b, j))
     return math.sqrt(leashes[len(b) - 1])
 
 

@@ -33,6 +33,7 @@ Int32s = Annotated[Array, np.int32, 1]
 Int32s2D = Annotated[Array, np.int32, 2]
 Int64s = Annotated[Array, np.int64, 1]
 Int64s2D = Annotated[Array, np.int64, 2]
+Int64s3D = Annotated[Array, np.int64, 3]
 Float32s = Annotated[Array, np.float32, 1]
 Float32s2D = Annotated[Array, np.float32, 2]
 Float32s3D = Annotated[Array, np.float32, 3]
@@ -43,10 +44,12 @@ Float64s3D = Annotated[Array, np.float64, 3]
 
 LANES = 32  # entries in a block
 HALF = 16
+RUN = 1024  # rows that a scan reads in a piece, and that a bitmap covers
 GROUP = HALF  # axes that are stored and read together
 CACHE_LINE = 64
 BOX_AXES = 16
 NONE = -1
+ABSENT: Any = 0  # the address of no kernel
 UNLIMITED = 2**62
 
 # Distances kept as float32 stop here, so that a sum over all examples stays finite. A capped
@@ -121,6 +124,15 @@ class Space(NamedTuple):
     slack: float  # bounds give way by this share of the distances that went into them...
     floor: float  # ...and by this much more
     cost: float  # of a distance in a scan, in rough nanoseconds
+    bound: Measure = ABSENT  # from an example: far cheaper than `exact`, and never above it
+
+
+class Bitmaps(NamedTuple):
+    """`space/bitmaps.py` has what they mean."""
+
+    lines: Int64s3D  # (runs, features + 1, HALF): a bit for each row of the run
+    sizes: Float32s2D  # (runs, RUN): a row's set bits, or its characters
+    cost: float  # of a run's bounds for one example, in rough nanoseconds; infinite with no table
 
 
 class Ground(NamedTuple):

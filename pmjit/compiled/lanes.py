@@ -172,6 +172,12 @@ def _mask(sign: str) -> Any:
 _binary(operator.add, _arithmetic("add"))
 _binary(operator.sub, _arithmetic("sub"))
 _binary(operator.mul, _arithmetic("mul"))
+_binary(operator.truediv, _arithmetic("div"))  # of floats; the next five are of integers
+_binary(operator.and_, ir.IRBuilder.and_)
+_binary(operator.or_, ir.IRBuilder.or_)
+_binary(operator.xor, ir.IRBuilder.xor)
+_binary(operator.lshift, ir.IRBuilder.shl)
+_binary(operator.rshift, ir.IRBuilder.ashr)
 _binary(operator.le, _mask("<="), types.int64)
 _binary(operator.ge, _mask(">="), types.int64)
 _binary(max, _pick(">"))

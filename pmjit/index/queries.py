@@ -27,6 +27,7 @@ from pmjit.search.job import (
     Queries,
 )
 from pmjit.space import storage
+from pmjit.space.bitmaps import NO_BITMAPS
 from pmjit.space.sketch import own_coordinates
 from pmjit.structs import (
     DISTANCES,
@@ -71,15 +72,19 @@ def search(
     contents, scope = request.contents, request.scope
     metric, tree, pinned = contents.metric, contents.tree, contents.pinned()
     m, criteria = storage.count(examples) // len(numbers) - dislikes, len(scope.floors) + dislikes
+    bitmaps = contents.bitmaps() if scope.traverses else NO_BITMAPS
     # The tree gives no upper bounds, so with dislikes only the sum of a partial skyline prunes.
     if scope.traverses and (not dislikes or (goal.depth and goal.limit != UNLIMITED)):
-        parts = plan.traversing(metric, goal, m, criteria)
+        parts = plan.traversing(metric, bitmaps, goal, m, criteria)
         coordinates = own_coordinates(metric, tree.sketch, examples, tree.sketch.own)
+    elif bitmaps is not NO_BITMAPS:
+        parts = plan.screened_scanning(metric, bitmaps, goal, m, criteria)
+        coordinates = NO_COORDINATES
     else:
         parts, coordinates = plan.scanning(goal, m, criteria), NO_COORDINATES
     excluded = request.exclusions.of_queries(numbers)
     queries = Queries(examples, m, dislikes, coordinates, radii, *excluded)
-    return plan.run(pinned, parts, Job(tree.space, goal, scope, queries), len(numbers))
+    return plan.run(pinned, parts, Job(tree.space, goal, scope, queries, bitmaps), len(numbers))
 
 
 def _search_by_direction(

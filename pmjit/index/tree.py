@@ -135,7 +135,8 @@ class PMTree:
     @_reading
     def nbytes(self) -> int:
         """The memory that the index holds: objects, labels, tables and their spare room."""
-        return sum(table.nbytes for table in saving.tables(self._contents).values())
+        saved, bitmaps = saving.tables(self._contents).values(), self._contents.bitmaps()
+        return sum(table.nbytes for table in (*saved, bitmaps.lines, bitmaps.sizes))
 
     @_reading
     def info(self) -> dict[str, Any]:

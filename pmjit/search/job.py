@@ -7,7 +7,19 @@ Compiled code sees each named tuple as a record.
 from typing import TYPE_CHECKING, NamedTuple
 
 from pmjit.compiled.records import Record
-from pmjit.structs import Bools, Float32s2D, Float64s, Float64s2D, Int32s, Int64s, Objects, Space
+from pmjit.space.bitmap_bounds import Screen
+from pmjit.space.bitmaps import NO_BITMAPS
+from pmjit.structs import (
+    Bitmaps,
+    Bools,
+    Float32s2D,
+    Float64s,
+    Float64s2D,
+    Int32s,
+    Int64s,
+    Objects,
+    Space,
+)
 
 if TYPE_CHECKING:
     from pmjit.search.collect.candidates import Candidates
@@ -72,6 +84,7 @@ class Job(NamedTuple):
     goal: Goal
     scope: Scope
     queries: Queries
+    bitmaps: Bitmaps = NO_BITMAPS
 
 
 class Parts(Record):
@@ -84,6 +97,12 @@ class Parts(Record):
 
     def scan(self, collector: "Collector") -> bool:
         """Start afresh, and measure every object: `scan.scan`."""
+
+    def screen_run(self, collector: "Collector", start: int) -> bool:
+        """Scan a run of rows through its bitmaps, or return False: `screening.screen_run`."""
+
+    def bound_run(self, screen: Screen, run: int, example: int, row: int) -> None:
+        """Fill a row of the screen's bounds: `bitmap_bounds.bounding_part`."""
 
     def sweep(self, first: "Collector", count: int) -> None:
         """Finish so many traversals of a chain together: `auto.sweep`."""
@@ -120,7 +139,10 @@ class Parts(Record):
         """Enter the front's new members in its grid: `dominance_grid.update_grid`."""
 
     def refine(self, collector: "Collector", rows: Int32s, known: int) -> None:
-        """Measure objects, and offer them to the collector: `scan.refine`."""
+        """Measure objects, and offer them to the collector: `scan.refine`.
+
+        Or first bound them: `screening.refine_bounded`.
+        """
 
     def admit(self, collector: "Collector") -> None:
         """Let the newest candidate prune: `goals.admit_by_score` or `admit_by_depth`."""

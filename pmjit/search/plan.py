@@ -8,12 +8,14 @@ import numpy as np
 from pmjit.compiled.arena import OpenArena
 from pmjit.compiled.linking import link_all
 from pmjit.compiled.records import Handle
-from pmjit.search import batch, scan
+from pmjit.search import batch, scan, screening
 from pmjit.search.collect import candidates, collector, dominance_grid, goals, layers
 from pmjit.search.job import EXTRA_COLUMNS, MINIMUM, SUM, Goal, Job, Parts
 from pmjit.search.traverse import auto, leaves, norms, probe, tuned
+from pmjit.space.bitmap_bounds import bounding_part
+from pmjit.space.bitmaps import NO_BITMAPS
 from pmjit.space.registry import ON_GLOBE, Metric
-from pmjit.structs import L2, UNLIMITED, Array, Tree
+from pmjit.structs import L2, UNLIMITED, Array, Bitmaps, Tree
 
 NO_WEIGHTS = np.empty(0)
 NO_TREE = Handle(Tree, 0)
@@ -65,21 +67,38 @@ def _walking(norm: int, on_globe: bool, has_tube: bool) -> dict[str, Any]:
     }
 
 
+def _screening(name: str, has_bitmaps: bool, has_bound: bool) -> dict[str, Any]:
+    if has_bitmaps:
+        return {"screen_run": screening.screen_run, "bound_run": bounding_part(name)}
+    return {"refine": screening.refine_bounded} if has_bound else {}
+
+
 @cache
-def _linked(collecting: tuple[Any, ...], walking: tuple[Any, ...] | None) -> Handle:
-    return link_all(Parts, **_collecting(*collecting) | (_walking(*walking) if walking else {}))
+def _linked(collecting: tuple[Any, ...], walking: Any = None, screened: Any = None) -> Handle:
+    parts = _collecting(*collecting) | (_walking(*walking) if walking else {})
+    return link_all(Parts, **parts | (_screening(*screened) if screened else {}))
+
+
+def _screened(metric: Metric, bitmaps: Bitmaps) -> tuple[str, bool, bool]:
+    return metric.name, bitmaps is not NO_BITMAPS, metric.bound is not None
 
 
 def scanning(goal: Goal, m: int, criteria: int = 0, ordered: bool = True) -> Handle:
-    return _linked((min(goal.depth, 2), goal.limit != UNLIMITED, m, criteria, ordered, False), None)
+    return _linked((min(goal.depth, 2), goal.limit != UNLIMITED, m, criteria, ordered, False))
 
 
-def traversing(metric: Metric, goal: Goal, m: int, criteria: int) -> Handle:
+def screened_scanning(
+    metric: Metric, bitmaps: Bitmaps, goal: Goal, m: int, criteria: int
+) -> Handle:
+    collecting = min(goal.depth, 2), goal.limit != UNLIMITED, m, criteria, True, False
+    return _linked(collecting, None, _screened(metric, bitmaps))
+
+
+def traversing(metric: Metric, bitmaps: Bitmaps, goal: Goal, m: int, criteria: int) -> Handle:
     has_tube = metric.norm == L2 and m <= 2 and goal.combine != MINIMUM
+    collecting = min(goal.depth, 2), goal.limit != UNLIMITED, m, criteria, True, has_tube
     walking = metric.norm, metric.placement == ON_GLOBE, has_tube
-    return _linked(
-        (min(goal.depth, 2), goal.limit != UNLIMITED, m, criteria, True, has_tube), walking
-    )
+    return _linked(collecting, walking, _screened(metric, bitmaps))
 
 
 def run(tree: Any, parts: Any, job: Job, count: int) -> tuple[Array, Array]:

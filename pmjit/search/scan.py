@@ -7,7 +7,7 @@ from pmjit.compiled.bits import first_lanes, lowest_bit
 from pmjit.compiled.interrupts import spend
 from pmjit.compiled.jit import njit
 from pmjit.compiled.lanes import cast, magnitude
-from pmjit.compiled.records import address_of
+from pmjit.compiled.records import address_of, present
 from pmjit.search.collect.collector import (
     Collector,
     clear,
@@ -18,14 +18,13 @@ from pmjit.search.collect.collector import (
     within_threshold,
 )
 from pmjit.search.collect.front import FOR_OBJECTS, QUICK, TOTAL, drop_by_recent
-from pmjit.structs import DISTANCES, FAR, LANES, SCANNED, Array, Int32s, Measure
+from pmjit.structs import DISTANCES, FAR, LANES, RUN, SCANNED, Array, Int32s, Measure
 
 # What is known of objects to refine: nothing; that bounds close to their distances have passed the
 # front; or that they are all the same object.
 UNTRIED, PRUNED, ALIKE = range(3)
 
-LONGEST_CALL = 1e7  # of a kernel, in rough nanoseconds, unless one distance takes longer
-RUN = 1024  # rows that the scan reads in a piece
+LONGEST_CALL = 1e8  # of a kernel, in rough nanoseconds, unless one distance takes longer
 MIXER = 0.618  # Steps of this share of a circle spread evenly.
 
 
@@ -34,7 +33,7 @@ def _measure(collector: Collector, kernel: Measure, rows: Array, lane: int) -> N
     """Fill the lanes from `lane` on."""
     objects, examples = collector.job.space.objects, collector.job.queries.examples
     cost, first = collector.job.space.cost, first_example(collector)
-    step = len(rows) if cost * len(rows) < LONGEST_CALL else 1
+    step = len(rows) if cost * len(rows) < LONGEST_CALL else 1 + int(LONGEST_CALL / cost)
     for j in range(len(collector.distances)):
         start = 0
         while start < len(rows):
@@ -63,6 +62,16 @@ def _bound_dislikes(collector: Collector) -> None:
         store(collector.criteria, (first + j, 0), negated)
 
 
+@njit(forceinline=True)
+def bound_by(collector: Collector, kernel: Measure, rows: Array) -> None:
+    """Fill the collector's distances with what a kernel gives, and its bounds with just less."""
+    space = collector.job.space
+    _measure(collector, kernel, rows, 0)
+    for j in range(collector.m):
+        values = max(min(cast(load(collector.distances, (j, 0)), np.float32), FAR), -FAR)
+        store(collector.bounds, (1 + j, 0), values - magnitude(values) * space.slack - space.floor)
+
+
 @njit
 def refine(collector: Collector, rows: Int32s, known: int) -> None:
     """Measure objects, and offer those that are not ruled out.
@@ -73,11 +82,8 @@ def refine(collector: Collector, rows: Int32s, known: int) -> None:
     if known == ALIKE:
         _refine_alike(collector, rows)
         return
-    _measure(collector, space.estimate, rows, 0)
+    bound_by(collector, space.estimate, rows)
     collector.counters[DISTANCES] += len(rows) * len(collector.distances)
-    for j in range(collector.m):
-        values = max(min(cast(load(collector.distances, (j, 0)), np.float32), FAR), -FAR)
-        store(bounds, (1 + j, 0), values - magnitude(values) * space.slack - space.floor)
     alive = first_lanes(len(rows))
     if len(criteria):
         load_criteria(collector, rows, alive)
@@ -141,13 +147,15 @@ def scan(collector: Collector) -> bool:
     Returns False, as it leaves nothing for a sweep.
     """
     begin(collector)
-    collector.counters[SCANNED] = 1
+    has_bitmaps = present(collector.parts.screen_run)
+    collector.counters[SCANNED] = not has_bitmaps
     eligible, places = collector.job.scope.eligible, 1
     while places * RUN < len(eligible):
         places *= 2
     stride = int(MIXER * places) | 1  # An odd one reaches each of a power of two.
     for i in range(places):
         start = i * stride % places * RUN
-        _scan_run(collector, eligible[start : start + RUN], start)
+        if not (has_bitmaps and collector.parts.screen_run(collector, start)):
+            _scan_run(collector, eligible[start : start + RUN], start)
     refine_waiting(collector, UNTRIED)
     return False

@@ -18,6 +18,7 @@ from pmjit.space import storage
 from pmjit.space.ragged import span
 from pmjit.space.registry import CUSTOM, FLOOR, SLACK, Metric
 from pmjit.structs import (
+    ABSENT,
     BITS,
     POINT_SETS,
     STRINGS,
@@ -141,6 +142,16 @@ def _kernel(metric: Metric, stored: type, given: type, reorder: bool) -> Measure
     return link(Measure, function, cached=metric.name != CUSTOM, allocates=allocates)
 
 
+@cache
+def _bound(metric: Metric, stored_size: int, given_size: int) -> Measure:
+    if metric.bound is None:
+        return ABSENT
+    dtypes = (storage.value_type(metric.kind, n).type for n in (stored_size, given_size))
+    function = metric.bound(*dtypes)
+    function.__qualname__ = f"{metric.name}_bound_{stored_size}_{given_size}"
+    return link(Measure, function)
+
+
 def _cost(metric: Metric, objects: Objects, rows: int) -> float:
     work = float(objects.lines.shape[1] // objects.itemsize)
     if len(objects.offsets):
@@ -160,6 +171,7 @@ def make_space(metric: Metric, objects: Objects, rows: int) -> Space:
         slack=metric.slack,
         floor=metric.floor,
         cost=_cost(metric, objects, rows),
+        bound=_bound(metric, stored, given),
     )
 
 

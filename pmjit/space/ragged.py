@@ -131,6 +131,19 @@ def frechet_kernel(stored: Any, given: Any) -> Any:
     return kernel
 
 
+def ends_kernel(stored: Any, given: Any) -> Any:
+    """A bound on Fréchet: every walk pairs the two first points, and the two last."""
+
+    def kernel(objects: Objects, rows: Int32s, others: Objects, other: int, out: Float64s) -> None:
+        lines, b = objects.lines.view(stored), span(others, others.lines.view(given), other)
+        for i in range(len(rows)):
+            first, last = objects.offsets[rows[i]], objects.offsets[rows[i] + 1] - 1
+            gaps = metrics.squared_gap(lines, first, b, 0), metrics.squared_gap(lines, last, b, -1)
+            out[i] = math.sqrt(max(gaps))
+
+    return kernel
+
+
 def levenshtein_kernel(stored: Any, given: Any) -> Any:
     @njit
     def loop(objects: Objects, rows: Array, length: int, buffers: tuple, out: Array) -> None:

@@ -48,6 +48,7 @@ class Metric(NamedTuple):
     floor: float = FLOOR
     check: Callable[[Array, str], None] | None = None
     kernel: Any = None  # makes a `Measure` from two dtypes, if that is more than a loop of calls
+    bound: Any = None  # likewise, for `Space.bound`
 
     @property
     def chordal(self) -> bool:
@@ -138,6 +139,7 @@ METRICS = (
         ("fréchet",),
         BY_REACH,
         kernel=ragged.frechet_kernel,
+        bound=ragged.ends_kernel,
     ),
     Metric(
         "levenshtein",

@@ -19,6 +19,7 @@ from pmjit.inputs.criteria import Criterion, ordered_values, passed_criteria
 from pmjit.inputs.objects import Form
 from pmjit.runtime.progress import Steps
 from pmjit.space import storage
+from pmjit.space.bitmaps import BitmapIndex
 from pmjit.space.custom import check_axioms
 from pmjit.space.measure import make_space
 from pmjit.space.registry import CUSTOM, Metric
@@ -27,7 +28,7 @@ from pmjit.state.attributes import Attributes
 from pmjit.state.conditions import conditions_for, passing_all
 from pmjit.state.labels import LabelIndex
 from pmjit.state.memo import Memo
-from pmjit.structs import STRINGS, Array, Ground, Objects, Sketch, Space, Tree
+from pmjit.structs import STRINGS, Array, Bitmaps, Ground, Objects, Sketch, Space, Tree
 
 DEFAULT_CAPACITY = 64
 FEW_PIVOTS = 16
@@ -83,6 +84,7 @@ class Contents:
     attributes: Attributes = field(default_factory=dict)
     label_index: LabelIndex = field(default_factory=LabelIndex)
     memo: Memo = field(init=False)
+    bitmap_index: BitmapIndex = field(default_factory=BitmapIndex)
     _pinned: Pinned | None = None
 
     def __post_init__(self) -> None:
@@ -94,6 +96,9 @@ class Contents:
         if pinned is None or pinned.fields is not self.tree:
             pinned = self._pinned = Pinned(self.tree)
         return pinned
+
+    def bitmaps(self) -> Bitmaps:
+        return self.bitmap_index.covering(self.metric.kind, self.tree.space.objects, self.rows)
 
     @property
     def form(self) -> Form:

@@ -10,6 +10,7 @@ from pmjit.build.insert import insert_rows
 from pmjit.inputs.foreign import Column
 from pmjit.runtime.progress import Steps
 from pmjit.space import storage
+from pmjit.space.bitmaps import BitmapIndex
 from pmjit.state.attributes import Attribute, Attributes, fitted, taken
 from pmjit.state.contents import Contents, build_tree, measure_pivots, space_for
 from pmjit.state.labels import LabelIndex
@@ -35,6 +36,7 @@ def _rebuild(contents: Contents, rows: Array) -> None:
         attributes=taken(contents.attributes, rows),
         label_index=LabelIndex(),
         memo=Memo(n),
+        bitmap_index=BitmapIndex(),
         _pinned=None,
     )
 

@@ -30,6 +30,7 @@ from pmjit.search.collect.front import (
     new_front,
 )
 from pmjit.search.job import DEPTH, MAXIMUM, ROW, SCORE, SUM, Goal, Job, Parts
+from pmjit.space.bitmap_bounds import Screen
 from pmjit.space.registry import LARGEST_COSINE_DISTANCE
 from pmjit.structs import (
     LANES,
@@ -60,6 +61,7 @@ class Collector(Record):
     m: int
     has_offsets: bool  # whether a bias or dislikes are added to the score
     walk: "Walk"  # absent until its first traversal
+    screen: Screen  # absent until it first reads bitmaps
     next: "Collector"  # in the chain of those that sweep together
 
     query: int
@@ -91,6 +93,7 @@ class Collector(Record):
     # Objects that wait for their distances, and tables with a lane for each.
     waiting: int
     rows: Int32s
+    spare_rows: Int32s
     distances: Float64s2D  # to the examples, then to the dislikes
     bounds: Float32s2D
     criteria: Float64s2D  # the scope's, then a bound on the negated distance to each dislike
@@ -109,6 +112,7 @@ def new_collector(arena: Arena, tree: Tree, parts: Parts, job: Job) -> Collector
     collector.upper = new_front(arena, job.space, m, criteria)
     collector.has_offsets = criteria > 0 and job.goal.depth == 0
     collector.rows = zeros(arena, (LANES,), np.int32)
+    collector.spare_rows = zeros(arena, (LANES,), np.int32)
     collector.distances = zeros(arena, (m + job.queries.dislikes, LANES), np.float64)
     collector.bounds = zeros(arena, (1 + m, LANES), np.float32)
     collector.criteria = zeros(arena, (criteria, LANES), np.float64)

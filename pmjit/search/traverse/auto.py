@@ -11,7 +11,7 @@ from pmjit.search.traverse.probe import locate
 from pmjit.search.traverse.tube import lay_tube
 from pmjit.search.traverse.tuned import sweep_key, try_leaf
 from pmjit.search.traverse.walk import NODE, Walk, group_cost, new_walk
-from pmjit.structs import BOXES_USED, DISTANCES, LANES, NODES_USED, NONE, UNLIMITED
+from pmjit.structs import BOXES_USED, DISTANCES, LANES, NODES_USED, NONE, RUN, UNLIMITED
 
 # Rough nanoseconds; only their ratios to `Space.cost` matter.
 NODE_COST = 100.0
@@ -36,6 +36,13 @@ def _refining_cost(collector: Collector) -> float:
     return (
         len(collector.distances) * space.cost + MISS_COST + BYTE_COST * space.objects.lines.shape[1]
     )
+
+
+@njit(forceinline=True)
+def _scan_cost(collector: Collector) -> float:
+    job, rows = collector.job, len(collector.job.scope.eligible)
+    an_example = min(job.scope.passing * job.space.cost, (1 + rows // RUN) * job.bitmaps.cost)
+    return len(collector.distances) * an_example + rows * ROW_COST
 
 
 @njit(forceinline=True)
@@ -80,7 +87,7 @@ def _fresh_walk(collector: Collector) -> Walk:
 def start(collector: Collector) -> bool:
     """Search best first. Returns True if so much is left that it is better read in a sweep."""
     walk, scope, m = _fresh_walk(collector), collector.job.scope, len(collector.distances)
-    scan_cost = scope.passing * m * collector.job.space.cost + len(scope.eligible) * ROW_COST
+    scan_cost = _scan_cost(collector)
     best_first = BEST_FIRST_SHARE * walk.tree.nodes.header[NODES_USED]
     before, on_trial = collector.counters[DISTANCES], scope.trial < np.inf
     while True:

@@ -1,0 +1,88 @@
+"""Bounds that come between the sketch and the true distances, for the metrics that have any."""
+
+import numpy as np
+
+from pmjit.compiled.access import load
+from pmjit.compiled.bits import count_bits, first_lanes, lowest_bit
+from pmjit.compiled.interrupts import spend
+from pmjit.compiled.jit import njit
+from pmjit.compiled.records import present
+from pmjit.search.collect.collector import Collector, first_example, load_criteria
+from pmjit.search.collect.front import FOR_OBJECTS, QUICK
+from pmjit.search.scan import ALIKE, UNTRIED, bound_by, refine, refine_waiting
+from pmjit.space.bitmap_bounds import new_screen
+from pmjit.structs import BOUNDS, LANES, RUN, Array, Int32s
+
+BOUND_TO_DISTANCE = 1 + 1e-5  # The bounds of bits are their distances, but for rounding.
+
+
+@njit(forceinline=True)
+def _eligible_lanes(eligible: Array, start: int) -> int:
+    if start + LANES <= len(eligible):
+        return load(eligible, (start,)) >= 1
+    lanes = 0
+    for lane in range(len(eligible) - start):
+        lanes |= np.int64(eligible[start + lane]) << lane
+    return lanes
+
+
+@njit(forceinline=True)
+def _by_criteria(collector: Collector, bounds: Array, start: int, alive: int) -> int:
+    m, rows = collector.m, collector.spare_rows
+    for lane in range(LANES):
+        rows[lane] = start + lane
+    load_criteria(collector, rows, alive)
+    if collector.job.space.slack:  # Those of strings may be far too low.
+        for j in range(1 + m, len(bounds)):
+            for lane in range(LANES):
+                collector.criteria[j - len(bounds), lane] = -BOUND_TO_DISTANCE * bounds[j, lane]
+    return collector.parts.prune(collector, bounds[: 1 + m], collector.criteria, alive, FOR_OBJECTS)
+
+
+@njit
+def screen_run(collector: Collector, start: int) -> bool:
+    """Scan the run of rows from `start` on through its bitmaps, unless too few are eligible."""
+    job, examples = collector.job, len(collector.distances)
+    eligible, passing = job.scope.eligible.view(np.int8)[: start + RUN], 0
+    for first in range(start, len(eligible), LANES):
+        passing += count_bits(_eligible_lanes(eligible, first))
+    if passing * job.space.cost <= job.bitmaps.cost:
+        return False
+    if not present(collector.screen):
+        collector.screen = new_screen(collector.arena, job.bitmaps, job.queries.examples, examples)
+    screen, has_criteria = collector.screen, len(collector.criteria) > 0
+    for j in range(examples):
+        collector.parts.bound_run(screen, start // RUN, first_example(collector) + j, 1 + j)
+        spend(collector.arena, job.bitmaps.cost)
+    collector.counters[BOUNDS] += passing * examples
+    effort = QUICK if has_criteria else FOR_OBJECTS
+    for first in range(start, len(eligible), LANES):
+        bounds, alive = screen.bounds[(first - start) // LANES], _eligible_lanes(eligible, first)
+        own = bounds[: 1 + collector.m]
+        alive = collector.parts.prune(collector, own, collector.floors, alive, effort)
+        if alive and has_criteria:
+            alive = _by_criteria(collector, bounds, first, alive)
+        while alive:
+            collector.rows[collector.waiting] = first + lowest_bit(alive)
+            collector.waiting, alive = collector.waiting + 1, alive & (alive - 1)
+            if collector.waiting == LANES:
+                refine_waiting(collector, UNTRIED)
+    return True
+
+
+@njit
+def refine_bounded(collector: Collector, rows: Int32s, known: int) -> None:
+    """`refine`, for those objects that the metric's own lower bound leaves."""
+    if known != ALIKE:
+        bound_by(collector, collector.job.space.bound, rows)
+        collector.counters[BOUNDS] += len(rows) * collector.m
+        alive, left, count = first_lanes(len(rows)), collector.spare_rows, 0
+        load_criteria(collector, rows, alive)
+        alive = collector.parts.prune(
+            collector, collector.bounds, collector.criteria, alive, FOR_OBJECTS
+        )
+        while alive:
+            left[count], count, alive = rows[lowest_bit(alive)], count + 1, alive & (alive - 1)
+        rows = left[:count]
+    if len(rows):
+        refine(collector, rows, known)

@@ -1,0 +1,130 @@
+"""Bits and strings turned on their side: a bitmap over the objects for each *feature*.
+
+| kind    | a feature                                                                         |
+| bits    | that a bit is set                                                                 |
+| strings | that at a position the low byte of the character has this low or high half, or    |
+|         | that there is a character at all                                                  |
+
+One operation on a bitmap serves a *run* of 1,024 rows, and a query reads only its example's
+features: `bitmap_bounds.py` has how. The table follows from the objects, so no file
+holds it.
+"""
+
+import threading
+
+import numpy as np
+
+from pmjit.compiled.access import load_half, store
+from pmjit.compiled.bits import count_bits
+from pmjit.compiled.jit import njit
+from pmjit.compiled.planes import MOST_BITMAPS
+from pmjit.runtime.progress import chunks
+from pmjit.space import storage
+from pmjit.structs import (
+    BITS,
+    HALF,
+    RUN,
+    STRINGS,
+    Array,
+    Bitmaps,
+    Objects,
+    with_room,
+)
+
+WORD = 64  # bits
+MOST_BITS = MOST_BITMAPS // WORD * WORD
+FEWEST_ROWS = RUN // 2  # Fewer are not worth a whole run's room.
+NO_BITMAPS = Bitmaps(np.empty((0, 0, HALF), np.int64), np.empty((0, RUN), np.float32), np.inf)
+
+# A string's features go by these, and then by position.
+LOW_HALF, HIGH_HALF, PRESENT, FEATURES_A_POSITION = 0, 16, 32, 33
+# There are positions for this share of the strings, up to so many times the mean length.
+COVERED, MOST_STRETCH, MOST_POSITIONS = 0.995, 4, 1024
+
+# Rough nanoseconds for a run and an example: to list its bounds, to add one bitmap of bits, and
+# for one pair of characters.
+RUN_COST, BITMAP_COST, CELL_COST = 800.0, 6.0, 3.0
+
+
+@njit(cache=True)
+def _turn_bits(words: Array, bitmaps: Array, sizes: Array, first: int, last: int) -> None:
+    """Write the runs of these rows anew. Each square of 64 by 64 bits is mirrored in place."""
+    for run in range(first // RUN, -(-last // RUN)):
+        table = bitmaps[run]
+        for place in range(RUN):
+            row, size = run * RUN + place, 0
+            for word in range(words.shape[1]):
+                bits = words[row, word] if row < last else 0
+                table[word * WORD + place % WORD, place // WORD] = bits
+                size += count_bits(bits)
+            sizes[run, place] = size
+        step, mask = WORD // 2, (1 << WORD // 2) - 1
+        while step:
+            for line in range(len(table) - 1):
+                if not line & step:
+                    low, high = load_half(table, (line, 0)), load_half(table, (line + step, 0))
+                    swapped = ((low >> step) ^ high) & mask
+                    store(table, (line, 0), low ^ (swapped << step))
+                    store(table, (line + step, 0), high ^ swapped)
+            step //= 2
+            mask ^= mask << step
+
+
+@njit(forceinline=True)
+def halves_of(character: int) -> tuple[int, int]:
+    return LOW_HALF + (character & 15), HIGH_HALF + (character >> 4 & 15)
+
+
+@njit(cache=True)
+def _turn_strings(
+    characters: Array, offsets: Array, bitmaps: Array, sizes: Array, first: int, last: int
+) -> None:
+    positions = bitmaps.shape[1] // FEATURES_A_POSITION
+    for row in range(first, last):
+        run, place, length = row // RUN, row % RUN, offsets[row + 1] - offsets[row]
+        sizes[run, place] = length
+        for position in range(min(length, positions)):
+            low, high = halves_of(np.int64(characters[offsets[row] + position, 0]))
+            for feature in (low, high, np.int64(PRESENT)):
+                bitmaps[run, feature * positions + position, place // WORD] |= 1 << place % WORD
+
+
+def _empty_table(kind: str, objects: Objects, rows: int) -> Bitmaps:
+    """With features that suit these rows. Each run ends in an empty bitmap, for `add_up`."""
+    if kind == BITS:
+        features = 8 * objects.lines.shape[1]
+        sample = objects.lines[: rows : 1 + rows // WORD]
+        cost = BITMAP_COST * np.unpackbits(sample).sum() / len(sample)
+    else:
+        lengths = np.diff(objects.offsets[: rows + 1])
+        covering = min(np.quantile(lengths, COVERED), MOST_STRETCH * lengths.mean(), MOST_POSITIONS)
+        positions = 1 + int(covering)
+        features, cost = FEATURES_A_POSITION * positions, CELL_COST * positions * lengths.mean()
+    table = np.empty((0, features + 1, HALF), np.int64)
+    return Bitmaps(table, NO_BITMAPS.sizes, float(RUN_COST + cost))
+
+
+class BitmapIndex:
+    """Rows are only ever appended, so the table catches up with them when it is asked for."""
+
+    def __init__(self) -> None:
+        self._table, self._rows = NO_BITMAPS, 0
+        self._lock = threading.Lock()  # Queries run side by side.
+
+    def covering(self, kind: str, objects: Objects, rows: int) -> Bitmaps:
+        if kind in (BITS, STRINGS) and rows >= FEWEST_ROWS and objects.width <= MOST_BITS:
+            with self._lock:
+                if self._rows < rows:
+                    self._take_in(kind, objects, rows)
+        return self._table
+
+    def _take_in(self, kind: str, objects: Objects, rows: int) -> None:
+        table = self._table if self._rows else _empty_table(kind, objects, rows)
+        lines, sizes = (with_room(each, -(-rows // RUN)) for each in (table.lines, table.sizes))
+        for first, last in chunks(rows - self._rows, 32 * RUN):
+            part = self._rows + first, self._rows + last
+            if kind == BITS:
+                _turn_bits(objects.lines.view(np.int64), lines, sizes, *part)
+            else:
+                _turn_strings(storage.values(objects, kind), objects.offsets, lines, sizes, *part)
+        self._table, self._rows = Bitmaps(lines, sizes, table.cost), rows
