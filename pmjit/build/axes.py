@@ -11,6 +11,7 @@ from pmjit.structs import Array, Sketch, Space
 # The axes are fitted on at most about so many numbers, from so many objects.
 SAMPLE_VALUES, FEWEST_SAMPLED, MOST_SAMPLED = 4_000_000, 256, 8192
 SMALL_SAMPLE = 512  # enough for a median or a scale
+SCALE_PIVOTS, ROWS_A_SCALE_PIVOT = 4, 16
 TYPICAL = 0.9  # the quantile of lengths beyond which an object counts as an outlier
 # Between these, a bound over all axes stays finite in float32, and is no denormal.
 SMALLEST_UNIT, LARGEST_UNIT = 1e-30, 1e16
@@ -80,8 +81,9 @@ def fit_sketch(
     if not uses_pivots(metric):
         return _fit_vectors(metric, storage.values(objects, metric.kind)[rows], rng)
     rows = rows[:: 1 + size // SMALL_SAMPLE]
+    scales = pivots[: min(SCALE_PIVOTS, 1 + n // ROWS_A_SCALE_PIVOT)]
     # The pivots are outliers themselves; the one nearest to the rest sets the scale.
-    unit = min(map(_unit, distances_from(space, pivots[:4], rows)), default=1.0)
+    unit = min(map(_unit, distances_from(space, scales, rows)), default=1.0)
     origin, axes = np.empty(0), np.empty((0, 0))
     if metric.placement == BY_REACH and objects.width in DIRECTIONS:
         points = storage.values(storage.take(objects, rows), metric.kind).astype(np.float64)

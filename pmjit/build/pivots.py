@@ -6,18 +6,37 @@ from pmjit.space import storage
 from pmjit.space.measure import distances_from, distances_to
 from pmjit.structs import FAR, Array, Space, Tree
 
+MOST_PAIRED = 128
 
-def choose_pivots(space: Space, count: int, rng: np.random.Generator) -> Array:
+
+def all_pairs_of_few(space: Space, pivots: int) -> Array | None:
+    """The distances among all objects, if most of them will be pivots. Each is measured once."""
+    n = storage.count(space.objects)
+    if n > min(2 * pivots, MOST_PAIRED):
+        return None
+    pairs = np.zeros((n, n))
+    for row in range(1, n):
+        pairs[row, :row] = distances_from(space, [row], np.arange(row))[0]
+    return pairs + pairs.T
+
+
+def choose_pivots(
+    space: Space, count: int, rng: np.random.Generator, pairs: Array | None = None
+) -> Array:
     """Rows of a sample, each the farthest from those before it. So any first few are good too."""
     n = storage.count(space.objects)
     sample = np.sort(rng.choice(n, min(n, max(2048, 4 * count)), replace=False))
+
+    def to_sample(row: int) -> Array:
+        return distances_from(space, [row], sample)[0] if pairs is None else pairs[row].copy()
+
     pivots = np.empty(min(count, n), np.int32)
     if len(pivots):
-        nearest = distances_from(space, [rng.choice(sample)], sample)[0]
+        nearest = to_sample(rng.choice(sample))
     for p in range(len(pivots)):
         farthest = nearest.argmax()
         pivots[p] = sample[farthest]
-        distances = distances_from(space, pivots[p : p + 1], sample)[0]
+        distances = to_sample(pivots[p])
         nearest = np.minimum(nearest, distances) if p else distances
         nearest[farthest] = -1
     return pivots

@@ -18,13 +18,13 @@ from pmjit.search.collect.collector import (
     within_threshold,
 )
 from pmjit.search.collect.front import FOR_OBJECTS, QUICK, TOTAL, drop_by_recent
+from pmjit.space.measure import LONGEST_CALL
 from pmjit.structs import DISTANCES, FAR, LANES, RUN, SCANNED, Array, Int32s, Measure
 
 # What is known of objects to refine: nothing; that bounds close to their distances have passed the
 # front; or that they are all the same object.
 UNTRIED, PRUNED, ALIKE = range(3)
 
-LONGEST_CALL = 1e8  # of a kernel, in rough nanoseconds, unless one distance takes longer
 MIXER = 0.618  # Steps of this share of a circle spread evenly.
 
 

@@ -30,6 +30,8 @@ from pmjit.structs import (
     Space,
 )
 
+LONGEST_CALL = 1e8  # of a kernel, in rough nanoseconds, unless one distance takes longer
+
 
 @njit(inline="always")
 def _as_it_is(line: Array) -> Array:
@@ -198,10 +200,34 @@ def _measure_lines(fields: Space, others: Objects, origins: Array, rows: Array, 
         space.exact(space.objects, rows[min(i, len(rows) - 1)], given, origins[i], out[i])
 
 
+def _sizes(objects: Objects, rows: Array) -> Array:
+    return objects.offsets[rows + 1] - objects.offsets[rows] + 1.0
+
+
+def _rows_a_call(space: Space, others: Objects, origins: Array, rows: Array) -> int:
+    """How many distances take a moment, if all are between the largest of these objects."""
+    cost = space.cost
+    if len(others.offsets) and origins.size and rows.size:
+        mean = 1 + len(space.objects.lines) / storage.count(space.objects)
+        largest = _sizes(others, origins).max() * _sizes(space.objects, rows).max()
+        cost *= max(largest / mean**2, 1)
+    return 1 + int(LONGEST_CALL / cost)
+
+
 def _measured(kernel: Measure, space: Space, others: Objects, origins: Any, rows: Any) -> Array:
+    """In pieces, since Python sees Ctrl-C only between two calls."""
     origins, rows = np.array(origins, np.int32), np.array(rows, np.int32, order="C", ndmin=2)
-    out = np.empty((len(origins), rows.shape[1]))
-    _measure_lines(space._replace(exact=kernel), others, origins, rows, out)
+    out, space = np.empty((len(origins), rows.shape[1])), space._replace(exact=kernel)
+    step = _rows_a_call(space, others, origins, rows)
+    if out.size <= step:
+        _measure_lines(space, others, origins, rows, out)
+        return out
+    for i, line in enumerate(np.broadcast_to(rows, out.shape)):
+        for start in range(0, len(line), step):
+            piece = np.s_[start : start + step]
+            _measure_lines(
+                space, others, origins[[i]], line[None, piece].copy(), out[i, None, piece]
+            )
     return out
 
 

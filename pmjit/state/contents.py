@@ -10,7 +10,7 @@ from pmjit.build.axes import fit_sketch
 from pmjit.build.bulk import bulk_load
 from pmjit.build.insert import grow_as_in_the_paper
 from pmjit.build.nodes import empty_nodes
-from pmjit.build.pivots import choose_pivots, pivot_distances
+from pmjit.build.pivots import all_pairs_of_few, choose_pivots, pivot_distances
 from pmjit.compiled.arena import Pinned
 from pmjit.inputs import alignment, arguments, query_options
 from pmjit.inputs.alignment import Digest, Rows, Verdict
@@ -28,7 +28,7 @@ from pmjit.state.attributes import Attributes
 from pmjit.state.conditions import conditions_for, passing_all
 from pmjit.state.labels import LabelIndex
 from pmjit.state.memo import Memo
-from pmjit.structs import STRINGS, Array, Bitmaps, Ground, Objects, Sketch, Space, Tree
+from pmjit.structs import FAR, STRINGS, Array, Bitmaps, Ground, Objects, Sketch, Space, Tree
 
 DEFAULT_CAPACITY = 64
 FEW_PIVOTS = 16
@@ -247,7 +247,10 @@ def build_tree(
     if metric.name == CUSTOM:
         check_axioms(metric, space, ids, options.seed)
     for_sketch = FEW_PIVOTS if uses_pivots(metric) else 0
-    pivots = choose_pivots(space, max(options.n_pivots, options.n_inner_pivots, for_sketch), rng)
+    wanted = max(options.n_pivots, options.n_inner_pivots, for_sketch)
+    # A user's function need not be symmetric to the last bit.
+    pairs = None if metric.name == CUSTOM else all_pairs_of_few(space, wanted)
+    pivots = choose_pivots(space, wanted, rng, pairs)
     sketch = fit_sketch(metric, space, n, pivots, rng)
     inner_pivots = min(options.n_inner_pivots, len(pivots))
     tree = Tree(
@@ -258,7 +261,10 @@ def build_tree(
         Ground(np.zeros(n, np.int32), np.zeros(n), np.zeros((n, len(pivots)), np.float32)),
         empty_nodes(options.node_capacity, inner_pivots, sketch),
     )
-    measure_pivots(tree, 0, n, steps)
+    if pairs is None:
+        measure_pivots(tree, 0, n, steps)
+    else:
+        tree.ground.pivot_distances[:] = np.minimum(pairs[:, pivots], FAR)
     if not by_insertion:
         return bulk_load(metric, tree, n, steps)
     rows = np.arange(n, dtype=np.int64)

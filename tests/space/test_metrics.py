@@ -1,14 +1,19 @@
 """The built-in metrics: their values, their edges and their names."""
 
 import math
+from unittest import mock
 
+import numba
 import numpy as np
 import oracle
 import pytest
 from checks import Mirror, assert_skyline_ids, skylines
+from samples import METRICS, draw
 from scipy.spatial.distance import cdist
 
 import pmjit
+from pmjit import metrics
+from pmjit.space import measure
 
 pytestmark = pytest.mark.kernels
 
@@ -137,3 +142,40 @@ def test_two_names_for_one_place_are_0_apart():
 )
 def test_the_spellings_of_scipy_and_scikit_learn(spelling, name):
     assert pmjit.PMTree([[1, 0]], spelling).metric == name
+
+
+def as_given(metric, each):
+    return np.array([ord(c) for c in each], np.uint32) if metric == "levenshtein" else each
+
+
+@pytest.mark.parametrize("metric", METRICS)
+def test_python_and_compiled_code_call_each_metric_by_its_name(metric, rng):
+    function, data = getattr(metrics, metric), draw(metric, 12, rng)
+    compiled = numba.njit(lambda a, b: function(a, b))
+    for call in (function, compiled):
+        found = [[call(as_given(metric, a), as_given(metric, b)) for b in data] for a in data]
+        assert np.array_equal(found, measured(metric, data, data))
+        np.testing.assert_allclose(found, oracle.distances(metric, data, data), atol=1e-8)
+
+
+def distances_asked_for(build):
+    """Their number in each compiled call."""
+    with mock.patch.object(measure, "_measure_lines", wraps=measure._measure_lines) as calls:
+        build()
+    return [call.args[-1].size for call in calls.call_args_list]
+
+
+def test_a_few_objects_need_few_distances(rng):
+    """Each pair once, and each object twice more: for the sketch's unit, and to its center."""
+    tracks = rng.random((10, 30, 2))
+    assert sum(distances_asked_for(lambda: pmjit.PMTree(tracks, "frechet"))) == 45 + 2 * 10
+    Mirror(tracks, "frechet").check_contents()
+
+
+def test_long_distances_are_measured_one_by_one_so_that_ctrl_c_is_seen(rng):
+    tracks = [rng.random((length, 2)) for length in (3, 4, 200, 5)]
+    with mock.patch.object(measure, "LONGEST_CALL", 1):
+        assert set(distances_asked_for(lambda: pmjit.PMTree(tracks, "frechet"))) == {1}
+        mirror = Mirror(tracks, "frechet")
+        mirror.check_distances(tracks[:2])
+    mirror.check_contents()
