@@ -22,7 +22,7 @@ def _eligible_lanes(eligible: Array, start: int) -> int:
         return load(eligible, (start,)) >= 1
     lanes = 0
     for lane in range(len(eligible) - start):
-        lanes |= np.int64(eligible[start + lane]) << lane
+        lanes |= (eligible[start + lane] != 0) << lane
     return lanes
 
 

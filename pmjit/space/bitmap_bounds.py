@@ -110,7 +110,7 @@ def _bound_strings(screen: Screen, run: int, example: int, row: int) -> None:
         store(steps, (j, 0), broadcast(ALL_SET, np.int64, HALF))
         store(steps, (positions + j, 0), broadcast(0, np.int64, HALF))
     for i in range(len(pattern)):
-        _next_line(table, np.int64(pattern[i]), steps)
+        _next_line(table, int(pattern[i]), steps)
     # Each of a row's characters counts its difference plus one: 0, 1 or 2.
     for j in range(positions):
         present = load_half(table, (PRESENT * positions + j, 0))

@@ -145,12 +145,11 @@ def _kernel(metric: Metric, stored: type, given: type, reorder: bool) -> Measure
 
 
 @cache
-def _bound(metric: Metric, stored_size: int, given_size: int) -> Measure:
+def _bound(metric: Metric, stored: Any, given: Any) -> Measure:
     if metric.bound is None:
         return ABSENT
-    dtypes = (storage.value_type(metric.kind, n).type for n in (stored_size, given_size))
-    function = metric.bound(*dtypes)
-    function.__qualname__ = f"{metric.name}_bound_{stored_size}_{given_size}"
+    function = metric.bound(stored, given)
+    function.__qualname__ = f"{metric.name}_bound_{stored.__name__}_{given.__name__}"
     return link(Measure, function)
 
 

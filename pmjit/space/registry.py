@@ -10,6 +10,7 @@ from pmjit.metrics import LARGEST_COSINE_DISTANCE
 from pmjit.space import ragged
 from pmjit.structs import BITS, L1, L2, L_INFINITY, POINT_SETS, STRINGS, VECTORS, Array
 
+MAX_PIVOT_AXES = 64  # of a sketch: directions and pivots together
 SLACK, FLOOR = 1e-6, 1e-36  # see `Space`
 
 # How a metric's objects are placed in the sketch.
@@ -47,6 +48,7 @@ class Metric(NamedTuple):
     slack: float = SLACK  # 0 if all distances are whole numbers
     floor: float = FLOOR
     check: Callable[[Array, str], None] | None = None
+    pivots: int = MAX_PIVOT_AXES  # by default, if its sketch reads any
     kernel: Any = None  # makes a `Measure` from two dtypes, if that is more than a loop of calls
     bound: Any = None  # likewise, for `Space.bound`
 
@@ -138,6 +140,7 @@ METRICS = (
         (20, 0.12),
         ("fréchet",),
         BY_REACH,
+        pivots=32,  # Each costs a build much, and in the plane the sketch reads no more.
         kernel=ragged.frechet_kernel,
         bound=ragged.ends_kernel,
     ),

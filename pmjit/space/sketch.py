@@ -15,10 +15,8 @@ import numpy as np
 
 from pmjit.metrics import EARTH_RADIUS_KM
 from pmjit.space import storage
-from pmjit.space.registry import BY_DIRECTION, BY_REACH, BY_VALUES, ON_GLOBE, Metric
+from pmjit.space.registry import BY_DIRECTION, BY_REACH, BY_VALUES, MAX_PIVOT_AXES, ON_GLOBE, Metric
 from pmjit.structs import COORDINATE_LIMIT, Array, Objects, Sketch, Tree
-
-MAX_PIVOT_AXES = 64  # directions and pivots together
 
 
 def new_sketch(metric: Metric, origin: Array, axes: Array, unit: float, pivots: int) -> Sketch:

@@ -13,8 +13,8 @@ from pmjit.build.codes import SMALLEST_STEP
 from pmjit.build.insert import MAX_HEIGHT
 from pmjit.build.nodes import empty_nodes, min_fill, shapes_for, without_spare
 from pmjit.space import storage
-from pmjit.space.registry import BY_REACH, BY_VALUES, ON_GLOBE, Metric
-from pmjit.space.sketch import MAX_PIVOT_AXES, uses_pivots
+from pmjit.space.registry import BY_REACH, BY_VALUES, MAX_PIVOT_AXES, ON_GLOBE, Metric
+from pmjit.space.sketch import uses_pivots
 from pmjit.state.contents import Contents
 from pmjit.structs import (
     BITS,

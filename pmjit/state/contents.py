@@ -23,7 +23,7 @@ from pmjit.space.bitmaps import BitmapIndex
 from pmjit.space.custom import check_axioms
 from pmjit.space.measure import make_space
 from pmjit.space.registry import CUSTOM, Metric
-from pmjit.space.sketch import MAX_PIVOT_AXES, uses_pivots
+from pmjit.space.sketch import uses_pivots
 from pmjit.state.attributes import Attributes
 from pmjit.state.conditions import conditions_for, passing_all
 from pmjit.state.labels import LabelIndex
@@ -48,7 +48,7 @@ def options_for(metric: Metric, capacity: Any, pivots: Any, inner: Any, seed: An
     pivots = arguments.optional_integer(pivots, "n_pivots", 0, arguments.MAX_PIVOTS)
     inner = arguments.optional_integer(inner, "n_inner_pivots", 0, arguments.MAX_PIVOTS)
     if pivots is None:  # Unless the sketch does, only the paper's methods read pivots.
-        pivots = MAX_PIVOT_AXES if uses_pivots(metric) else FEW_PIVOTS
+        pivots = metric.pivots if uses_pivots(metric) else FEW_PIVOTS
     return Options(
         capacity or DEFAULT_CAPACITY,
         pivots,
