@@ -23,7 +23,12 @@ def cophir_like(n: int, dims: int = 12, seed: int = 0) -> np.ndarray:
     """`n` synthetic MPEG-7 descriptors: whole numbers, as float32.
 
     The first 12 values are colour layout; `dims=76` adds 64 of colour structure. Each part is drawn
-    from a Gaussian mixture that was fitted to 9,015 CoPhIR records.
+    from a Gaussian mixture that was fitted to 9,015 CoPhIR records. The same `seed` gives the same.
+
+    Returns an (n, dims) array. Raises ValueError for a negative `n`, or other `dims`.
+
+    >>> pmjit.datasets.cophir_like(1000, dims=76).shape
+    (1000, 76)
     """
     if dims not in _DESCRIPTORS:
         raise ValueError(f"dims must be 12 or 76, not {dims!r}")
@@ -49,6 +54,12 @@ def polygons(n: int, seed: int = 0) -> list[np.ndarray]:
     """`n` of the paper's polygons, each a (5 to 15, 2) array of vertices in the unit square.
 
     The first vertex is uniform, and each next one is up to 10% of the diagonal from the last.
+    The same `seed` gives the same.
+
+    Returns a list. Raises ValueError for a negative `n`.
+
+    >>> pmjit.PMTree(pmjit.datasets.polygons(100), "hausdorff")
+    <PMTree of 100 objects, hausdorff>
     """
     rng = np.random.default_rng(seed)
     walks = np.empty((_count(n), _MOST_VERTICES, 2))

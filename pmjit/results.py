@@ -17,7 +17,15 @@ Columns = tuple[tuple[Any, ...], ...]
 
 
 class Stats(NamedTuple):
-    """What a query cost. `method` is the one that ran: "scan" where "auto" handed over to it."""
+    """What a query cost. `method` is the one that ran: "scan" where "auto" handed over to it.
+
+    The other fields are counts. Those that end in `_before_first` stopped when the first result was
+    certain. docs/reference.md says what each one counts.
+
+    >>> stats = pmjit.PMTree([[0], [2], [5]]).skyline([[1], [4]], method="scan").stats
+    >>> stats.method, stats.distance_computations
+    ('scan', 6)
+    """
 
     method: str
     distance_computations: int
@@ -158,6 +166,13 @@ class Skyline(_Table):
     """The objects that no other beats, by sum of distances, then by the distances, then by id.
 
     `ids` is (k,) int64, `distances` is (k, examples) float64, and `labels` is a list or None.
+    `stats` is what the query cost.
+
+    >>> pmjit.PMTree([[0], [2], [5]], labels=["a", "b", "c"]).skyline([[2], [4]])
+    Skyline of 2 objects, for 2 examples
+    id  label  distance_1  distance_2
+     1  b               0           2
+     2  c               3           1
     """
 
     ids: Array
@@ -174,6 +189,13 @@ class Skyline(_Table):
         It starts from the first member, and adds the one whose distance vector is farthest (in L2)
         from all those chosen. No member is then more than twice as far from its nearest
         representative as under the best possible choice of `k`.
+
+        Returns a `Skyline` of `k` members, or of all if there are fewer.
+        Raises ValueError for a `k` below 1.
+
+        >>> sky = pmjit.PMTree([[0], [1], [2], [3], [4]]).skyline([[0], [4]])
+        >>> sky.representatives(3).ids.tolist()
+        [0, 2, 4]
         """
         gaps, chosen = np.full(len(self), np.inf), []
         points = self.distances / (self.distances.max(initial=0.0) or 1.0)
@@ -186,7 +208,14 @@ class Skyline(_Table):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Ranking(_Table):
-    """The best objects in order, as in a `Skyline`. `scores` has each one's layer or score."""
+    """The best objects in order, as in a `Skyline`. `scores` has each one's layer or score.
+
+    >>> pmjit.PMTree([[0], [2], [5]]).rank([[2], [4]], 2, by="sum")
+    Ranking of 2 objects, for 2 examples
+    id  distance_1  distance_2  score
+     1           0           2      2
+     2           3           1      4
+    """
 
     ids: Array
     distances: Array
@@ -204,7 +233,12 @@ class _Pair(NamedTuple):
 
 
 class Neighbours(_Pair):
-    """The pair `(distances, ids)`, by distance and then by id. `stats` is what it cost in all."""
+    """The pair `(distances, ids)`, by distance and then by id. `stats` is what it cost in all.
+
+    >>> distances, ids = pmjit.PMTree([[0], [2], [5]]).knn([[4]], 2)
+    >>> distances.tolist(), ids.tolist()
+    ([[1.0, 2.0]], [[2, 1]])
+    """
 
     stats: Stats
 

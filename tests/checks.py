@@ -41,9 +41,10 @@ def by_each_path(query, *arguments, **options):
 def skylines(tree, examples, **options):
     """The answer by each path, and by each of the paper's methods unless there are criteria."""
     answers = by_each_path(tree.skyline, examples, **options)
-    if not options.keys() & {"minimize", "maximize"}:
+    if not options.keys() & {"minimize", "maximize", "unlike"}:
         answers |= {method: tree.skyline(examples, method=method, **options) for method in PAPER}
-    assert answers["tuned"].stats.method == "auto" or not len(tree)
+    is_scanned = "unlike" in options and options.get("limit") is None  # No bound serves that.
+    assert answers["tuned"].stats.method == "auto" or not len(tree) or is_scanned
     return answers
 
 
@@ -68,18 +69,23 @@ class Mirror:
     """A tree, and beside it a plain record of what it should hold.
 
     `like` names the oracle's metric, where the tree has a function. The checks take criteria as
-    dicts of arrays.
+    dicts of arrays or as names of attributes, which are arrays without gaps.
     """
 
-    def __init__(self, data, metric="euclidean", *, like=None, labels=None, **options):
-        self.tree = pmjit.PMTree(data, metric, labels=labels, **options)
+    def __init__(
+        self, data, metric="euclidean", *, like=None, labels=None, attributes=None, **options
+    ):
+        self.tree = pmjit.PMTree(data, metric, labels=labels, attributes=attributes, **options)
+        self.attributes = attributes
         self.metric = like or metric
         self.objects = dict(enumerate(data))
         self.labels = None if labels is None else list(labels)
         self.next_id = len(data)
 
-    def insert(self, objects, labels=None):
-        ids = self.tree.insert(objects, labels=labels)
+    def insert(self, objects, labels=None, attributes=None):
+        ids = self.tree.insert(objects, labels=labels, attributes=attributes)
+        if attributes:
+            self.attributes = {x: np.r_[old, attributes[x]] for x, old in self.attributes.items()}
         assert ids.dtype == np.int64
         assert ids.tolist() == list(range(self.next_id, self.next_id + len(objects)))
         self.objects.update(zip(ids.tolist(), objects, strict=True))
@@ -92,20 +98,31 @@ class Mirror:
         for i in set(ids):
             del self.objects[i]
 
-    def _subset(self, queries, where=None, exclude=None, minimize=None, maximize=None):
+    def _measured(self, ids, queries):
+        return _table(self.metric, [self.objects[i] for i in ids.tolist()], queries)
+
+    def _unliked(self, ids, unlike):
+        return self._measured(ids, unlike) if unlike is not None and len(unlike) else None
+
+    def _subset(self, queries, where=None, exclude=None, minimize=None, maximize=None, unlike=None):
         """The ids that take part, their distances, and their criteria, in which less is better."""
         ids = np.array(list(self.objects), np.int64)
-        if where is not None:
+        if isinstance(where, dict):
+            for name, values in where.items():
+                ids = ids[np.isin(self.attributes[name][ids], values)]
+        elif where is not None:
             where = np.asarray(where)
             ids = ids[where[ids] if where.dtype == bool else np.isin(ids, where)]
         if exclude is not None:
             ids = ids[~np.isin(ids, exclude)]
         criteria = [
-            sign * oracle.places(column[ids])
-            for sign, columns in ((1, minimize), (-1, maximize))
-            for column in (columns or {}).values()
+            sign * oracle.places((given if isinstance(given, dict) else self.attributes)[name][ids])
+            for sign, given in ((1, minimize), (-1, maximize))
+            for name in given or ()
         ]
-        return ids, _table(self.metric, [self.objects[i] for i in ids.tolist()], queries), criteria
+        if (unliked := self._unliked(ids, unlike)) is not None:
+            criteria += [-oracle.places(column) for column in unliked.T]
+        return ids, self._measured(ids, queries), criteria
 
     def _layers(self, table, criteria, at_least):
         return oracle.layers(
@@ -117,12 +134,27 @@ class Mirror:
         assert np.array_equal(result.distances, distances), case
         assert result.labels == (None if self.labels is None else [self.labels[i] for i in ids])
 
-    def _expected_ranking(self, examples, k, by="pareto", weights=None, **scope):
+    def _terms(self, bias, ids):
+        if isinstance(bias, dict):
+            return [factor * self.attributes[x][ids].astype(float) for x, factor in bias.items()]
+        return [] if bias is None else [np.asarray(bias, float)[ids]]
+
+    def _assert_unliked(self, result, unlike):
+        """`to_frame` is the public way to the distances from the dislikes."""
+        if unlike is not None and len(result):
+            found = result.to_frame().filter(regex=r"^unlike_\d+$").to_numpy()
+            assert found.shape[1] == len(unlike)
+            assert not len(unlike) or np.array_equal(found, self._unliked(result.ids, unlike))
+
+    def _expected_ranking(
+        self, examples, k, by="pareto", weights=None, unlike_weights=None, bias=None, **scope
+    ):
         ids, table, criteria = self._subset(examples, **scope)
         if by == "pareto":
             lines, scores = self._layers(table, criteria, k)
         else:
-            scores = oracle.scores(table, by, weights)
+            unliked, terms = self._unliked(ids, scope.get("unlike")), self._terms(bias, ids)
+            scores = oracle.scores(table, by, weights, unliked, unlike_weights, terms)
             lines, scores = oracle.ranking(scores), np.sort(scores)
         return ids[lines[:k]], table[lines[:k]], scores[:k]
 
@@ -138,6 +170,7 @@ class Mirror:
             lines = whole[:limit]
             for method, sky in skylines(self.tree, examples, limit=limit, **scope).items():
                 self._assert_rows(sky, ids[lines], table[lines], f"{method}, limit={limit}")
+            self._assert_unliked(sky, scope.get("unlike"))
 
     def check_ranking(self, examples, k, **options):
         """Returns the ranking by each path."""
@@ -145,13 +178,19 @@ class Mirror:
         answers = by_each_path(self.tree.rank, examples, k, **options)
         for path, ranking in answers.items():
             self._assert_ranking(ranking, expected, f"{path}, k={k}, by={options.get('by')}")
+        self._assert_unliked(ranking, options.get("unlike"))
         return answers
 
-    def check_like(self, ids, k, *, exclude=(), **options):
-        examples, absent = [self.objects[i] for i in ids], [*ids, *exclude]
-        expected = self._expected_ranking(examples, k, exclude=absent, **options)
-        for items in [ids] + ([] if self.labels is None else [[self.labels[i] for i in ids]]):
-            answers = by_each_path(self.tree.like, items, k, exclude=exclude, **options)
+    def check_like(self, ids, k, *, exclude=(), unlike=(), **options):
+        examples, dislikes = ([self.objects[i] for i in some] for some in (ids, unlike))
+        absent, forms = [*ids, *unlike, *exclude], [(ids, unlike)]
+        expected = self._expected_ranking(examples, k, exclude=absent, unlike=dislikes, **options)
+        if self.labels is not None:
+            forms.append([[self.labels[i] for i in some] for some in forms[0]])
+        for items, others in forms:
+            answers = by_each_path(
+                self.tree.like, items, k, exclude=exclude, unlike=others, **options
+            )
             for path, ranking in answers.items():
                 self._assert_ranking(ranking, expected, path)
 
@@ -162,6 +201,7 @@ class Mirror:
         assert {len(batch) for batch in answers.values()} == {len(queries)}
         for q, examples in enumerate(queries):
             own = options | {"exclude": None if exclude is None else exclude[q]}
+            own |= {"unlike": options["unlike"][q]} if "unlike" in options else {}
             if k:
                 expected = self._expected_ranking(examples, k, **own)
                 for path, batch in answers.items():
@@ -216,7 +256,7 @@ class Mirror:
             for q, (column, lines) in enumerate(zip(table.T, rankings, strict=True)):
                 assert nearest.ids[q].tolist() == ids[lines[:width]].tolist()
                 assert np.array_equal(nearest.distances[q], column[lines[:width]])
-                lines = lines[column[lines] <= radii[q]]
+                lines = lines[column[lines] <= oracle.reach(self.metric, radii[q])]
                 assert inside[q].ids.tolist() == ids[lines].tolist()
                 assert np.array_equal(inside[q].distances, column[lines])
         assert nearest.stats.method == "auto" or not len(self.tree)

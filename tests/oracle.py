@@ -151,12 +151,26 @@ def skyline(table, criteria=()):
     return layers(table, criteria, at_least=1)[0]
 
 
-def scores(table, by, weights=None):
+def scores(table, by, weights=None, unlike=None, unlike_weights=None, bias=()):
+    """`unlike` is a table too, and `bias` a list of terms."""
+    weights = np.ones(table.shape[1]) if weights is None else _floats(weights)
     with np.errstate(over="ignore"):
-        terms = table if weights is None else table * _floats(weights)
-        return _summed(terms) if by == "sum" else getattr(terms, by)(axis=1)
+        terms = table * weights
+        found = _summed(terms) if by == "sum" else getattr(terms, by)(axis=1)
+        for at, column in enumerate(() if unlike is None else unlike.T):
+            by_default = _summed(weights) / (2 * unlike.shape[1])
+            found = found - column * (by_default if unlike_weights is None else unlike_weights[at])
+        for term in bias:
+            found = found + term
+    return found
 
 
 def ranking(column):
     """All lines, by distance and then by line."""
     return np.argsort(column, kind="stable")
+
+
+def reach(metric, radius):
+    """The largest distance that a radius takes in. One written as 1 - similarity has rounded."""
+    is_forgiving = metric in ("cosine", "jaccard", "hamming")
+    return radius + min(radius * 1e-9, 2.0**-51) if is_forgiving else radius

@@ -29,13 +29,16 @@ def distances(contents: Contents, examples: Objects, ids: Any) -> Array:
     return table
 
 
-def dominators(request: Request, examples: Objects, row: int) -> Skyline:
+def dominators(request: Request, query: queries.Query, row: int) -> Skyline:
     contents, criteria = request.contents, request.scope.criteria
     own_id = int(contents.ids[row])
     if len(criteria) and np.isnan(criteria[:, row]).any():
         raise ValueError(f"a criterion is NaN or missing for id {own_id}")
-    (sky,) = queries.skylines(request, [examples], UNLIMITED, 1, False)
-    members, own = sky.distances, distances(contents, examples, own_id)
+    (sky,) = queries.skylines(request, [query], UNLIMITED, 1, False)
+    members, (own,) = sky.distances, distances(contents, query[0], own_id)
+    if dislikes := query[1]:
+        members = np.hstack([members, -sky._unlike])
+        own[-dislikes:] *= -1
     if len(criteria):
         members = np.hstack([members, criteria[:, contents.rows_of(sky.ids)].T])
         own = np.append(own, criteria[:, row])

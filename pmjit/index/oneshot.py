@@ -46,6 +46,12 @@ def skyline(
     """The metric skyline of `data` for these examples, by one pass over it.
 
     The arguments are those of `PMTree` and its `skyline`. Build a `PMTree` for many queries.
+
+    Returns a `Skyline`, whose ids are row numbers.
+    Raises ValueError for a bad value, such as NaN or examples of another width.
+
+    >>> pmjit.skyline([[0], [2], [5], [9]], [[2], [5]]).ids.tolist()
+    [1, 2]
     """
     goal = plan.goal_by_depth(arguments.result_limit(limit), 1)
     objects, form = first_objects(data, metric, "data")
@@ -105,10 +111,16 @@ def _maximized(maximize: Any, points: Any, count: int) -> set[int]:
 def nondominated(points: Any, *, maximize: Any = None) -> np.ndarray:
     """A boolean mask of the rows of `points` that no other row dominates. Equal rows stay.
 
+    points: a 2-D array or a table of numbers, times or ordered categories.
     maximize: the positions, or a table's names, of the columns in which more is better.
         In all others less is.
 
     Up to three columns take O(rows log rows) time, and more at worst O(rows * undominated rows).
+
+    Raises ValueError for a missing value, or a column in `maximize` that is not there.
+
+    >>> pmjit.nondominated([[90, 5], [20, 3], [50, 3]], maximize=1).tolist()
+    [True, True, False]
     """
     if not (columns := _columns_of(points)):
         return np.zeros(0, bool)

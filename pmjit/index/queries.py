@@ -47,6 +47,7 @@ FORGIVEN_SHARE, FORGIVEN_AT_MOST = 1e-9, 2.0**-51  # of a radius
 
 NO_RADII, NO_COORDINATES = np.empty(0), np.empty((0, 0))
 
+Query = tuple[Objects, int]  # examples, of which so many at the end are dislikes
 Result = TypeVar("Result")
 
 
@@ -129,10 +130,10 @@ def _answers(
             yield lines[report[FIRST_LINE] :][: report[LINES]], stats_of(report)
 
 
-def _sizes(packed: Sequence[Objects], dislikes: Sequence[int]) -> list[tuple[int, int]]:
-    """The examples and the dislikes of each query. No `dislikes` means none for any."""
-    pairs = zip(packed, dislikes or [0] * len(packed), strict=True)
-    return [(storage.count(examples) - count, count) for examples, count in pairs]
+def _unzipped(queries: Sequence[Query]) -> tuple[list[Objects], list[tuple[int, int]]]:
+    """Each query's table, and its numbers of examples and of dislikes."""
+    sizes = [(storage.count(table) - dislikes, dislikes) for table, dislikes in queries]
+    return [table for table, _ in queries], sizes
 
 
 def _in_batches(
@@ -164,54 +165,41 @@ def _members(request: Request, lines: Array, m: int, dislikes: int) -> dict[str,
 
 
 def skylines(
-    request: Request,
-    packed: Sequence[Objects],
-    limit: int,
-    workers: int | None,
-    progress: Any,
-    dislikes: Sequence[int] = (),
+    request: Request, queries: Sequence[Query], limit: int, workers: int | None, progress: Any
 ) -> list[Skyline]:
-    """Each of `packed` ends with its number of `dislikes`."""
+    packed, sizes = _unzipped(queries)
+    if any(dislikes for _, dislikes in sizes):
+        query_options.refuse_paper_method(request.method, "unlike")
 
     def answer(m: int, unliked: int, numbers: list[int]) -> list[Skyline]:
         found = _answers(request, plan.goal_by_depth(limit, 1), packed, numbers, unliked)
         return [Skyline(**_members(request, lines, m, unliked), stats=s) for lines, s in found]
 
-    return _in_batches(answer, _sizes(packed, dislikes), workers, progress)
-
-
-def _goal_by_score(request: Request, order: Any, m: int, dislikes: int, against: Any) -> Goal:
-    weights = np.ones(m) if order.weights is None else order.weights
-    if not dislikes:
-        against = plan.NO_WEIGHTS
-    elif against is None:
-        against = np.full(dislikes, weights.cumsum()[-1] / (2 * dislikes))
-    squared = request.contents.metric.chordal
-    return Goal(order.k, 0, COMBINATIONS[order.by], weights, against, squared)
+    return _in_batches(answer, sizes, workers, progress)
 
 
 def rankings(
     request: Request,
-    packed: Sequence[Objects],
-    wanted: tuple[Any, Any, Any],
+    queries: Sequence[Query],
+    wanted: tuple[Any, Any, Any, Any],
     workers: int | None,
     progress: bool | None,
-    dislikes: Sequence[int] = (),
-    unlike_weights: Array | None = None,
 ) -> list[Ranking]:
-    """`wanted` is k, `by` and the weights, as the user gave them."""
+    """`wanted` is k, `by`, `weights` and `unlike_weights`, as the user gave them."""
     query_options.refuse_paper_method(request.method, "a ranking")
-    sizes = _sizes(packed, dislikes)
-    order = query_options.order_for(*wanted, bool(request.criteria), (m for m, _ in sizes))
-    order = order._replace(k=min(order.k, request.contents.size + 1))
+    (packed, sizes), (k, by, weights, against) = _unzipped(queries), wanted
+    order = query_options.order_for(
+        k, by, weights, bool(request.criteria), sizes, against, request.has_bias
+    )
+    k, squared = min(order.k, request.contents.size + 1), request.contents.metric.chordal
 
     def answer(m: int, unliked: int, numbers: list[int]) -> list[Ranking]:
         # With one column, each distinct distance is a layer, and the nearest come first.
         single = order.by == "pareto" and m + unliked + len(request.criteria) == 1
         if order.by != "pareto":
-            goal = _goal_by_score(request, order, m, unliked, unlike_weights)
+            goal = Goal(k, 0, COMBINATIONS[order.by], *order.factors(m, unliked), squared)
         else:
-            goal = plan.goal_by_depth(order.k, 0 if single else order.k)
+            goal = plan.goal_by_depth(k, 0 if single else k)
         results = []
         for lines, stats in _answers(request, goal, packed, numbers, unliked):
             scores = lines[:, DEPTH].astype(np.int64) if goal.depth else lines[:, SCORE].copy()

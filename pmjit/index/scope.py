@@ -1,13 +1,14 @@
 """Which objects a query is about: `where`, `exclude`, and the criteria that they bring."""
 
 from collections.abc import Sequence
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pmjit.inputs.criteria import Criterion, write_comparable
+from pmjit.inputs.criteria import Criterion, Term
 from pmjit.search.job import Scope
-from pmjit.state.contents import Contents
+from pmjit.state.contents import Contents, Subset
 from pmjit.structs import Array
 
 TRIAL, PATIENCE = 0.04, 3000  # see `Scope`
@@ -17,6 +18,8 @@ MIN_TUNED_NANOSECONDS = 5_000  # A scan that takes less is over before a travers
 # first, and a sparser front to prune the tree with.
 FLOOR_QUANTILE, FLOOR_SAMPLE = 1 / 64, 4096
 BIAS_QUANTILE = 1 / 1024  # It only has to keep outliers from loosening every bound.
+
+FEW_IDS = 64  # So many Python sorts sooner than NumPy.
 
 NO_ROWS, NO_STARTS = np.empty(0, np.int32), np.empty(0, np.int64)
 _NO_CRITERIA = np.empty((0, 0)), np.empty(0), NO_ROWS
@@ -34,6 +37,8 @@ class Exclusions(NamedTuple):
     def of_queries(self, queries: Sequence[int]) -> "Exclusions":
         if not len(self.rows):
             return Exclusions()
+        if len(self.starts) == 2:
+            return self
         parts = [self.of_query(query) for query in queries]
         return Exclusions(np.concatenate(parts), np.cumsum([0, *map(len, parts)], dtype=np.int64))
 
@@ -54,7 +59,10 @@ def exclusions_for(contents: Contents, excluded: tuple[Array, Array] | None) -> 
     if excluded is None or not contents.rows:
         return Exclusions()
     (ids, starts), known = excluded, contents.ids[: contents.rows]
-    rows = np.minimum(np.searchsorted(known, ids), len(known) - 1)
+    rows = known[:-1].searchsorted(ids)
+    if len(starts) == 2 and len(ids) <= FEW_IDS:
+        distinct = sorted(set(rows[known[rows] == ids].tolist()))
+        return Exclusions(np.array(distinct, np.int32), np.array([0, len(distinct)], np.int64))
     rows, starts = distinct_rows(rows, starts, known[rows] == ids, len(known))
     return Exclusions(rows.astype(np.int32), starts)
 
@@ -63,25 +71,46 @@ def plain_scope(eligible: Array, passing: int, size: int, traverses: bool = Fals
     return Scope(eligible, passing, size, traverses, TRIAL, PATIENCE, *_NO_CRITERIA)
 
 
-def comparable_rows(contents: Contents, criteria: Sequence[Criterion]) -> Array:
-    table = np.empty((len(criteria), contents.rows))
-    for criterion, line in zip(criteria, table, strict=True):
-        write_comparable(criterion.values, criterion.maximized, line)
-    return table
+class _Table(NamedTuple):
+    """Criteria or the terms of a bias in float64, with a line for each. Less is better."""
+
+    lines: Array
+    gaps: list[Array | None]  # for each line: where it is NaN, if anywhere
+    largest: float  # sum of the terms' sizes
+
+
+class _Division(NamedTuple):
+    """The objects of a subset, as a `Scope` divides them for a table."""
+
+    eligible: Array
+    passing: int
+    floors: Array
+    first_rows: Array
+    lacking: list[Array | None]  # for each line: those that have no value, if any
+
+
+def _table_of(columns: Sequence[Criterion | Term], rows: int) -> _Table:
+    lines, largest = np.empty((len(columns), rows)), 0.0
+    for column, line in zip(columns, lines, strict=True):
+        column.write(line)
+        if isinstance(column, Term):
+            largest += float(max(np.fmax.reduce(line, initial=0), -np.fmin.reduce(line, initial=0)))
+    gaps = [np.isnan(line) if np.isnan(line.min(initial=0.0)) else None for line in lines]
+    return _Table(lines, gaps, largest)
+
+
+def require_excluded(ids: Any, column: Criterion | Term, lacking: Array, left: Exclusions) -> None:
+    """Every query has to exclude the objects that lack a value. `ids` and `lacking` go by row."""
+    query = int(left.counts(lacking).argmin()) if len(left.rows) else 0
+    if len(rows := np.setdiff1d(np.flatnonzero(lacking), left.of_query(query))):
+        raise ValueError(column.complaint(ids[rows[0]]))
 
 
 def without_nan(ids: Any, name: str, line: Array, eligible: Array, left: Exclusions) -> Array:
-    """Every query has to exclude the eligible objects that lack a value. `ids` go by row."""
-    if not np.isnan(line.min(initial=0.0)):
-        return eligible
+    """`eligible` without the objects that lack this criterion, which every query must exclude."""
     lacking = np.isnan(line) & eligible
-    query = int(left.counts(lacking).argmin()) if len(left.rows) else 0
-    if len(rows := np.setdiff1d(np.flatnonzero(lacking), left.of_query(query))):
-        raise ValueError(
-            f"the criterion {name!r} is NaN or missing for id {ids[rows[0]]}: "
-            "give it a value, which may be infinite, or leave it out with where="
-        )
-    return eligible & ~lacking
+    require_excluded(ids, Criterion(name, line, False), lacking, left)
+    return eligible ^ lacking
 
 
 def _floor(line: Array, eligible: Array, passing: int, quantile: float) -> float:
@@ -91,34 +120,48 @@ def _floor(line: Array, eligible: Array, passing: int, quantile: float) -> float
     return np.partition(sample, rank)[rank] if len(sample) else -np.inf
 
 
+def _divided(subset: Subset, table: _Table, quantile: float | None) -> _Division:
+    """With no `quantile` there are no floors."""
+    eligible, lacking = subset.eligible, []
+    for gaps in table.gaps:
+        own = None if gaps is None else gaps & eligible
+        lacking.append(own if own is not None and own.any() else None)
+        eligible = eligible if own is None else eligible ^ own
+    floors, first_rows = np.full(len(table.lines), -np.inf), NO_ROWS
+    if quantile is not None:
+        floors[:] = [_floor(line, eligible, subset.passing, quantile) for line in table.lines]
+        first = reduce(np.logical_or, map(np.less, table.lines, floors)) & eligible
+        first_rows, eligible = np.flatnonzero(first).astype(np.int32), eligible ^ first
+    return _Division(eligible, int(np.count_nonzero(eligible)), floors, first_rows, lacking)
+
+
 def scope_for(
     contents: Contents,
     where: Any,
     method: str,
-    criteria: Sequence[Criterion],
+    columns: Sequence[Criterion] | Sequence[Term],
     exclusions: Exclusions,
-    as_bias: bool = False,
 ) -> Scope:
-    """With `as_bias`, the criteria are the terms of a bias."""
-    eligible = contents.eligible(where)
-    passing = contents.size if where is None else int(np.count_nonzero(eligible))
-    is_long = passing * contents.tree.space.cost > MIN_TUNED_NANOSECONDS
+    """What comes of attributes alone is remembered: the table, and each subset's division."""
+    subset = contents.subset(where)
+    is_long = subset.passing * contents.tree.space.cost > MIN_TUNED_NANOSECONDS
     traverses = method == "auto" and is_long and contents.size > 0
-    if not criteria:
-        return plain_scope(eligible, passing, contents.size, traverses)
-    table, first = comparable_rows(contents, criteria), np.zeros(contents.rows, bool)
-    for criterion, line in zip(criteria, table, strict=True):
-        eligible = without_nan(contents.ids, criterion.name, line, eligible, exclusions)
-    quantile = BIAS_QUANTILE if as_bias else FLOOR_QUANTILE
-    floors = np.array(
-        [_floor(line, eligible, passing, quantile) if traverses else -np.inf for line in table]
+    if not columns:
+        return plain_scope(subset.eligible, subset.passing, contents.size, traverses)
+    quantile = BIAS_QUANTILE if isinstance(columns[0], Term) else FLOOR_QUANTILE
+    keys = tuple([column.key for column in columns])
+    table_key = None if None in keys else ("table", keys)
+    table = contents.memo.get(table_key, lambda: _table_of(columns, contents.rows))
+    division = contents.memo.get(
+        None if None in (table_key, subset.key) else ("division", keys, subset.key, traverses),
+        lambda: _divided(subset, table, quantile if traverses else None),
     )
-    for line, floor in zip(table, floors, strict=True):
-        first |= line < floor
-    first_rows, eligible = np.flatnonzero(first & eligible).astype(np.int32), eligible & ~first
-    passing = int(np.count_nonzero(eligible))
-    scope = plain_scope(eligible, passing, contents.size, traverses)
-    largest = float(np.nansum(np.fmax.reduce(np.abs(table), 1, initial=0))) if as_bias else 0.0
-    return scope._replace(
-        criteria=table, floors=floors, first_rows=first_rows, largest_bias=largest
+    for column, lacking in zip(columns, division.lacking, strict=True):
+        if lacking is not None:
+            require_excluded(contents.ids, column, lacking, exclusions)
+    return plain_scope(division.eligible, division.passing, contents.size, traverses)._replace(
+        criteria=table.lines,
+        floors=division.floors,
+        first_rows=division.first_rows,
+        largest_bias=table.largest,
     )

@@ -83,6 +83,10 @@ def warn_of_counted_bits(radius: Any, width: int) -> None:
 
 def shaped_ids(ids: Any, name: str, for_labels: str = _FOR_LABELS) -> Array:
     """One id, or any collection of them, as an array. Booleans are left for the caller."""
+    if type(ids) is np.ndarray and ids.ndim and ids.dtype == np.int64:
+        return ids
+    if type(ids) is list and all(type(x) is int and abs(x) < 2**63 for x in ids):
+        return np.array(ids, np.int64)
     if type(ids) is tuple and len(ids) == 1 and np.ndim(ids[0]):  # as from np.where(mask)
         ids = ids[0]
     array = np.atleast_1d(_as_array(ids, name))

@@ -1,6 +1,8 @@
 """A user's own columns as further criteria: checking them, and making them comparable."""
 
+import sys
 from collections.abc import Hashable, Iterator, Mapping
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +23,67 @@ class Criterion(NamedTuple):
         """Some of its values, none of them missing, as the user knows them."""
         values = self.values[positions]
         return values if self.categories is None else self.categories[values.astype(np.intp)]
+
+    def write(self, out: Array) -> None:
+        write_comparable(self.values, self.maximized, out)
+
+    def complaint(self, own_id: int) -> str:
+        return (
+            f"the criterion {self.name!r} is NaN or missing for id {own_id}: "
+            "give it a value, which may be infinite, or leave it out with where="
+        )
+
+
+class Term(NamedTuple):
+    """One of the terms that a bias adds to a score."""
+
+    name: str
+    values: Array  # numbers
+    factor: float = 1.0
+    key: Hashable | None = None  # as for a criterion
+
+    def write(self, out: Array) -> None:
+        """NaN stands for all that is not finite."""
+        with np.errstate(all="ignore"):
+            out[:] = self.values
+            out *= self.factor
+        out[np.isinf(out)] = np.nan
+
+    def complaint(self, own_id: int) -> str:
+        return (
+            f"{self.name} is missing or not finite for id {own_id}: "
+            "give it a finite value, or leave it out with where="
+        )
+
+
+def passed_term(bias: Any, ids_given: int) -> Term:
+    """A bias that has a number for each id."""
+    if isinstance(bias, str):
+        raise TypeError(f"bias needs a factor with an attribute's name, as in {{{bias!r}: 0.1}}")
+    column = criterion_of("bias", bias, False, "bias")
+    require_one_each(column.values, ids_given, "bias")
+    return Term("bias", numbers_of(column, "bias"))
+
+
+def numbers_of(column: Criterion, title: str) -> Array:
+    values = column.values
+    if values.dtype == object and column.categories is None:
+        with suppress(TypeError, OverflowError):
+            return values.astype(np.float64)
+    if values.dtype.kind not in tables.REAL or column.categories is not None:
+        found = values.dtype if column.categories is None else "categories"
+        raise TypeError(f"{title} must hold numbers to be added to a score, not {found}")
+    return values
+
+
+def checked_factor(factor: Any, name: str) -> float:
+    if isinstance(factor, bool) or not cells.is_number(type(factor)):
+        raise TypeError(
+            f"the factor of {name!r} in bias must be a number, not {type(factor).__name__}"
+        )
+    if not abs(cells.plain(factor)) <= sys.float_info.max:
+        raise ValueError(f"the factor of {name!r} in bias must be finite, not {factor}")
+    return float(factor)
 
 
 def ordered_values(column: Column, title: str) -> Array:

@@ -131,7 +131,7 @@ def checked(data: Any, form: Form, name: str, *, wide: bool = False, held: int =
     return objects
 
 
-def _require_few(count: int, name: str, least: int) -> None:
+def require_few(count: int, name: str, least: int = 1) -> None:
     if not least <= count <= arguments.MAX_EXAMPLES:
         raise ValueError(
             f"a query needs 1 to {arguments.MAX_EXAMPLES:,} examples; {name} has {count:,}"
@@ -139,10 +139,38 @@ def _require_few(count: int, name: str, least: int) -> None:
 
 
 def examples_for(examples: Any, form: Form, name: str = "examples", least: int = 1) -> Objects:
-    _require_few(_evident_count(examples, form.metric.kind), name, 0)
+    require_few(_evident_count(examples, form.metric.kind), name, 0)
     objects = _packed(plain(examples, form, name), form.metric, name, form.width, True)
-    _require_few(storage.count(objects), name, least)
+    require_few(storage.count(objects), name, least)
     return objects
+
+
+def with_dislikes(
+    likes: Objects, unlike: Any, form: Form, name: str = "unlike"
+) -> tuple[Objects, int]:
+    """A query's examples and then its dislikes in one table, and the number of the latter."""
+    if unlike is None:
+        return likes, 0
+    dislikes = examples_for(unlike, form, name, least=0)
+    count = storage.count(dislikes)
+    return storage.joined([likes, dislikes]) if count else likes, count
+
+
+def batch_for(queries: Any, unlike: Any, form: Form) -> list[tuple[Objects, int]]:
+    """`with_dislikes` for each query. `unlike` has an entry for each."""
+    queries = each_query(queries, form)
+    entries = [None] * len(queries) if unlike is None else each_query(unlike, form, "unlike")
+    if len(entries) != len(queries):
+        raise ValueError(
+            f"unlike needs an entry for each of the {len(queries):,} queries, not "
+            f"{len(entries):,}: its dislikes, or None"
+        )
+    return [
+        with_dislikes(
+            examples_for(likes, form, f"query {at}"), entry, form, f"unlike of query {at}"
+        )
+        for at, (likes, entry) in enumerate(zip(queries, entries, strict=True))
+    ]
 
 
 def each_query(queries: Any, form: Form, name: str = "queries") -> Any:

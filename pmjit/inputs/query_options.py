@@ -1,6 +1,6 @@
 """Checks of what a query asks for: its order, its weights, and the objects that it leaves out."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,33 +10,70 @@ from pmjit.structs import Array
 
 ORDERS = ("pareto", "sum", "max", "min")
 OWN_METHODS = ("auto", "scan")  # The paper's find plain skylines only.
+MAX_WEIGHT = 1e150  # A score stays finite, so that none is infinity less infinity.
 
 
 class Order(NamedTuple):
     k: int
     by: str
     weights: Array | None
+    unlike_weights: Array | None
+
+    def factors(self, m: int, dislikes: int) -> tuple[Array, Array]:
+        """Those of the examples and of the dislikes, which by default weigh half as much in all."""
+        weights = np.ones(m) if self.weights is None else self.weights
+        if not dislikes:
+            return weights, np.empty(0)
+        if self.unlike_weights is not None:
+            return weights, self.unlike_weights
+        return weights, np.full(dislikes, weights.cumsum()[-1] / (2 * dislikes))
 
 
-def order_for(k: Any, by: Any, weights: Any, has_criteria: bool, sizes: Iterable[int]) -> Order:
-    """`sizes` are the numbers of examples in the queries."""
-    k, by = arguments.integer(k, "k", 1), arguments.choice(by, "order", ORDERS)
-    if has_criteria and by != "pareto":
-        raise ValueError(f'minimize and maximize go with by="pareto", not with by="{by}"')
+def _weights(weights: Any, name: str, counts: set[int], things: str, most: float) -> Array | None:
     if weights is None:
-        return Order(k, by, None)
-    if by == "pareto":
-        raise ValueError('weights go with by="sum", "max" or "min"; by="pareto" needs none')
-    given = packing.numbers(weights, "weights")
-    for m in set(sizes):
-        if given.shape != (m,):
+        return None
+    given = packing.numbers(weights, name)
+    for count in counts:
+        if given.shape != (count,):
             raise ValueError(
-                f"weights has shape {given.shape}, but it needs one for each of {m} examples"
+                f"{name} has shape {given.shape}, but it needs one for each of {count} {things}"
             )
     given = given.astype(np.float64)
-    if (bad := given[~(np.isfinite(given) & (given > 0))]).size:
-        raise ValueError(f"weights must be positive and finite, not {bad[0]}")
-    return Order(k, by, given)
+    for weight in given.ravel().tolist():
+        if not 0 < weight < np.inf:
+            raise ValueError(f"{name} must be positive and finite, not {weight}")
+        if weight > most:
+            raise ValueError(f"with dislikes, {name} must be at most {most:g}, not {weight}")
+    return given
+
+
+def order_for(
+    k: Any,
+    by: Any,
+    weights: Any,
+    has_criteria: bool,
+    sizes: Sequence[tuple[int, int]],
+    unlike_weights: Any = None,
+    has_bias: bool = False,
+) -> Order:
+    """`sizes` are each query's numbers of examples and of dislikes."""
+    k, by = arguments.integer(k, "k", 1), arguments.choice(by, "order", ORDERS)
+    dislikes = {count for _, count in sizes if count}
+    if has_criteria and by != "pareto":
+        raise ValueError(f'minimize and maximize go with by="pareto", not with by="{by}"')
+    if by == "pareto" and weights is not None:
+        raise ValueError('weights go with by="sum", "max" or "min"; by="pareto" needs none')
+    if by == "pareto" and has_bias:
+        raise ValueError('bias goes with by="sum", "max" or "min"; by="pareto" takes minimize')
+    if by in ("max", "min") and dislikes:
+        raise ValueError(f'unlike goes with by="pareto" or "sum", not with by="{by}"')
+    if by != "sum" and unlike_weights is not None:
+        raise ValueError(f'unlike_weights go with by="sum", not with by="{by}"')
+    most = MAX_WEIGHT if dislikes else np.inf
+    weights = _weights(weights, "weights", {m for m, _ in sizes}, "examples", most)
+    counts = dislikes or {0 for _ in sizes}
+    against = _weights(unlike_weights, "unlike_weights", counts, "in unlike", most)
+    return Order(k, by, weights, against)
 
 
 def refuse_paper_method(method: str, wish: str) -> None:
@@ -89,22 +126,21 @@ def as_items(items: Any, name: str) -> list[Any]:
     return list(items if isinstance(items, set | frozenset) else tables.as_sequence(items, name))
 
 
-def ids_of_items(items: Any, ids_of: Callable[[list[str]], Array]) -> Array:
-    """A string is a label, and an integer an id."""
-    items = as_items(items, "items")
-    if not items:
-        raise ValueError("items is empty: it needs an id or a label at least")
+def ids_of_items(items: Any, ids_of: Callable[[list[str]], Array], name: str = "items") -> Array:
+    """A string is a label, and an integer an id. Only `unlike` may be empty."""
+    items = as_items(items, name)
+    if not items and name != "unlike":
+        raise ValueError(f"{name} is empty: it needs an id or a label at least")
     labels = [item for item in items if isinstance(item, str)]
-    found = iter(ids_of(labels) if labels else ())
+    found = iter(ids_of(labels).tolist() if labels else ())
     ids = [next(found) if isinstance(item, str) else item for item in items]
-    if odd := [
-        each for each in ids if type(each) is bool or not isinstance(each, int | np.integer)
-    ]:
-        raise TypeError(
-            f"items must be ids or labels, not {type(odd[0]).__name__}: "
-            "for examples that are not stored, use rank"
-        )
-    return arguments.id_array(ids, "items")
+    for each in ids:
+        if type(each) is bool or not isinstance(each, int | np.integer):
+            raise TypeError(
+                f"{name} must be ids or labels, not {type(each).__name__}: "
+                "for examples that are not stored, use rank"
+            )
+    return arguments.id_array(list(map(int, ids)), name)
 
 
 def require_one_owner(label: str, ids: Any) -> None:

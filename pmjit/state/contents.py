@@ -15,7 +15,15 @@ from pmjit.compiled.arena import Pinned
 from pmjit.inputs import alignment, arguments, query_options
 from pmjit.inputs.alignment import Digest, Rows, Verdict
 from pmjit.inputs.attributes import names_in, require_known
-from pmjit.inputs.criteria import Criterion, ordered_values, passed_criteria
+from pmjit.inputs.criteria import (
+    Criterion,
+    Term,
+    checked_factor,
+    numbers_of,
+    ordered_values,
+    passed_criteria,
+    passed_term,
+)
 from pmjit.inputs.objects import Form
 from pmjit.runtime.progress import Steps
 from pmjit.space import storage
@@ -108,9 +116,8 @@ class Contents:
         wanted = arguments.id_array(ids, "ids")
         if wanted.size and wanted.dtype == bool:
             raise TypeError("ids must hold integers, not booleans")
-        rows = np.searchsorted(self.ids[: self.rows], wanted)
-        known = rows < self.rows
-        known[known] = (self.ids[rows[known]] == wanted[known]) & self.live[rows[known]]
+        rows = self.ids[: max(self.rows - 1, 0)].searchsorted(wanted)
+        known = (self.ids[rows] == wanted) & self.live[rows] if self.rows else rows < 0
         if not known.all():
             raise ValueError(f"no object has id {wanted[~known][0]}")
         return rows
@@ -202,6 +209,21 @@ class Contents:
             yield Criterion(
                 name, values, maximized, self.attributes[name].categories, (name, title)
             )
+
+    def terms(self, bias: Any) -> list[Term]:
+        """Those of a bias, with their values by row."""
+        if not isinstance(bias, Mapping):
+            term = passed_term(self.aligned(bias, "bias"), self.next_id)
+            return [term._replace(values=self.by_row(term.values))]
+        terms = []
+        for name, given in bias.items():
+            require_known(name, self.attributes, "bias")
+            factor, title = checked_factor(given, name), f"the attribute {name!r} in bias"
+            column = Criterion(
+                name, self._ordered_values(name), False, self.attributes[name].categories
+            )
+            terms.append(Term(title, numbers_of(column, title), factor, (name, factor)))
+        return terms
 
     def _ordered_values(self, name: str) -> Array:
         attribute, title = self.attributes[name], f"the attribute {name!r}"

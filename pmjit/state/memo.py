@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-MAX_ENTRIES = 32
+MAX_ENTRIES = 64
 MAX_BYTES_A_ROW = 64
 
 Value = TypeVar("Value")

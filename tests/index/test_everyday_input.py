@@ -132,3 +132,12 @@ def test_a_table_of_one_column_of_vectors(table):
 def test_the_index_of_a_frame_is_no_dimension_of_its_arrow_table():
     table = pa.Table.from_pandas(pd.DataFrame({"a": [1, 2, 3]}, index=[9, 4, 7]))
     assert pmjit.PMTree(table).get([0, 1, 2]).tolist() == [[1], [2], [3]]
+
+
+def test_a_radius_forgives_a_rounding_and_alters_no_distance():
+    tree = pmjit.PMTree([[1, 1, 0], [1, 0, 1]], "cosine")
+    (found,) = tree.within([[1, 1, 0]], 0.5)
+    assert found.distances.tolist() == tree.distances([[1, 1, 0]])[:, 0].tolist()
+    assert tree.within([[1, 1, 0]], 0.5 - 1e-14)[0].ids.tolist() == [0]
+    bits = pmjit.PMTree([[1, 1, 1, 1, 0]], "jaccard")
+    assert bits.within([[1] * 5], 1 - 0.8)[0].distances.tolist() == [0.2]

@@ -12,7 +12,11 @@ PAIR, PRICE = [[0, 0], [1, 1]], np.arange(6.0)
 
 @pytest.fixture
 def tree(monkeypatch):
-    tree = pmjit.PMTree(np.arange(12).reshape(6, 2), labels=list("abccef"))
+    tree = pmjit.PMTree(
+        np.arange(12).reshape(6, 2),
+        labels=list("abccef"),
+        attributes={"price": PRICE, "day": PRICE.astype("M8[D]")},
+    )
     tree.delete(5)
     for search in ("pmjit.search.plan.run", "pmjit.search.paper.search"):
         monkeypatch.setattr(search, lambda *_: pytest.fail("a search began"))
@@ -38,6 +42,22 @@ BAD_ORDERS = [
     ),
     ({"by": "sum", "minimize": PRICE}, ValueError, 'go with by="pareto"'),
     ({"by": "min", "maximize": PRICE}, ValueError, 'go with by="pareto"'),
+    ({"bias": PRICE}, ValueError, "bias goes with"),
+    ({"by": "sum", "bias": PRICE[:5]}, ValueError, "bias has shape .*6 ids have been given"),
+    ({"by": "sum", "bias": np.ones((6, 2))}, ValueError, "bias has shape"),
+    ({"by": "sum", "bias": 0.5}, TypeError, "bias must be a sequence"),
+    ({"by": "sum", "bias": "price"}, TypeError, "needs a factor"),
+    ({"by": "sum", "bias": PRICE.astype("M8[D]")}, TypeError, "must hold numbers"),
+    ({"by": "sum", "bias": {"cost": 1}}, ValueError, "the attributes are .'price', 'day'"),
+    ({"by": "sum", "bias": {"day": 1}}, TypeError, "'day' in bias must hold numbers"),
+    ({"by": "sum", "bias": {"price": PRICE}}, TypeError, "factor of 'price'"),
+    ({"by": "sum", "bias": {"price": np.nan}}, ValueError, "factor of 'price'"),
+    ({"by": "sum", "bias": {"price": 1e308}}, ValueError, "not finite for id 2"),
+    *(
+        ({"by": "min", "bias": [0, 0, 0, bad, 0, 0]}, ValueError, "not finite for id 3")
+        for bad in (None, np.nan, -np.inf)
+    ),
+    ({"by": "sum", "unlike_weights": [1]}, ValueError, "each of 0 in unlike"),
     *(({"method": method}, ValueError, '"auto" or "scan"') for method in PAPER),
 ]
 
@@ -47,6 +67,41 @@ def test_a_bad_order(tree, options, error, cause):
     for query, examples in ((tree.rank, PAIR), (tree.rank_batch, [PAIR]), (tree.like, [0, 1])):
         with pytest.raises(error, match=cause):
             query(examples, **{"k": 3} | options)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"by": "max"}, "unlike goes with"),
+        ({"by": "min"}, "unlike goes with"),
+        ({"unlike_weights": [1]}, "unlike_weights go with"),
+        ({"by": "sum", "unlike_weights": [1, 1]}, "each of 1 in unlike"),
+        ({"by": "sum", "unlike_weights": [-1]}, "positive and finite"),
+        ({"by": "sum", "weights": [1, 1e300]}, "at most 1e.150"),
+    ],
+)
+def test_bad_options_with_a_dislike(tree, options, cause):
+    for query, examples, unlike in (
+        (tree.rank, PAIR, PAIR[0]),
+        (tree.rank_batch, [PAIR], [PAIR[0]]),
+        (tree.like, [0, 1], "e"),
+    ):
+        with pytest.raises(ValueError, match=cause):
+            query(examples, 3, unlike=unlike, **options)
+
+
+def test_bad_dislikes(tree):
+    for query, cause in (
+        (lambda: tree.skyline(PAIR, unlike=[[1, 2, 3]]), "unlike has 3 dimensions"),
+        (lambda: tree.skyline(PAIR, unlike=np.zeros((1025, 2))), "unlike has 1,025"),
+        (lambda: tree.skyline(PAIR, unlike=PAIR, method="pm-tree"), "unlike needs method"),
+        (lambda: tree.skyline_batch([PAIR], unlike=PAIR), "an entry for each of the 1 queries"),
+        (lambda: tree.like(0, unlike="z"), "no object has the label 'z'"),
+    ):
+        with pytest.raises(ValueError, match=cause):
+            query()
+    with pytest.raises(TypeError, match="unlike must be ids or labels"):
+        tree.like(0, unlike=PAIR)
 
 
 def test_weights_must_suit_every_query_of_a_batch(tree):
@@ -71,11 +126,11 @@ def with_criteria(tree):
         ({"price": PRICE, "stars": PRICE[1:]}, ValueError, "'stars'"),
         ([[1], [1, 2]] * 3, ValueError, "different lengths"),
         ({"price": np.where(PRICE == 4, np.nan, 1)}, ValueError, "'price' is NaN .* id 4"),
-        (list("123456"), TypeError, "real numbers"),
+        (np.array(list("123456")), TypeError, "real numbers"),
         (pd.DataFrame({"name": list("123456")}), TypeError, "'name'.*real numbers"),
         ([1, 2, 3, 4, 5, pd.Timestamp(0)], TypeError, "real numbers"),
         (PRICE * 1j, TypeError, "real numbers"),
-        ("price", TypeError, "not str"),
+        ("cost", ValueError, "the attributes are"),
         (3, TypeError, "not int"),
     ],
 )
@@ -145,6 +200,12 @@ def test_a_batch_needs_an_exclusion_for_each_query(tree, exclude):
 def test_bad_items(tree, items, error, cause):
     with pytest.raises(error, match=cause):
         tree.like(items)
+
+
+@pytest.mark.parametrize("error", [TypeError, ValueError])
+def test_names_on_an_index_without_attributes(error):
+    with pytest.raises(error, match="has no attributes"):
+        pmjit.PMTree(PAIR).skyline(PAIR, minimize="price")
 
 
 def test_labels_on_an_index_that_has_none():

@@ -10,6 +10,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import oracle
 import pytest
 from checks import always_tuned
 from samples import METRICS, OF_POINT_SETS, draw, with_duplicates
@@ -32,7 +33,8 @@ def assert_bounds_hold(tree, queries, most=50):
             found = tree.within([query] * len(radii), radii, workers=1)
         for radius, inside in zip(radii, found, strict=True):
             assert inside.stats.method == "auto"
-            assert np.array_equal(inside.ids, ids[order[column[order] <= radius]]), radius
+            reach = oracle.reach(tree.metric, radius)
+            assert np.array_equal(inside.ids, ids[order[column[order] <= reach]]), radius
 
 
 def probes(data, rng):
