@@ -173,6 +173,67 @@ def test_an_object_that_takes_no_part_may_lack_its_date(tree):
     assert figure.axes[0].get_yticklabels()[0].get_text() == "2024-01-02"
 
 
+def test_the_first_layer_is_named_first():
+    points = [[0, 3], [1, 1], [3, 0], [2, 2], [2, 30], [30, 2]]
+    tree, corners = pmjit.PMTree(points, "manhattan", labels=list("abcdef")), [[-99, 99], [0, 0]]
+    ranking = pmjit.Ranking(np.arange(6), None, None, np.array([1, 1, 1, 2, 3, 3]), None)
+    for draw in (plot.front, plot.shapes):
+        named = [text.get_text() for text in draw(tree, corners, ranking).axes[0].texts]
+        assert named[:5] == list("abcde")
+
+
+@pytest.fixture(scope="module")
+def shop():
+    sizes = pd.Categorical.from_codes(PRICES % 3, ["small", "medium", "large"], ordered=True)
+    tree = pmjit.PMTree(POINTS, attributes={"price": PRICES, "size": sizes})
+    tree.delete(range(0, 120, 2))  # After this rebuild, rows and ids differ.
+    tree.rebuild()
+    return tree
+
+
+def heights(figure, label):
+    return drawn(figure, label).get_offsets()[:, 1]
+
+
+def test_attributes_go_by_name_and_conditions_leave_objects_out(shop):
+    options = {"minimize": "price", "where": {"price": slice(100, None)}}
+    sky = shop.skyline(EXAMPLES[0], **options)
+    others = np.setdiff1d(shop.ids[PRICES[shop.ids] >= 100], sky.ids)
+    figure = plot.front(shop, EXAMPLES[0], sky, **options)
+    assert np.corrcoef(heights(figure, "others"), PRICES[others])[0, 1] == pytest.approx(1)
+    figure = plot.shapes(shop, EXAMPLES[0], sky, **options)
+    assert np.allclose(drawn(figure, "others").get_offsets(), POINTS[others])
+    assert figure.axes[0].texts[0].get_text() == f"id {sky.ids[0]} ({PRICES[sky.ids[0]]})"
+
+
+def test_ordered_categories_name_their_ticks(shop):
+    ax = plot.front(shop, EXAMPLES[0], [1], maximize="size").axes[0]
+    ticks = sorted(zip(ax.get_yticks(), ax.get_yticklabels(), strict=True))
+    assert [text.get_text() for _, text in ticks] == ["large", "medium", "small"]
+
+
+@pytest.mark.parametrize(("bias", "sign"), [({"price": 0.1}, 1), ({"price": -1}, -1), (PRICES, 1)])
+def test_a_bias_has_an_axis(shop, bias, sign):
+    ranking = shop.rank(EXAMPLES[0], 20, by="sum", bias=bias)
+    found = heights(plot.front(shop, EXAMPLES[0], ranking, bias=bias), "best 20")
+    assert np.corrcoef(found, PRICES[ranking.ids])[0, 1] == pytest.approx(sign)
+
+
+def test_a_dislike_has_an_axis_and_a_mark(tree):
+    sky, options = tree.skyline(EXAMPLES[0], unlike=EXAMPLES[1]), {"unlike": EXAMPLES[1]}
+    figure = plot.front(tree, EXAMPLES[0], sky, names=["park", "road"], **options)
+    found = heights(figure, f"skyline: {len(sky)}")
+    assert np.corrcoef(found, DISTANCES[sky.ids, 1])[0, 1] == pytest.approx(-1)
+    assert figure.axes[0].get_ylabel() == "distance to road (more is better)"
+    figure = plot.shapes(tree, EXAMPLES[0], sky, names=["park"], **options)
+    assert np.allclose(drawn(figure, "dislikes").get_offsets(), EXAMPLES[1:2])
+    polygons = pmjit.datasets.polygons(5)
+    figure = plot.shapes(pmjit.PMTree(polygons, "frechet"), polygons[0], [4], unlike=polygons[1])
+    assert np.allclose(drawn(figure, "dislike 1").get_segments(), polygons[1:2])
+    with pytest.raises(ValueError, match="unlike="):
+        plot.front(tree, EXAMPLES[0], sky)
+
+
 def test_bad_arguments(tree):
     with pytest.raises(ValueError, match="one for each example"):
         plot.front(tree, EXAMPLES, [0], names=["one"])

@@ -26,8 +26,8 @@ MARGIN = 1.15
 
 def draw_staircase(ax: Any, scene: Scene, others: np.ndarray, scales: Sequence[Scale]) -> None:
     """`others` has their distances. There are two examples, or one and a criterion."""
-    members = np.column_stack([scene.distances, *(each.places(scene.ids) for each in scales)])
-    others = np.column_stack([others, *(each.places(scene.other_ids) for each in scales)])
+    members = np.column_stack([scene.distances, *(each.members for each in scales)])
+    others = np.column_stack([others, *(each.others for each in scales)])
     # The view holds the front, and at least the near half of the other objects. A ranking's
     # layers lie too close for that.
     middle = np.median(others, axis=0) if len(others) and not scene.ranked else np.zeros(2)
@@ -45,7 +45,7 @@ def draw_staircase(ax: Any, scene: Scene, others: np.ndarray, scales: Sequence[S
     left, bottom = members.min(axis=0) / MARGIN if scene.ranked else (0, 0)
     titles = [f"distance to {name}" for name in scene.names]
     for scale in scales:
-        ax.set_yticks(*scale.ticks())
+        ax.set_yticks(*scale.ticks(), **LITERAL)
         titles, bottom = [*titles, scale.title], 0
     ax.set_xlim(left - 0.03 * (right - left), right)
     ax.set_ylim(bottom - 0.03 * (top - bottom), top)
@@ -56,10 +56,8 @@ def draw_staircase(ax: Any, scene: Scene, others: np.ndarray, scales: Sequence[S
 def draw_parallel_axes(ax: Any, scene: Scene, others: np.ndarray, scales: Sequence[Scale]) -> None:
     """A criterion's axis is as high as the members' distances, and has its own ticks."""
     names, height = [*scene.names, *(each.title for each in scales)], scene.distances.max() or 1.0
-    members, others = (
-        np.column_stack([distances, *(height * each.places(ids) for each in scales)])
-        for distances, ids in ((scene.distances, scene.ids), (others, scene.other_ids))
-    )
+    members = np.column_stack([scene.distances, *(height * each.members for each in scales)])
+    others = np.column_stack([others, *(height * each.others for each in scales)])
     places = np.arange(len(names))
     top = 1.05 * height if scales or scene.ranked else np.inf
     low, high = np.percentile(others, [5, 95], axis=0) if len(others) else (np.inf, np.inf)

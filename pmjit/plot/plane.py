@@ -4,31 +4,58 @@ from typing import Any
 
 import numpy as np
 
+from pmjit.plot.scales import value_text
 from pmjit.plot.scene import Scene
-from pmjit.plot.style import COLOURS, LAYER_COLOURS, OTHERS, PALE, SKYLINE, annotate, dots, entry
+from pmjit.plot.style import (
+    COLOURS,
+    INK,
+    LAYER_COLOURS,
+    OTHERS,
+    PALE,
+    SKYLINE,
+    annotate,
+    dots,
+    entry,
+)
 from pmjit.runtime.extras import require
 
+CROWD = 30  # Among more points, it would be unclear whose name it is.
 
-def draw_points(ax: Any, scene: Scene, others: Any, members: Any, examples: Any) -> None:
-    dots(ax, scene, others, members)
-    star = {"marker": "*", "s": 260, "c": COLOURS[0], "ec": "white", "lw": 0.6}
-    ax.scatter(*examples.T, **star, zorder=4, **entry("examples"))
+
+def _captions(scene: Scene) -> dict[int, str]:
+    """The named members that are no examples, with the values of their criteria."""
+    captions = {}
     for at, name in scene.named.items():
-        # In a crowd it would be unclear whose name it is.
-        if len(members) <= 30 and scene.distances[at].all():
-            annotate(ax, name, members[at], (6, 5))
-    for name, point in zip(scene.names, examples, strict=True):
-        annotate(ax, name, point, (0, -19), ha="center", color=COLOURS[0], weight="bold")
-    _frame(ax, [members, examples], margin=0.2)
+        values = ", ".join(value_text(each.shown(np.array([at]))[0]) for each in scene.criteria)
+        if scene.distances[at].all():
+            captions[at] = f"{name} ({values})" if values else name
+    return captions
+
+
+def draw_points(
+    ax: Any, scene: Scene, others: Any, members: Any, examples: Any, unlike: Any
+) -> None:
+    dots(ax, scene, others, members)
+    for at, caption in _captions(scene).items() if len(members) <= CROWD else ():
+        annotate(ax, caption, members[at], (6, 5))
+    for title, names, points, colour, mark in (
+        ("examples", scene.names, examples, COLOURS[0], {"marker": "*", "s": 260}),
+        ("dislikes", scene.unlike_names, unlike, INK, {"marker": "X", "s": 130}),
+    ):
+        if names:
+            ax.scatter(*points.T, **mark, c=colour, ec="white", lw=0.6, zorder=4, **entry(title))
+        for name, point in zip(names, points, strict=True):
+            annotate(ax, name, point, (0, -19), ha="center", color=colour, weight="bold")
+    _frame(ax, [members, examples, unlike], margin=0.2)
 
 
 def draw_outlines(
-    ax: Any, scene: Scene, others: Any, members: Any, examples: Any, *, closed: bool
+    ax: Any, scene: Scene, others: Any, members: Any, examples: Any, unlike: Any, *, closed: bool
 ) -> None:
-    def draw(sets: Any, title: str, colour: str, width: float, alpha: float) -> None:
+    def draw(sets: Any, title: str, colour: str, width: float, alpha: float, ls: str = "-") -> None:
         paths = [np.vstack([each, each[:1]]) if closed else each for each in map(np.asarray, sets)]
         lines = require("matplotlib.collections", "plot").LineCollection
-        ax.add_collection(lines(paths, colors=colour, lw=width, alpha=alpha, **entry(title)))
+        ax.add_collection(lines(paths, colors=colour, lw=width, alpha=alpha, ls=ls, **entry(title)))
         if paths:  # A set of one point has no outline.
             dots = {"s": (1.8 * width) ** 2, "c": colour, "lw": 0, "alpha": alpha, "zorder": 2}
             ax.scatter(*np.vstack(paths).T, **dots)
@@ -40,12 +67,13 @@ def draw_outlines(
     else:
         draw(members, "", PALE, 0.9, 0.8)
         draw([members[at] for at in scene.named], scene.groups[0].title, SKYLINE, 1.6, 1.0)
-    for at, name in scene.named.items():
-        if scene.distances[at].all():
-            annotate(ax, name, members[at][members[at][:, 1].argmax()], (0, 5), ha="center")
+    for at, caption in _captions(scene).items():
+        annotate(ax, caption, members[at][members[at][:, 1].argmax()], (0, 5), ha="center")
     for number, (name, points) in enumerate(zip(scene.names, examples, strict=True)):
         draw([points], name, COLOURS[number % len(COLOURS)], 2.4, 1.0)
-    _frame(ax, [*members, *examples], margin=0.1)
+    for name, points in zip(scene.unlike_names, unlike, strict=True):
+        draw([points], name, INK, 1.8, 1.0, "--")
+    _frame(ax, [*members, *examples, *unlike], margin=0.1)
 
 
 def _frame(ax: Any, groups: Any, margin: float) -> None:

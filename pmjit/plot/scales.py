@@ -1,6 +1,7 @@
 """Where an axis puts the values of a criterion."""
 
 from datetime import date, timedelta, timezone
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from pmjit.inputs.criteria import Criterion
 from pmjit.runtime.extras import require
 
 LOG_RATIO = 30  # With a largest value of so many medians, most would crowd one end.
-INFINITY_GAP, MOST_TICKS = 0.1, 6
+INFINITY_GAP, MOST_TICKS, MOST_CATEGORIES = 0.1, 6, 12
 TIME_UNITS = {"M": "Dms", "m": "Dhms"}  # NumPy's codes, for dates and for durations
 
 
@@ -26,43 +27,53 @@ def _with_numpy_times(values: np.ndarray) -> np.ndarray:
     return cells.astype("M8[us]" if isinstance(first, date) else "m8[us]")
 
 
+def _as_floats(values: np.ndarray) -> np.ndarray:
+    if values.dtype.kind in "mM":
+        return np.where(np.isnat(values), np.nan, values.astype(np.int64))
+    return values.astype(np.float64)
+
+
+def value_text(value: Any) -> str:
+    if isinstance(value, np.timedelta64) or not isinstance(value, Real):
+        return str(value)
+    number = float(value)
+    return f"{number:,.0f}" if 1000 <= abs(number) < 1e10 and not number % 1 else f"{number:g}"
+
+
 class Scale:
     """Places run from 0 for the best value to 1 for the worst, as distances run from near to far.
 
-    It spans the values of `ids`. An infinity lies at its end, apart from the finite values.
+    It spans the criterion's values, of which the first `n_members` are the members'. An infinity
+    lies at its end, apart from the finite values.
     """
 
-    def __init__(self, criterion: Criterion, ids: np.ndarray) -> None:
+    def __init__(self, criterion: Criterion, n_members: int) -> None:
         self._criterion = criterion = criterion._replace(values=_with_numpy_times(criterion.values))
         self.title = f"{criterion.name} ({'more' if criterion.maximized else 'less'} is better)"
-        values = self._numbers(ids)
+        values = _as_floats(criterion.values)
         finite = values[np.isfinite(values)]
         self._low, self._high = (
             (float(finite.min()), float(finite.max())) if len(finite) else (0.0, 0.0)
         )
         positive = finite[finite > 0]
         is_skewed = len(positive) and self._high / LOG_RATIO > np.median(positive)
-        self._is_log = is_skewed and self._low >= 0 and criterion.values.dtype.kind not in "mM"
+        is_amount = criterion.values.dtype.kind not in "mM" and criterion.categories is None
+        self._is_log = is_skewed and self._low >= 0 and is_amount
         self._least_positive = positive.min() if len(positive) else 0.0
         self._infinities = [end for end in (-np.inf, np.inf) if end in values]
-
-    def places(self, ids: np.ndarray) -> np.ndarray:
-        return self._placed(self._numbers(ids))
+        self.members, self.others = np.split(self._placed(values), [n_members])
 
     def ticks(self) -> tuple[np.ndarray, list[str]]:
-        kind = self._criterion.values.dtype
+        kind, categories = self._criterion.values.dtype, self._criterion.categories
+        if categories is not None:
+            step = 1 + int(self._high - self._low) // MOST_CATEGORIES
+            codes = np.arange(int(self._low), int(self._high) + 1, step)
+            return self._placed(codes), list(map(value_text, categories[codes]))
         if kind.kind in "mM":
             times = self._round_times()
             return self._placed(times.astype(kind).astype(np.int64)), list(map(str, times))
         values = np.r_[self._round_values(), self._infinities]
-        texts = [f"{x:,.0f}" if 1000 <= abs(x) < 1e10 and not x % 1 else f"{x:g}" for x in values]
-        return self._placed(values), texts
-
-    def _numbers(self, ids: np.ndarray) -> np.ndarray:
-        values = self._criterion.values[ids]
-        if values.dtype.kind in "mM":
-            return np.where(np.isnat(values), np.nan, values.astype(np.int64))
-        return values.astype(np.float64)
+        return self._placed(values), list(map(value_text, values))
 
     def _round_times(self) -> np.ndarray:
         """In the coarsest unit that has a tick for each step."""

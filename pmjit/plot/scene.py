@@ -1,13 +1,29 @@
 """What a picture shows: the members of an answer, their layers, and a sample of the others."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 import pmjit
 from pmjit.inputs import arguments, query_options
+from pmjit.inputs import objects as incoming
+from pmjit.inputs.criteria import Criterion
+from pmjit.results import total_stats
 
 MOST_NAMED, MOST_GROUPS, LONGEST_NAME = 5, 6, 24
+
+
+class Query(NamedTuple):
+    """What was asked, as the user gives it."""
+
+    examples: Any
+    unlike: Any
+    where: Any
+    exclude: Any
+    minimize: Any
+    maximize: Any
+    bias: Any
 
 
 class Group(NamedTuple):
@@ -18,25 +34,25 @@ class Group(NamedTuple):
 
 
 class Scene(NamedTuple):
-    names: list[str]  # of the examples
+    examples: Any
+    names: list[str]
+    unlike: Any
+    unlike_names: list[str]
     ids: np.ndarray
     distances: np.ndarray
-    named: dict[int, str]  # a few well-spread members, by their position in `ids`
+    named: dict[int, str]  # a few members, by their position in `ids`
     groups: list[Group]
     fronts: int  # how many of the first groups are one skyline or one layer each
     ranked: bool
     other_ids: np.ndarray
     others_title: str
+    criteria: list[Criterion]  # with the values of the members, and then of the others
 
 
-def scene_of(
-    tree: Any, examples: Any, answer: Any, names: Any, where: Any, exclude: Any, most: int
-) -> Scene:
-    checked = tree.skyline(examples, where=[])
-    count = checked.distances.shape[1]
-    names = [f"example {number + 1}" for number in range(count)] if names is None else names
-    if isinstance(names, str) or len(names) != count:
-        raise ValueError(f"names must be a list of {count} strings, one for each example")
+def scene_of(tree: Any, query: Query, answer: Any, names: Any, most: int) -> Scene:
+    contents = tree._contents
+    examples = incoming.plain(query.examples, contents.form, "examples")
+    unlike = [] if query.unlike is None else incoming.plain(query.unlike, contents.form, "unlike")
     is_result = isinstance(answer, pmjit.Skyline | pmjit.Ranking)
     ids = arguments.id_array(answer.ids if is_result else answer, "ids")
     objects, labels = tree.get(ids), tree.get_labels(ids)
@@ -44,18 +60,66 @@ def scene_of(
         raise ValueError("there is nothing to draw: ids must be a list of at least one id")
     labels = labels or (objects if isinstance(objects[0], str) else [f"id {id_}" for id_ in ids])
     distances = tree.distances(examples, ids)
-    positions = pmjit.Skyline(np.arange(len(ids)), distances, None, checked.stats)
-    named = {at: _short(labels[at]) for at in positions.representatives(MOST_NAMED).ids.tolist()}
+    n_unlike = tree.distances(unlike, ids[:1]).shape[1] if len(unlike) else 0
+    names, unlike_names = _names(names, distances.shape[1], n_unlike)
+    ranked = isinstance(answer, pmjit.Ranking)
+    groups, fronts = _groups(answer.scores if ranked else None, np.arange(len(ids)))
 
-    left_out = np.union1d(ids, query_options.excluded_ids(exclude, tree._contents.next_id))
-    others = np.setdiff1d(_eligible(tree, where), left_out, assume_unique=True)
+    left_out = np.union1d(ids, query_options.excluded_ids(query.exclude, contents.next_id))
+    eligible = contents.ids[np.flatnonzero(contents.eligible(query.where))]
+    others = np.setdiff1d(eligible, left_out, assume_unique=True)
     title = f"{len(others):,} others"
     if len(others) > most:
         others = np.random.default_rng(0).choice(others, most, replace=False)
         title = f"{most:,} of {title}"
-    ranked, names = isinstance(answer, pmjit.Ranking), [_short(str(name)) for name in names]
-    groups, fronts = _groups(answer.scores if ranked else None, np.arange(len(ids)))
-    return Scene(names, ids, distances, named, groups, fronts, ranked, others, title)
+    rows = contents.rows_of(np.r_[ids, others])
+    return Scene(
+        examples=examples,
+        names=names,
+        unlike=unlike,
+        unlike_names=unlike_names,
+        ids=ids,
+        distances=distances,
+        named={at: _short(labels[at]) for at in _to_name(groups, distances)},
+        groups=groups,
+        fronts=fronts,
+        ranked=ranked,
+        other_ids=others,
+        others_title=title,
+        criteria=[each._replace(values=each.values[rows]) for each in _criteria(contents, query)],
+    )
+
+
+def _names(given: Any, n_examples: int, n_unlike: int) -> tuple[list[str], list[str]]:
+    names = [f"example {number + 1}" for number in range(n_examples)]
+    names += [f"dislike {number + 1}" for number in range(n_unlike)]
+    if given is not None:
+        if isinstance(given, str) or len(given) not in (n_examples, len(names)):
+            more = ", and then perhaps one for each dislike" * bool(n_unlike)
+            raise ValueError(
+                f"names must be a list of {n_examples} strings, one for each example{more}"
+            )
+        names[: len(given)] = [_short(str(name)) for name in given]
+    return names[:n_examples], names[n_examples:]
+
+
+def _criteria(contents: Any, query: Query) -> list[Criterion]:
+    """Each term of a bias is drawn as a criterion."""
+    criteria, bias = contents.criteria(query.minimize, query.maximize), query.bias
+    if not isinstance(bias, Mapping):
+        return criteria + contents.criteria(None if bias is None else {"bias": bias}, None)
+    costs = [name for name, factor in bias.items() if factor >= 0]
+    return criteria + contents.criteria(costs, [name for name in bias if name not in costs])
+
+
+def _to_name(groups: list[Group], distances: np.ndarray) -> list[int]:
+    """Members of the first layer, then of the next. Within the last, well-spread ones."""
+    positions: list[int] = []
+    for _, chosen in groups:
+        if room := MOST_NAMED - len(positions):
+            layer = pmjit.Skyline(chosen, distances[chosen], None, total_stats([]))
+            positions += layer.representatives(room).ids.tolist()
+    return positions
 
 
 def _groups(scores: np.ndarray | None, everyone: np.ndarray) -> tuple[list[Group], int]:
@@ -71,14 +135,6 @@ def _groups(scores: np.ndarray | None, everyone: np.ndarray) -> tuple[list[Group
     if len(rest := everyone[scores > fronts]):
         groups.append(Group(f"layers {fronts + 1} to {deepest:,}: {len(rest):,}", rest))
     return groups, fronts
-
-
-def _eligible(tree: Any, where: Any) -> np.ndarray:
-    if where is None:
-        return tree.ids
-    given = arguments.subset(where, tree._contents.next_id, len(tree))
-    chosen = np.flatnonzero(given) if given.dtype == bool else given
-    return np.intersect1d(tree.ids, chosen).astype(np.int64)
 
 
 def _short(name: str) -> str:
