@@ -2,9 +2,10 @@
 
 from argparse import Namespace
 
+from pmjit.cli.info import described
 from pmjit.cli.output import check_outputs, is_stream, show
 from pmjit.cli.parser import flag
-from pmjit.cli.sources import build_index
+from pmjit.cli.sources import as_attributes, attribute_types, build_index
 from pmjit.cli.text import printable
 
 TUNING = ("node_capacity", "n_pivots", "n_inner_pivots", "seed")
@@ -15,7 +16,8 @@ def run(args: Namespace) -> None:
         raise ValueError(f"-o {args.output}: an index is saved to a regular file")
     check_outputs({"-o": args.output}, [args.source])
     try:
-        tree = build_index(args, **{option: getattr(args, option) for option in TUNING}).tree
+        tuning = {option: getattr(args, option) for option in TUNING}
+        tree = build_index(args, as_attributes(args.attributes), **tuning).tree
     except ValueError as error:
         subject, _, rest = str(error).partition(" ")
         raise ValueError(f"{flag(subject)} {rest}" if subject in TUNING else error) from None
@@ -24,3 +26,5 @@ def run(args: Namespace) -> None:
     size = f" of {info['dimensions']} dimensions" if info["dimensions"] else ""
     labels = "with labels" if info["labels"] else "no labels"
     show(f"{printable(args.output)}: {len(tree):,} objects{size}, {tree.metric}, {labels}\n")
+    if types := attribute_types(tree):
+        show(f"attributes: {printable(described(types))}\n")

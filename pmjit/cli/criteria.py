@@ -1,68 +1,47 @@
-"""The columns of --minimize and --maximize, all checked before any query runs."""
+"""The columns of --minimize and --maximize: stored attributes, or columns of a file."""
 
 from argparse import Namespace
-from collections.abc import Sequence
-from typing import NamedTuple
-
-import numpy as np
+from typing import Any
 
 import pmjit
+from pmjit.cli.conditions import attribute_named
 from pmjit.cli.names import spelling
 from pmjit.cli.parser import CRITERIA_PREFIX
-from pmjit.cli.sources import Source, is_index, read_data
+from pmjit.cli.sources import Source, as_attributes, attribute_types, read_data
 from pmjit.cli.text import quoted
 from pmjit.formats.criteria import Wanted
 from pmjit.inputs.foreign import Column
 from pmjit.runtime.caution import warn
 
-Columns = dict[str, np.ndarray]
-
-
-class Criteria(NamedTuple):
-    minimize: Columns
-    maximize: Columns
-
-    @property
-    def columns(self) -> Columns:
-        return self.minimize | self.maximize
-
-    @property
-    def options(self) -> dict[str, Columns]:
-        """The keywords of a query."""
-        return {option: columns for option, columns in self._asdict().items() if columns}
-
 
 def wanted_of_source(args: Namespace) -> Wanted | None:
-    keys = args.minimize + args.maximize
-    if not keys or args.criteria:
-        return None
-    if is_index(args.source):
+    """The columns of a data file that are no features. With any attribute, all are attributes."""
+    criteria = [] if args.criteria else args.minimize + args.maximize
+    if attributes := [*args.attributes, *(name for name, _ in args.where + args.bias)]:
+        return as_attributes(attributes + criteria)
+    return Wanted(criteria) if criteria else None
+
+
+def gather_criteria(args: Namespace, source: Source) -> dict[str, Any]:
+    """A query's `minimize` and `maximize`: each a list of names, or a dict of columns."""
+    keys, tree = args.minimize + args.maximize, source.tree
+    columns = _from_file(args, tree) if args.criteria else source.criteria
+    if keys and not (columns or attribute_types(tree)):
         raise ValueError(
-            f"{args.source} is a saved index, which holds no criteria; "
-            "name a file that has a row for each id, such as its data file, with --criteria"
+            f"{args.source} has no attributes; build it with --attributes, or name a file that "
+            "has a row for each id, such as its data file, with --criteria"
         )
-    return Wanted(keys)
-
-
-def gather_criteria(args: Namespace, source: Source, left_out: Sequence[Sequence[int]]) -> Criteria:
-    """`left_out` has, for each query, the ids that take no part in it."""
-    columns = _from_file(args, source.tree) if args.criteria else source.criteria
-    names = [name for name, _ in columns]
-    for name, column in columns:
-        missing = np.zeros(0) if column.missing is None else column.missing
+    flags = ["--minimize"] * len(args.minimize) + ["--maximize"] * len(args.maximize)
+    names = [name for name, _ in columns] or [
+        attribute_named(key, flag, tree) for key, flag in zip(keys, flags, strict=True)
+    ]
+    for name in names:
         if names.count(name) > 1:
             raise ValueError(f"--minimize and --maximize name the column {quoted(name)} twice")
-        lacking = np.intersect1d(np.flatnonzero(missing), source.tree.ids, assume_unique=True)
-        for ids in left_out if len(lacking) else ():
-            if len(unknown := np.setdiff1d(lacking, ids)):
-                more = f" and {len(unknown) - 1:,} more" * (len(unknown) > 1)
-                worst = "inf" if names.index(name) < len(args.minimize) else "-inf"
-                raise ValueError(
-                    f"{args.criteria or args.source}: {quoted(name)} is NaN or missing for id "
-                    f"{unknown[0]}{more}; fill in a value, such as {worst} for the worst"
-                )
-    pairs = [(name, column.values) for name, column in columns]
-    return Criteria(dict(pairs[: len(args.minimize)]), dict(pairs[len(args.minimize) :]))
+    parts = {"minimize": slice(len(args.minimize)), "maximize": slice(len(args.minimize), None)}
+    return {
+        option: dict(columns[part]) or names[part] for option, part in parts.items() if names[part]
+    }
 
 
 def _from_file(args: Namespace, tree: pmjit.PMTree) -> tuple[tuple[str, Column], ...]:

@@ -12,7 +12,17 @@ import pmjit
 from pmjit.cli.batch import read_batch
 from pmjit.cli.names import Found, Names
 from pmjit.cli.parser import EXAMPLES_PREFIX
-from pmjit.cli.sources import Source, as_places, kind_of, read_data, warnings_about, with_names
+from pmjit.cli.sources import (
+    Source,
+    as_places,
+    attribute_types,
+    kind_of,
+    read_data,
+    warnings_about,
+    with_names,
+)
+from pmjit.formats.columns import has_names
+from pmjit.formats.criteria import IGNORED, Wanted
 from pmjit.formats.dataset import Reading
 from pmjit.inputs.columns import Matcher, place_order
 from pmjit.runtime.caution import warn
@@ -27,23 +37,43 @@ class Query(NamedTuple):
     stored: Sequence[int] = ()  # the ids of the examples, if they were named by id or label
 
 
+class Dislikes(NamedTuple):
+    objects: Any = None
+    titles: Sequence[str] = ()
+    stored: Sequence[int] = ()
+
+
 def gather_queries(args: Namespace, source: Source, names: Names) -> list[Query]:
     """For --knn and --within, each query has one example."""
     singly = args.knn is not None or args.within is not None
     if (args.labels or args.batch_labels) and not names.labelled:
         raise ValueError(f"{args.source} has no labels; name its objects by their ids")
     if args.ids:
-        cells = [cell.strip() for word in args.ids for cell in word.split(",") if cell.strip()]
-        queries = _one_or_each(names.by_ids(cells or args.ids), singly)
-    elif args.labels:
-        queries = _one_or_each(names.by_labels(args.labels), singly)
-    elif args.batch_ids or args.batch_labels:
-        queries = _from_batch(args, names, singly)
-    else:
-        queries = _from_data_file(args, source, singly)
-    # A search of no objects checks the number of examples.
-    source.tree.skyline(max((query.examples for query in queries), key=len), where=[])
-    return queries
+        return _one_or_each(names.by_ids(_id_cells(args.ids)), singly)
+    if args.labels:
+        return _one_or_each(names.by_labels(args.labels), singly)
+    if args.batch_ids or args.batch_labels:
+        return _from_batch(args, names, singly)
+    return _from_data_file(args, source, singly)
+
+
+def gather_dislikes(args: Namespace, source: Source, names: Names) -> Dislikes:
+    """They are named as the examples are."""
+    if not args.unlike:
+        return Dislikes()
+    if args.examples or args.batch_examples:
+        objects, labels = _read_examples(args.unlike[0], args, source)
+        return Dislikes(objects, labels or _titles(objects, "dislike"))
+    try:
+        by_id = args.ids or args.batch_ids
+        found = names.by_ids(_id_cells(args.unlike)) if by_id else names.by_labels(args.unlike)
+    except ValueError as error:
+        raise ValueError(f"--unlike: {error}") from None
+    return Dislikes(found.objects, found.titles, list(chain(*found.ids)))
+
+
+def _id_cells(words: list[str]) -> list[str]:
+    return [cell.strip() for word in words for cell in word.split(",") if cell.strip()] or words
 
 
 def _query(number: int, found: Found) -> Query:
@@ -75,10 +105,9 @@ def _from_batch(args: Namespace, names: Names, singly: bool) -> list[Query]:
     return queries
 
 
-def _from_data_file(args: Namespace, source: Source, singly: bool) -> list[Query]:
-    path, tree = args.examples or args.batch_examples, source.tree
-    reading = read_data(path, args, tree.metric, EXAMPLES_PREFIX)
-    reading = _without_criteria(reading, {*args.minimize, *args.maximize}, tree)
+def _read_examples(path: str, args: Namespace, source: Source) -> tuple[Any, list[str] | None]:
+    tree = source.tree
+    reading = _features_of(path, args, tree)
     reading = as_places(reading) if tree.metric == "haversine" else reading
     objects, labels = _in_order_of_data(reading, path, tree), reading.labels
     _check_measurable(objects, path, tree)
@@ -88,9 +117,17 @@ def _from_data_file(args: Namespace, source: Source, singly: bool) -> list[Query
             f"{path} has no column names, so it is read as latitude, then longitude, though "
             f"{args.source} suggests the other order; add a header, or use --examples-columns 1,0"
         )
-    titles = labels or [
-        item if isinstance(item, str) else f"example {row}" for row, item in enumerate(objects, 1)
-    ]
+    return objects, labels
+
+
+def _titles(objects: Any, word: str) -> list[str]:
+    return [x if isinstance(x, str) else f"{word} {row}" for row, x in enumerate(objects, 1)]
+
+
+def _from_data_file(args: Namespace, source: Source, singly: bool) -> list[Query]:
+    path = args.examples or args.batch_examples
+    objects, labels = _read_examples(path, args, source)
+    titles = labels or _titles(objects, "example")
     if singly:
         queries = _one_or_each(Found(objects, titles, []), singly)
         return [q._replace(name=q.titles[0]) for q in queries] if labels else queries
@@ -107,14 +144,12 @@ def _from_data_file(args: Namespace, source: Source, singly: bool) -> list[Query
     ]
 
 
-def _without_criteria(reading: Reading, keys: set[str], tree: pmjit.PMTree) -> Reading:
-    """Examples may be rows of the data file, price and all."""
-    names, spare = reading.columns or [], keys.difference(tree._contents.columns or ())
-    kept = [at for at, name in enumerate(names) if name not in spare]
-    are_spare = len(names) > len(kept) == tree.info()["dimensions"]
-    if not (are_spare and isinstance(reading.objects, np.ndarray)):
-        return reading
-    return reading._replace(objects=reading.objects[:, kept], columns=[names[at] for at in kept])
+def _features_of(path: str, args: Namespace, tree: pmjit.PMTree) -> Reading:
+    """Examples may be rows of the data file, price, city and all."""
+    named = [*args.minimize, *args.maximize, *attribute_types(tree)]
+    spare = [name for name in named if not has_names(tree._contents.columns or (), [name])]
+    ignored = Wanted(spare, IGNORED) if spare else None
+    return read_data(path, args, tree.metric, EXAMPLES_PREFIX, ignored)
 
 
 def _may_be_swapped(places: np.ndarray, source: Source) -> bool:

@@ -1,13 +1,22 @@
 """`pmjit info`."""
 
 from argparse import Namespace
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from pmjit.cli.output import show
 from pmjit.cli.render import facts
-from pmjit.cli.sources import is_index, kind_of, load_index, read_data
+from pmjit.cli.sources import (
+    as_attributes,
+    attribute_types,
+    is_index,
+    kind_of,
+    load_index,
+    read_data,
+)
 from pmjit.cli.text import quoted
+from pmjit.inputs.attributes import storable
+from pmjit.state.attributes import attribute_of
 
 SHOWN_LABELS, SHOWN_VALUES = 3, 8
 
@@ -20,11 +29,18 @@ def run(args: Namespace) -> None:
 def _of_index(args: Namespace) -> dict[str, object]:
     tree = load_index(args)
     labels = tree.get_labels(tree.ids[: SHOWN_LABELS + 1])
-    return {**tree.info(), "labels": _labels(labels), "bytes": int(tree.nbytes)}
+    return {
+        **tree.info(),
+        "labels": _labels(labels),
+        "attributes": described(attribute_types(tree)) or None,
+        "bytes": int(tree.nbytes),
+    }
 
 
 def _of_data(args: Namespace) -> dict[str, object]:
-    objects, labels, *_ = read_data(args.source, args, None)
+    reading = read_data(args.source, args, None, wanted=as_attributes(args.attributes))
+    objects, labels = reading.objects, reading.labels
+    types = {name: attribute_of(storable(x, name)).type_name for name, x in reading.apart}
     first: Any = objects[0]
     text = isinstance(first, str)
     return {
@@ -32,8 +48,13 @@ def _of_data(args: Namespace) -> dict[str, object]:
         "kind": kind_of(objects),
         "dimensions": None if text else first.shape[-1],
         "labels": _labels(labels),
+        "attributes": described(types) or None,
         "first_object": quoted(first) if text else _start(first, SHOWN_VALUES, _value),
     }
+
+
+def described(types: Mapping[str, str]) -> str:
+    return ", ".join(f"{name} ({kind})" for name, kind in types.items())
 
 
 def _labels(labels: Sequence[str] | None) -> str:

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -38,6 +38,13 @@ class Names:
     @cached_property
     def all_labels(self) -> list[str]:
         return self.labels_of(self._tree.ids) or []
+
+    def all_texts(self) -> Iterator[str]:
+        """Whatever an answer may show: the labels, and the text of attributes."""
+        yield from self.all_labels
+        if self._tree.info().get("attributes"):
+            for values in self._tree.get_attributes(self._ids).values():
+                yield from map(str, set(values.tolist())) if values.dtype == object else ()
 
     def has(self, label: str) -> bool:
         return bool(self._ids_with(label))

@@ -1,6 +1,7 @@
 """The commands, their flags and their help. Nothing here may import NumPy or Numba."""
 
 import argparse
+import csv
 import math
 import textwrap
 from contextlib import suppress
@@ -101,6 +102,7 @@ def _add_build(commands: Any) -> None:
         pmjit build photos.csv -o photos.pmjit --metric cosine
         pmjit build cophir/ -o cophir.pmjit --descriptors cophir12
         pmjit build countries.geojson -o countries.pmjit
+        pmjit build hotels.csv -o hotels.pmjit --metric haversine --attributes price,stars,city
     """
     summary = "index a data file and save the index"
     parser = _command(commands, "build", "DATA -o INDEX ", summary, examples)
@@ -121,7 +123,9 @@ def _add_query(commands: Any) -> None:
         pmjit query photos.csv --labels beach.jpg sunset.jpg --plot front.png
         pmjit query photos.pmjit --labels beach.jpg sunset.jpg --top 20
         pmjit query hotels.csv --examples sights.csv --minimize price --maximize stars
-        pmjit query hotels.pmjit --ids 3 --criteria hotels.csv --minimize price
+        pmjit query photos.pmjit --labels beach.jpg --unlike crowd.jpg --top 20 --by sum
+        pmjit query hotels.pmjit --ids 3 --minimize price --where city=Lyon,Nice --where stars=4..
+        pmjit query hotels.pmjit --ids 3 17 --top 20 --by sum --bias price=0.001
         pmjit query photos.pmjit --examples new.csv --examples-header no --knn 10
         pmjit query photos.pmjit --batch-ids queries.txt -o answers.csv --stats
         pmjit query words.txt --labels flower tower --representatives 5
@@ -140,6 +144,16 @@ def _add_query(commands: Any) -> None:
     add("--batch-ids", metavar="FILE", help="a query a line: its ids")
     add("--batch-labels", metavar="FILE", help="a query a line: its labels, between commas or tabs")
     add("--batch-examples", metavar="FILE", help="a data file; rows that share a label are a query")
+
+    add = parser.add_argument_group("dislikes, which hold for every query of a batch").add_argument
+    add("--unlike", **several, metavar="X", help="ids, labels or one file, as the examples are")
+    add(
+        "--unlike-weights",
+        **several,
+        type=_weights,
+        metavar="W",
+        help="for --by sum: one for each dislike (default: together, half of the examples')",
+    )
 
     group = parser.add_argument_group("what to find (default: the whole skyline)")
     add = group.add_mutually_exclusive_group().add_argument
@@ -160,12 +174,26 @@ def _add_query(commands: Any) -> None:
     add("--method", choices=METHODS, metavar="NAME", help=f"{', '.join(METHODS)} (default: auto)")
     add("--workers", type=_count, metavar="N", help="threads for a batch (default: all cores)")
 
-    add = parser.add_argument_group(
-        "criteria beside the distances; repeat a flag for more"
-    ).add_argument
+    add = parser.add_argument_group("criteria and attributes; repeat a flag for more").add_argument
     add("--minimize", action="append", default=[], metavar="COLUMN", help="less is better")
     add("--maximize", action="append", default=[], metavar="COLUMN", help="more is better")
-    add("--criteria", metavar="FILE", help="a row for each id (default: the data file's columns)")
+    add("--criteria", metavar="FILE", help="their values, a row for each id (default: in SOURCE)")
+    add(
+        "--where",
+        action="append",
+        default=[],
+        type=_condition,
+        metavar="NAME=VALUES",
+        help="only objects with one of the values, as in city=Lyon,Nice, or in a range: stars=4..",
+    )
+    add(
+        "--bias",
+        action="extend",
+        default=[],
+        type=_factors,
+        metavar="NAME=FACTOR",
+        help="for --by: add so many times an attribute to the score",
+    )
 
     group = parser.add_argument_group("output")
     add = group.add_argument
@@ -234,6 +262,14 @@ def _add_progress(parser: Parser) -> None:
 
 
 def _add_reading(parser: Parser) -> None:
+    parser.add_argument(
+        "--attributes",
+        action="extend",
+        default=[],
+        type=listed,
+        metavar="LIST",
+        help="columns of a data file to keep beside the features, as in price,stars,city",
+    )
     _add_progress(parser)
     _add_reader_options(parser.add_argument_group("reading data (default: from the file)"), "")
 
@@ -249,6 +285,33 @@ def _count(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"takes a whole number from 1, not {quoted(text)}")
     return int(text)
+
+
+def listed(text: str) -> list[str]:
+    """Items between commas, which may be quoted as in CSV."""
+    rows = csv.reader(text.splitlines(), skipinitialspace=True)
+    return [cell.strip() for row in rows for cell in row if cell.strip()] or [text]
+
+
+def _condition(text: str) -> tuple[str, str]:
+    name, _, values = (part.strip() for part in text.partition("="))
+    if not (name and values) or name[-1] in "<>!" or values[0] in "=<>":
+        raise argparse.ArgumentTypeError(
+            f"takes values or a range, as in city=Lyon,Nice, stars=4.. or price=..90, "
+            f"not {quoted(text)}"
+        )
+    return name, values
+
+
+def _factors(text: str) -> list[tuple[str, float]]:
+    with suppress(ValueError):
+        terms = [cell.rpartition("=") for cell in listed(text)]
+        factors = [(name.strip(), float(factor)) for name, _, factor in terms]
+        if all(name and math.isfinite(factor) for name, factor in factors):
+            return factors
+    raise argparse.ArgumentTypeError(
+        f"takes a name and a finite number, as in price=0.001, not {quoted(text)}"
+    )
 
 
 def _weights(text: str) -> list[float]:

@@ -17,19 +17,10 @@ def check_picture(path: str) -> None:
     require("matplotlib.figure", "plot")
 
 
-def save_picture(
-    path: str,
-    tree: pmjit.PMTree,
-    examples: Any,
-    result: Any,
-    names: list[str],
-    exclude: Any = None,
-    **criteria: Any,
-) -> None:
+def save_picture(path: str, tree: pmjit.PMTree, examples: Any, result: Any, **options: Any) -> None:
     """The answer in distance space, and for objects in the plane the objects too."""
     if not len(result.ids):
         raise ValueError(f"--plot {path}: the answer is empty, so there is nothing to draw")
-    options = {"names": names, "exclude": exclude}
     info = tree.info()
     if info["dimensions"] == 2 and info["kind"] != "bits":
         width, height = PANEL_INCHES
@@ -38,8 +29,8 @@ def save_picture(
         )
         left, right = figure.subplots(1, 2)
         pmjit.plot.shapes(tree, examples, result, ax=left, **options)
-        pmjit.plot.front(tree, examples, result, ax=right, **options, **criteria)
+        pmjit.plot.front(tree, examples, result, ax=right, **options)
     else:
-        figure = pmjit.plot.front(tree, examples, result, **options, **criteria)
+        figure = pmjit.plot.front(tree, examples, result, **options)
     with opened(path) as stream:
         figure.savefig(stream, format=Path(path).suffix[1:].lower(), dpi=130)

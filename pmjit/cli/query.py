@@ -3,18 +3,21 @@
 import sys
 from argparse import Namespace
 from collections.abc import Iterable
+from itertools import chain
 from pathlib import Path
 
-from pmjit.cli.answers import Answer, Search, left_out, weights_of
+from pmjit.cli.answers import Answer, Search, flattened
+from pmjit.cli.conditions import gather_conditions
 from pmjit.cli.criteria import gather_criteria, wanted_of_source
-from pmjit.cli.examples import Query, gather_queries
+from pmjit.cli.examples import Query, gather_dislikes, gather_queries
+from pmjit.cli.keywords import in_terms_of_flags
 from pmjit.cli.names import Names
 from pmjit.cli.output import check_outputs, is_stream, writing
 from pmjit.cli.parser import CRITERIA_PREFIX, EXAMPLES_PREFIX, flag
 from pmjit.cli.picture import check_picture, save_picture
-from pmjit.cli.render import Form, facts, renderer
+from pmjit.cli.render import facts, renderer
 from pmjit.cli.sources import open_index, reader_options
-from pmjit.inputs.query_options import OWN_METHODS
+from pmjit.inputs.query_options import order_for, refuse_paper_method
 from pmjit.runtime.progress import progress_bar
 
 FORMAT_BY_SUFFIX = {
@@ -26,29 +29,32 @@ FORMAT_BY_SUFFIX = {
 }
 INPUTS = ("source", "examples", "batch_ids", "batch_labels", "batch_examples", "criteria")
 SKYLINE_OPTIONS = ("limit", "representatives", "method", "plot")
+BYTE_ORDER_MARK = "\ufeff"  # Without it, Excel reads UTF-8 as a code page.
+RANKING_OPTIONS = ("by", "weights", "unlike_weights", "bias")
 
 
 def run(args: Namespace) -> None:
     _check_flags(args)
     _check_ranking(args)
+    _check_order(args)
     _check_criteria(args)
     _check_files(args)
     output_format = args.output_format or _format_of(args.output or "")
     source = open_index(args, wanted_of_source(args))
     tree, names = source.tree, Names(source.tree)
-    queries = gather_queries(args, source, names)
-    _check_weights(queries, args)
-    criteria = gather_criteria(args, source, [left_out(query, args) for query in queries])
-    search = Search(tree, names, criteria, args)
+    queries, dislikes = gather_queries(args, source, names), gather_dislikes(args, source, names)
+    options = gather_criteria(args, source) | gather_conditions(args, tree)
+    if args.plot and len(queries) > 1:
+        raise ValueError(f"--plot draws one query, and this batch has {len(queries):,}")
+    search = Search(tree, names, dislikes, options, args)
+    search.check(queries)
     answers: Iterable[list[Answer]] = search.in_chunks(queries)
     if args.plot:
-        if len(queries) > 1:
-            raise ValueError(f"--plot draws one query, and this batch has {len(queries):,}")
-        answers, query = list(answers), queries[0]
-        options = {"exclude": left_out(query, args), **criteria.options}
-        save_picture(args.plot, tree, query.examples, answers[0][0].result, query.titles, **options)
-    form = Form(names.labelled, criteria.columns, scored=args.top is not None)
-    _write(answers, queries, names, form, output_format, args)
+        answers, (query,) = list(answers), queries
+        titles, result = [*query.titles, *dislikes.titles], answers[0][0].result
+        options = options | {"unlike": dislikes.objects, "exclude": search.left_out(query)}
+        save_picture(args.plot, tree, query.examples, result, names=titles, **options)
+    _write(answers, queries, names, output_format, args)
     if args.stats:
         sys.stderr.write(facts(search.cost()))
 
@@ -58,6 +64,11 @@ def _check_flags(args: Namespace) -> None:
         for option in SKYLINE_OPTIONS:
             if getattr(args, option) is not None:
                 raise ValueError(f"{flag(option)} is for skylines, not for --knn or --within")
+        for option in ("minimize", "maximize", "unlike"):
+            if getattr(args, option):
+                raise ValueError(
+                    f"{flag(option)} is for skylines and --top, not for --knn or --within"
+                )
     in_lines = args.batch_ids or args.batch_labels
     for option in reader_options(args, EXAMPLES_PREFIX):
         if not (args.examples or args.batch_examples or (in_lines and option == "encoding")):
@@ -69,16 +80,28 @@ def _check_flags(args: Namespace) -> None:
 def _check_ranking(args: Namespace) -> None:
     if args.exclude_examples and (args.examples or args.batch_examples):
         raise ValueError("--exclude-examples needs examples that are named by id or label")
-    for option in ("by", "weights"):
+    for option in RANKING_OPTIONS:
         if getattr(args, option) and not args.top:
             raise ValueError(f"{flag(option)} needs --top K")
     for option in ("limit", "representatives"):
         if getattr(args, option) and args.top:
             raise ValueError(f"{flag(option)} is for skylines, not for --top")
-    if args.weights and args.by in (None, "pareto"):
-        raise ValueError("--weights needs --by sum, max or min")
-    if (args.top or args.minimize or args.maximize) and args.method not in (None, *OWN_METHODS):
-        raise ValueError(f"--method {args.method} finds plain skylines; use auto or scan")
+    if args.unlike_weights and not args.unlike:
+        raise ValueError("--unlike-weights needs --unlike")
+
+
+def _check_order(args: Namespace) -> None:
+    """The library's own checks. A query would make them too, but only after a long build."""
+    has_criteria, weights = bool(args.minimize or args.maximize), flattened(args.weights)
+    against = flattened(args.unlike_weights)
+    # The examples and dislikes are not counted yet, so the weights are taken to fit.
+    sizes = [(len(weights or ()), len(against or args.unlike or ()))]
+    with in_terms_of_flags():
+        by = args.by or "pareto"
+        order_for(args.top or 1, by, weights, has_criteria, sizes, against, bool(args.bias))
+        for option in ("top", "minimize", "maximize", "unlike"):
+            if getattr(args, option):
+                refuse_paper_method(args.method or "auto", "--top" if option == "top" else option)
 
 
 def _check_criteria(args: Namespace) -> None:
@@ -87,31 +110,17 @@ def _check_criteria(args: Namespace) -> None:
             raise ValueError("--minimize and --maximize name the columns of --criteria")
         if args.criteria is None:
             raise ValueError(f"{flag(CRITERIA_PREFIX + option)} needs --criteria")
-    if not (args.minimize or args.maximize):
-        if args.criteria is not None:
-            raise ValueError("--criteria needs --minimize or --maximize, to name its columns")
-        return
-    given = "--minimize" if args.minimize else "--maximize"
-    if args.knn is not None or args.within is not None:
-        raise ValueError(f"{given} is for skylines and --top, not for --knn or --within")
-    if args.by not in (None, "pareto"):
-        raise ValueError(f"{given} goes with --by pareto, not with --by {args.by}")
-
-
-def _check_weights(queries: list[Query], args: Namespace) -> None:
-    weights = weights_of(args)
-    for query in queries:
-        if weights and len(weights) != len(query.titles):
-            which = f" of query {query.name!r}" * (len(queries) > 1)
-            raise ValueError(
-                f"--weights needs a number for each example{which}: "
-                f"{len(query.titles):,}, not {len(weights):,}"
-            )
+    if args.criteria is not None and not (args.minimize or args.maximize):
+        raise ValueError("--criteria needs --minimize or --maximize, to name its columns")
 
 
 def _check_files(args: Namespace) -> None:
     """Find what is wrong with the paths now, and not after a long build."""
     inputs = [getattr(args, option) for option in INPUTS]
+    if args.unlike and (args.examples or args.batch_examples):
+        if len(args.unlike) > 1 or not Path(args.unlike[0]).exists():
+            raise ValueError("the examples are in a data file, so --unlike must name one such file")
+        inputs += args.unlike
     if "" in [*inputs, args.output, args.plot]:
         raise ValueError("a file's name is empty")
     for path in filter(None, inputs):
@@ -132,24 +141,24 @@ def _write(
     answers: Iterable[list[Answer]],
     queries: list[Query],
     names: Names,
-    form: Form,
     output_format: str,
     args: Namespace,
 ) -> None:
-    render = renderer(output_format, queries, form)
-    head = render.head()
-    if output_format == "csv" and not is_stream(args.output):
-        texts = [*names.all_labels, *form.criteria, *(str(query.name) for query in queries)]
-        if not all(map(str.isascii, texts)):
-            head = "\ufeff" + head  # Without this mark Excel reads UTF-8 as a code page.
-    shares_terminal = is_stream(args.output) and sys.stdout.isatty()
+    is_spreadsheet = output_format == "csv" and not is_stream(args.output)
+    shares_terminal, render = is_stream(args.output) and sys.stdout.isatty(), None
     with (
         writing(args.output, for_reading=output_format == "table") as write,
         progress_bar(len(queries), "queries", "query", args.progress) as bar,
     ):
         for chunk in answers:
+            head = ""
+            if render is None:
+                render = renderer(output_format, queries, chunk)
+                head = render.head()
+                if is_spreadsheet:
+                    texts = chain([head], names.all_texts(), (str(each.name) for each in queries))
+                    head = BYTE_ORDER_MARK * (not all(map(str.isascii, texts))) + head
             if shares_terminal:
                 bar.clear()
             write(head + "".join(map(render.body, chunk)))
-            head = ""
             bar.update(len(chunk))

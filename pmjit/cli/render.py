@@ -7,16 +7,18 @@ import math
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from itertools import chain, islice
+from typing import Any
 
 import numpy as np
 
 from pmjit.cli.answers import Answer
 from pmjit.cli.examples import Query
 from pmjit.cli.text import printable
+from pmjit.inputs.foreign import Column
 
 ID_WIDTH, DISTANCE_WIDTH, SCORE_WIDTH = 8, 12, 12
-SAMPLED_VALUES = 1000  # for the width of a criterion
+SAMPLED_ROWS = 10_000  # for the widths of criteria and attributes
 MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(?:[a-z]*(?:ary|ber)|ch|il|ust|[ety])?"
 # What a spreadsheet takes for a formula, an error or a truth value. An apostrophe counts too, so
 # that removing one from the start always gives the label back.
@@ -25,31 +27,34 @@ NOT_TEXT = re.compile(r"[=+\-@#'\s]|(?:true|false)$", re.IGNORECASE)
 NUMERIC_LETTERS = re.compile(rf"{MONTH}|(?<=[\d.])[etz]|[ap]m", re.IGNORECASE)
 
 
-class Form(NamedTuple):
-    """What the answers of a run have, beside ids and distances."""
-
-    labelled: bool
-    criteria: Mapping[str, np.ndarray]
-    scored: bool
-
-
 class Exact(str):
-    """A criterion's value. It is neither rounded for a table nor kept as text in a spreadsheet."""
+    """A number or a time. It is neither rounded for a table nor kept as text in a spreadsheet."""
+
+
+def _own_columns(answer: Answer) -> list[tuple[str, Column]]:
+    """The criteria, then the attributes that are none."""
+    stored = answer.attributes.items()
+    return [
+        *answer.criteria.items(),
+        *((n, x) for n, x in stored if answer.criteria.get(n) is not x),
+    ]
 
 
 class Columns(ABC):
     """A row for each object of an answer. Queries with fewer examples leave cells empty."""
 
-    def __init__(self, queries: Sequence[Query], form: Form) -> None:
-        self._examples = max(len(query.examples) for query in queries)
-        first = ["query", "id", *(f"distance_{number + 1}" for number in range(self._examples))]
-        last = ["score"] * form.scored + ["label"] * form.labelled
-        self._criteria: list[str] = []
-        for name in form.criteria:
-            while name in (*first, *self._criteria, *last):
+    def __init__(self, queries: Sequence[Query], first: Sequence[Answer]) -> None:
+        self._examples, model = max(len(query.titles) for query in queries), first[0]
+        dislikes = 0 if model.unlike is None else model.unlike.shape[1]
+        self._distances = [f"distance_{number + 1}" for number in range(self._examples)]
+        self._distances += [f"unlike_{number + 1}" for number in range(dislikes)]
+        self._last = ["score"] * (model.scores is not None) + ["label"] * (model.labels is not None)
+        self._titles = ["query", "id", *self._distances]
+        for name, _ in _own_columns(model):
+            while name in (*self._titles, *self._last):
                 name += "_"
-            self._criteria.append(name)
-        self._titles = [*first, *self._criteria, *last]
+            self._titles.append(name)
+        self._titles += self._last
 
     def head(self) -> str:
         return self._lines([self._titles])
@@ -59,9 +64,8 @@ class Columns(ABC):
 
     def _rows(self, answer: Answer) -> Iterator[list[Any]]:
         padding = [""] * (self._examples - answer.distances.shape[1])
-        further: list[Any] = [
-            list(map(Exact, _plain(values))) for values in answer.criteria.values()
-        ]
+        further: list[Any] = [] if answer.unlike is None else answer.unlike.T.tolist()
+        further += [list(map(_cell, _plain(column))) for _, column in _own_columns(answer)]
         further += [] if answer.scores is None else [answer.scores.tolist()]
         further += [] if answer.labels is None else [answer.labels]
         for row, id_ in enumerate(answer.ids.tolist()):
@@ -73,16 +77,16 @@ class Columns(ABC):
 
 
 class Table(Columns):
-    """Widths are fixed before the first row. Labels come last, where their width is no matter."""
+    """The first answers fix the widths. Labels come last, where their width is no matter."""
 
-    def __init__(self, queries: Sequence[Query], form: Form) -> None:
-        super().__init__(queries, form)
+    def __init__(self, queries: Sequence[Query], first: Sequence[Answer]) -> None:
+        super().__init__(queries, first)
         query_width = max(len("query"), *(len(str(query.name)) for query in queries))
-        self._widths = [query_width, ID_WIDTH, *[DISTANCE_WIDTH] * self._examples]
-        for title, values in zip(self._criteria, form.criteria.values(), strict=True):
-            sample = _plain(np.r_[values[:SAMPLED_VALUES], values.min(), values.max()])
-            self._widths.append(max(len(str(cell)) for cell in [printable(title), *sample]))
-        self._widths += [SCORE_WIDTH] * form.scored + [0] * form.labelled
+        self._widths = [query_width, ID_WIDTH, *[DISTANCE_WIDTH] * len(self._distances)]
+        sample = [self._titles, *islice(chain(*map(self._rows, first)), SAMPLED_ROWS)]
+        for at in range(len(self._widths), len(self._titles) - len(self._last)):
+            self._widths.append(max(len(printable(row[at])) for row in sample))
+        self._widths += [SCORE_WIDTH if title == "score" else 0 for title in self._last]
         self._first_column = 1 if len(queries) == 1 else 0
 
     def _lines(self, rows: Iterable[list[Any]]) -> str:
@@ -116,30 +120,43 @@ class JsonLines:
             "distances": answer.distances.tolist(),
             "labels": answer.labels,
         }
-        if answer.criteria:
-            line["criteria"] = {name: _for_json(each) for name, each in answer.criteria.items()}
+        if answer.unlike is not None:
+            line["unlike"] = answer.unlike.tolist()
+        for title, columns in (("criteria", answer.criteria), ("attributes", answer.attributes)):
+            if columns:
+                line[title] = {name: _for_json(column) for name, column in columns.items()}
         if answer.scores is not None:
-            line["scores"] = _for_json(answer.scores)
+            line["scores"] = _for_json(Column(answer.scores))
         return json.dumps(line) + "\n"
 
 
-def renderer(name: str, queries: Sequence[Query], form: Form) -> Columns | JsonLines:
+def renderer(name: str, queries: Sequence[Query], first: Sequence[Answer]) -> Columns | JsonLines:
+    """`first` are the first answers, which show what all of them hold."""
     if name == "jsonl":
         return JsonLines()
-    return (Csv if name == "csv" else Table)(queries, form)
+    return (Csv if name == "csv" else Table)(queries, first)
 
 
-def _plain(values: np.ndarray) -> list[Any]:
-    """Python's numbers, or text for times."""
-    if values.dtype.kind == "f":
-        return values.astype(np.float64).tolist()
-    return list(map(str, values)) if values.dtype.kind in "mM" else values.tolist()
+def _plain(column: Column) -> list[Any]:
+    """Python's own values, with None for a missing one. Times are in ISO 8601."""
+    values = column.values
+    if values.dtype.kind in "mM":
+        utc = "Z" if column.zone else ""
+        return [None if np.isnat(time) else Exact(f"{time}{utc}") for time in values]
+    cells = (values.astype(np.float64) if values.dtype.kind == "f" else values).tolist()
+    return [None if cell != cell else cell for cell in cells]
 
 
-def _for_json(values: np.ndarray) -> list[Any]:
+def _cell(value: Any) -> str:
+    if isinstance(value, str):
+        return value
+    return Exact("" if value is None else str(value).lower() if type(value) is bool else value)
+
+
+def _for_json(column: Column) -> list[Any]:
     """JSON has no number for infinity. Python and JavaScript both convert these strings."""
     spelled = {math.inf: "Infinity", -math.inf: "-Infinity"}
-    return [spelled.get(value, value) for value in _plain(values)]
+    return [spelled.get(value, value) for value in _plain(column)]
 
 
 def kept_as_text(label: str) -> str:

@@ -4,7 +4,7 @@ import re
 import shlex
 import warnings
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,7 +13,7 @@ import numpy as np
 
 import pmjit
 from pmjit.cli.parser import READER_OPTIONS, flag
-from pmjit.formats.criteria import Wanted
+from pmjit.formats.criteria import ATTRIBUTES, Wanted
 from pmjit.formats.dataset import Reading
 from pmjit.formats.reader import read_with_columns
 from pmjit.inputs.columns import place_order
@@ -52,7 +52,7 @@ def reader_options(args: Namespace, prefix: str = "") -> dict[str, Any]:
 
 
 def read_data(
-    path: str, args: Namespace, metric: str | None, prefix: str = "", criteria: Wanted | None = None
+    path: str, args: Namespace, metric: str | None, prefix: str = "", wanted: Wanted | None = None
 ) -> Reading:
     if is_index(path):
         raise ValueError(f"{path} is a saved index, not a data file")
@@ -62,7 +62,7 @@ def read_data(
         options.setdefault("format", "words")
     try:
         with warnings_about(path, prefix):
-            return read_with_columns(path, criteria, progress=args.progress, **options)
+            return read_with_columns(path, wanted, progress=args.progress, **options)
     except ValueError as error:
         raise ValueError(_with_flags(error, prefix)) from None
 
@@ -98,6 +98,7 @@ def with_names(reading: Reading) -> Any:
 
 def _with_flags(message: object, prefix: str) -> str:
     text = str(message).replace(" criteria=", " --minimize or --maximize")
+    text = text.replace(" attributes=", " --attributes")
     return OPTION.sub(lambda match: _as_flag(match, prefix), text)
 
 
@@ -109,16 +110,24 @@ def _as_flag(match: re.Match[str], prefix: str) -> str:
     return f"{flag(prefix + option)} {value if word in ('.', ',') else shlex.quote(word)}"
 
 
+def attribute_types(tree: pmjit.PMTree) -> dict[str, str]:
+    return tree.info().get("attributes") or {}
+
+
 def kind_of(objects: Any) -> str:
     if isinstance(objects[0], str):
         return STRINGS
     return POINT_SETS if isinstance(objects, list) else VECTORS
 
 
-def build_index(args: Namespace, criteria: Wanted | None = None, **tuning: Any) -> Source:
+def as_attributes(keys: Sequence[str]) -> Wanted | None:
+    return Wanted(keys, ATTRIBUTES) if keys else None
+
+
+def build_index(args: Namespace, wanted: Wanted | None, **tuning: Any) -> Source:
     # An empty index fails before a long read, not after, and gives the standard name for an alias.
     asked = pmjit.PMTree([], args.metric or "euclidean", **tuning).metric
-    reading = read_data(args.source, args, args.metric and asked, criteria=criteria)
+    reading = read_data(args.source, args, args.metric and asked, wanted=wanted)
     longitude_first = place_order(reading.columns) == (1, 0)
     reading = as_places(reading) if asked == "haversine" else reading
     objects, labels, kind = with_names(reading), reading.labels, kind_of(reading.objects)
@@ -126,24 +135,27 @@ def build_index(args: Namespace, criteria: Wanted | None = None, **tuning: Any) 
     measured = named_metric(metric).kind
     if (VECTORS if measured == BITS else measured) != kind:
         raise ValueError(f"{args.source} holds {kind}, but --metric {metric} measures {measured}")
+    attributes = dict(reading.apart) if wanted and wanted.role == ATTRIBUTES else None
     try:
-        tree = pmjit.PMTree(objects, metric, labels=labels, progress=args.progress, **tuning)
+        tree = pmjit.PMTree(
+            objects, metric, labels=labels, attributes=attributes, progress=args.progress, **tuning
+        )
     except ValueError as error:
         is_too_wide = asked == "haversine" and len(reading.columns or ()) > 2
         advice = "; pick the two with --columns" * is_too_wide
         raise ValueError(f"{args.source}: {error}{advice}") from None
-    return Source(tree, reading.apart, longitude_first)
+    return Source(tree, () if attributes else reading.apart, longitude_first)
 
 
 def load_index(args: Namespace) -> pmjit.PMTree:
-    for option in reader_options(args):
+    for option in [*reader_options(args), *["attributes"] * bool(args.attributes)]:
         raise ValueError(f"{flag(option)} is for a data file, but {args.source} is a saved index")
     return pmjit.load(args.source)
 
 
-def open_index(args: Namespace, criteria: Wanted | None) -> Source:
+def open_index(args: Namespace, wanted: Wanted | None) -> Source:
     if not is_index(args.source):
-        return build_index(args, criteria)
+        return build_index(args, wanted)
     tree = load_index(args)
     # An empty index gives the standard name for an alias.
     if args.metric and pmjit.PMTree([], args.metric).metric != tree.metric:

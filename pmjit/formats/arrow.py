@@ -7,7 +7,7 @@ import numpy as np
 from pmjit.formats.arrays import NUMBER_KINDS
 from pmjit.formats.cells import EXACT_INTEGER_LIMIT
 from pmjit.formats.columns import Content, numeric_content
-from pmjit.formats.criteria import Wanted, column_of_cells
+from pmjit.formats.criteria import ATTRIBUTES, Wanted, column_of_cells
 from pmjit.formats.problems import decoding, shown
 from pmjit.inputs.foreign import Column, read_column
 from pmjit.runtime.extras import require
@@ -58,7 +58,7 @@ def column_apart(column: Any, name: str, wanted: Wanted) -> Column:
     cells = ["" if cell is None else cell for cell in found.values.tolist()]
     if not all(isinstance(cell, str) for cell in cells):
         raise ValueError(f"{title} holds neither numbers, times nor text")
-    if wanted.are_attributes:
+    if wanted.role == ATTRIBUTES:
         return found
     return column_of_cells(list(map(str.strip, cells)), lambda row: f"row {row}: {title}", wanted)
 

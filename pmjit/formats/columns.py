@@ -6,7 +6,7 @@ from enum import Enum, auto
 from itertools import pairwise
 from typing import NamedTuple
 
-from pmjit.formats.criteria import Wanted
+from pmjit.formats.criteria import IGNORED, Wanted
 from pmjit.formats.problems import listed, shown
 from pmjit.formats.text import is_undecoded
 from pmjit.runtime.caution import warn
@@ -96,9 +96,12 @@ def select(
     picked = None if columns is None else finder.many(columns)
     if picked is not None and label in picked:
         raise ValueError(f"{column_title(names, label)} is in both columns= and label_column=")
-    keys_apart, option = (wanted.keys, wanted.option) if wanted else ((), "")
+    keys_apart, option = (wanted.keys, wanted.role) if wanted else ((), "")
+    if option == IGNORED:
+        keys_apart = [key for key in keys_apart if has_names(names or (), [key])]
     apart = [finder.one(key, option) for key in keys_apart]
-    if label in apart:
+    to_read = [] if option == IGNORED else apart
+    if label in to_read:
         raise ValueError(f"{column_title(names, label)} is in both {option}= and label_column=")
     titles = ["" if at in apart else name for at, name in enumerate(names or [""] * len(contents))]
     contents = [Content.NOTHING if at in apart else each for at, each in enumerate(contents)]
@@ -121,11 +124,11 @@ def select(
         candidates = keys + [at for at in identifiers + texts if at not in indexes] + indexes
         label = next((at for at in candidates if at not in (picked or ())), None)
     if wanted and wanted.alone:
-        return Selection([], label, apart)
+        return Selection([], label, to_read)
     if picked is not None:
         if not (picked := [at for at in picked if at not in apart]):
-            raise ValueError(f"columns= names no feature, only {option}")
-        return Selection(picked, label, apart)
+            raise ValueError("columns= names no feature, only criteria or attributes")
+        return Selection(picked, label, to_read)
     others = {label, *keys, *indexes, *identifiers, *texts}
     features = [
         at
@@ -133,7 +136,7 @@ def select(
         if at not in others and content is not Content.NOTHING
     ]
     if not features:
-        but = f" but the {option}" * bool(apart)
+        but = " but criteria or attributes" * bool(apart)
         raise ValueError(f"has no column of numbers{but}; check delimiter=, columns= and format=")
     if label_column is None and not (keys or identifiers) and len(texts) > 1:
         raise ValueError(
@@ -142,7 +145,7 @@ def select(
         )
     if vectors := [at for at in vectors if at in features]:
         _warn_of_vectors(titles, vectors, [at for at in features if at not in vectors])
-        return Selection(vectors, label, apart)
+        return Selection(vectors, label, to_read)
     for at in features:
         looks_so = contents[at] is Content.SERIALS and not COORDINATE.fullmatch(titles[at])
         named_so = DOUBTFUL.fullmatch(titles[at]) or is_identifier(titles[at])
@@ -151,7 +154,7 @@ def select(
                 f"{column_title(names, at)} may be an id or a class, not a feature; "
                 "name it in label_column=, or name the features in columns="
             )
-    return Selection(features, label, apart)
+    return Selection(features, label, to_read)
 
 
 def feature_names(

@@ -32,16 +32,16 @@ INTEGER = re.compile(r"[-+]?[0-9]{1,20}")
 UNIT = re.compile(r"\s*([$€£¥₹₽₩%]|\b(?:USD|EUR|GBP|CHF|JPY)\b)\s*")
 CODE = re.compile(r"0[0-9]+")  # As a number, a postcode would lose its zero.
 SAMPLED_CELLS = 100
+# Ignored columns need not be there. A table that has them does not read them.
+CRITERIA, ATTRIBUTES, IGNORED = "criteria", "attributes", "ignored"
 
 
 class Wanted(NamedTuple):
-    keys: Sequence[str]  # names, or positions from 0
-    alone: bool = False  # The file need have no features, and none are read.
-    are_attributes: bool = False
+    """Columns that are no features."""
 
-    @property
-    def option(self) -> str:
-        return "attributes" if self.are_attributes else "criteria"
+    keys: Sequence[str]  # names, or positions from 0
+    role: str = CRITERIA
+    alone: bool = False  # The file need have no features, and none are read.
 
 
 class _BadCell(ValueError):
@@ -70,7 +70,7 @@ def column_of_cells(
 ) -> Column:
     """The one reading that all cells allow. `place` names the cell of a row, for errors."""
     distinct = [cell for cell in dict.fromkeys(cells) if not _is_missing(cell)]
-    if not (wanted.are_attributes and any(map(CODE.fullmatch, distinct))):
+    if not (wanted.role == ATTRIBUTES and any(map(CODE.fullmatch, distinct))):
         try:
             if distinct and looks_like_date(distinct[0]):
                 known, zone = _dates(distinct)
@@ -81,7 +81,7 @@ def column_of_cells(
             where = place(cells.index(problem.cell))
             check_decoded(problem.cell, where)
             sample = distinct[:SAMPLED_CELLS]
-            if not wanted.are_attributes:
+            if wanted.role != ATTRIBUTES:
                 raise ValueError(f"{where} {problem}") from None
             if 2 * sum(map(is_value, sample)) > len(sample):
                 warn(f"{where} {problem}; until then, the column is text")

@@ -177,7 +177,7 @@ def _apart(
 ) -> Iterator[tuple[str, Column]]:
     """The wanted properties of the features with these numbers, read as cells of a table."""
     for key in wanted.keys:
-        name = _property(key, _names(properties), wanted.option)
+        name = _property(key, _names(properties), wanted.role)
         values = [properties[number].get(name) for number in numbers]
         cells = ["" if value is None else str(value).strip() for value in values]
         try:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from pmjit.formats.cophir import read_cophir, read_cophir_files
-from pmjit.formats.criteria import Wanted
+from pmjit.formats.criteria import ATTRIBUTES, IGNORED, Wanted
 from pmjit.formats.dataset import Dataset, Reading
 from pmjit.formats.detect import SUFFIXES, detect_format
 from pmjit.formats.folder import files_below
@@ -40,6 +40,7 @@ READERS: dict[str, Callable[..., Reading]] = {
     "hdf5": read_hdf5,
     "parquet": read_parquet,
 }
+TABLES = ("csv", "parquet")  # the formats whose features have names
 # The formats that may fill a folder: the reader, and what starts the names that it passes over.
 FOLDER_READERS: dict[str, tuple[Callable[..., Reading], str]] = {
     "cophir": (read_cophir_files, "."),
@@ -152,8 +153,7 @@ def _read_file(
         if not source.head:
             raise ValueError("is empty")
         name = name or detect_format(source, options)
-        _check_options_apply(name, options)
-        reading = READERS[name](source, **options)
+        reading = READERS[name](source, **_applicable(name, options))
     if not len(reading.objects):
         raise ValueError("is empty")
     return reading
@@ -167,7 +167,7 @@ def _read_folder(
     for candidate in [name] if name else FOLDER_READERS:
         read_files, hidden = FOLDER_READERS[candidate]
         if files := files_below(folder, SUFFIXES[candidate], hidden):
-            _check_options_apply(candidate, options)
+            options = _applicable(candidate, options)
             size = sum(path.stat().st_size for path in files)
             with progress_bar(size, "reading", "B", progress) as bar:
                 return read_files(folder, files, bar.update, **options)
@@ -175,11 +175,15 @@ def _read_folder(
     raise ValueError(f"is a folder without any file that ends in {', '.join(endings)}")
 
 
-def _check_options_apply(name: str, options: Mapping[str, Any]) -> None:
-    accepted = inspect.signature(READERS[name]).parameters
-    if (wanted := options.get("wanted")) and "wanted" not in accepted:
-        advice = "" if wanted.are_attributes else "; give a table in --criteria"
-        raise ValueError(f"format={name!r} has no columns for {wanted.option}{advice}")
+def _applicable(name: str, options: Mapping[str, Any]) -> Mapping[str, Any]:
+    """The options for this format's reader. Any other is an error."""
+    accepted, wanted = inspect.signature(READERS[name]).parameters, options.get("wanted")
+    if wanted and wanted.role == IGNORED and name not in TABLES:
+        options = {option: value for option, value in options.items() if option != "wanted"}
+    elif wanted and "wanted" not in accepted:
+        advice = "" if wanted.role == ATTRIBUTES else "; give a table in --criteria"
+        raise ValueError(f"format={name!r} has no columns for {wanted.role}{advice}")
     for option in options:
         if option not in accepted:
             raise ValueError(f"{option}= does not apply to format={name!r}")
+    return options

@@ -6,7 +6,6 @@ import io
 import json
 import os
 import runpy
-import shlex
 import signal
 import subprocess
 import sys
@@ -15,9 +14,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from commands import layers_of, run, write
 
 import pmjit
-from pmjit.cli import main, parser
+from pmjit.cli import parser
 from pmjit.cli.render import kept_as_text
 from pmjit.formats.reader import READERS
 from pmjit.index.request import METHODS
@@ -28,17 +28,6 @@ POINTS = np.random.default_rng(1).integers(1, 30, (60, 3))
 LABELS = ["007", "1e5", "=1+1", "Dvořák", "a, b", "#f00", "twin", "twin", "2"]
 LABELS += [f"p{row}" for row in range(len(LABELS), len(POINTS))]
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and devices")
-
-
-def write(name, text, encoding="utf-8"):
-    Path(name).write_bytes(text.encode(encoding))
-
-
-def run(command):
-    try:
-        return main(shlex.split(command))
-    except SystemExit as stop:
-        return stop.code
 
 
 def start(*words, **options):
@@ -62,34 +51,6 @@ def files(tmp_path, monkeypatch):
         csv.writer(file, quoting=csv.QUOTE_NONNUMERIC).writerows([["name", *"xyz"], *rows])
     pmjit.PMTree(POINTS, labels=LABELS).save("index")
     np.save("bare.npy", POINTS)
-
-
-@pytest.fixture
-def printed(capsys):
-    def output_of(command):
-        status, (out, err) = run(command), capsys.readouterr()
-        assert (status, err) == (0, "")
-        return out
-
-    return output_of
-
-
-@pytest.fixture
-def answers(printed):
-    return lambda command: [
-        json.loads(line) for line in printed(f"query {command} --output-format jsonl").splitlines()
-    ]
-
-
-@pytest.fixture
-def refusal(capsys):
-    def message_of(command):
-        status, (out, err) = run(command), capsys.readouterr()
-        assert status in (1, 2)
-        assert (out, err.count("\n")) == ("", 1)
-        return err
-
-    return message_of
 
 
 def test_build_and_info(printed):
@@ -144,6 +105,12 @@ def test_a_range_that_finds_nothing(answers, printed):
     assert printed(f"query {command}").split() == ["id", "distance_1", "label"]
 
 
+def test_fingerprints_get_jaccard(answers):
+    write("a.fps", "#FPS1\n#num_bits=8\n03\ta\n07\tb\n0d\tc\n")
+    (answer,) = answers("a.fps --labels a --top 2")
+    assert answer["labels"] == ["b", "c"] and np.allclose(answer["distances"], [[1 / 3], [3 / 4]])
+
+
 def test_words_are_their_own_labels(answers):
     write("words.txt", "007\n117\n999\n")
     write("new.txt", "017\n")
@@ -190,18 +157,6 @@ def test_a_batch_of_examples_is_grouped_by_label(answers):
     write("new.csv", "name,x,y,z\nb,1,2,3\na,20,5,5\nb,25,25,9\n")
     found = {a["query"]: sorted(a["ids"]) for a in answers("index --batch-examples new.csv")}
     assert found == {"b": skyline_of([[1, 2, 3], [25, 25, 9]]), "a": skyline_of([[20, 5, 5]])}
-
-
-@pytest.fixture
-def warned(capsys):
-    def output_of(command):
-        with warnings.catch_warnings():
-            warnings.simplefilter("always")
-            status, (out, err) = run(command), capsys.readouterr()
-        assert (status, err.count("\n")) == (0, 1)
-        return out, err.removeprefix("pmjit: warning: ")
-
-    return output_of
 
 
 @pytest.mark.parametrize("source", ["flats.csv", "flats"])
@@ -340,11 +295,14 @@ def test_a_table_escapes_control_characters(printed):
         ("query index --ids 0 --top 0", "whole number from 1"),
         ("query index --ids 0 --top 1 --knn 1", "not allowed with"),
         ("query index --ids 0 --top 1 --limit 1", "not for --top"),
-        ("query index --ids 0 --top 1 --method m-tree", "use auto or scan"),
+        ("query index --ids 0 --top 1 --method m-tree", "auto or scan"),
         ("query index --ids 0 --by sum", "--by needs --top"),
-        ("query index --ids 0 --top 1 --weights 1", "needs --by sum"),
+        ("query index --ids 0 --top 1 --weights 1", "--weights go with --by sum, max or min"),
         ("query index --ids 0 --top 1 --by sum --weights nan", "finite numbers above 0"),
-        ("query index --ids 0 --top 1 --by sum --weights 1 2", "each example: 1, not 2"),
+        (
+            "query index --ids 0 --top 1 --by sum --weights 1 2",
+            "--weights has shape (2,), but it needs one for each of 1",
+        ),
         ("query index --examples bare.npy --exclude-examples", "by id or label"),
         ("query index --ids 0 --minimize y", "with --criteria"),
         ("query index --ids 0 --criteria data.csv", "needs --minimize or --maximize"),
@@ -355,7 +313,10 @@ def test_a_table_escapes_control_characters(printed):
         ("query data.csv --ids 0 --minimize y --maximize 2", "'y' twice"),
         ("query data.csv --ids 0 --minimize y --columns y", "names no feature"),
         ("query data.csv --ids 0 --minimize y --knn 1", "not for --knn"),
-        ("query data.csv --ids 0 --maximize y --top 1 --by sum", "goes with --by pareto"),
+        (
+            "query data.csv --ids 0 --maximize y --top 1 --by sum",
+            "--maximize go with --by pareto, not with --by sum",
+        ),
         ("build data.csv -o data.csv", "would overwrite an input"),
         ("build data.csv -o -", "regular file"),
         ("build absent -o new --metric nearness", "unknown metric"),
@@ -392,17 +353,6 @@ def test_a_mistake_gets_one_line_and_changes_no_file(refusal, command, message):
 def test_a_file_of_queries_is_checked_before_any_output(refusal, text, flags, message):
     write("file", text, "cp1252")
     assert message in refusal(f"query data.csv --metric cosine {flags} file")
-
-
-def layers_of(table, ids):
-    """Each id's layer, by peeling off the rows of `table` that no other beats."""
-    layers, left = {}, list(ids)
-    while left:
-        rows, depth = table[left], max(layers.values(), default=0) + 1
-        beaten = [((rows <= row).all(1) & (rows < row).any(1)).any() for row in rows]
-        layers |= {id_: depth for id_, out in zip(left, beaten, strict=True) if not out}
-        left = [id_ for id_ in left if id_ not in layers]
-    return layers
 
 
 def distances_to(ids, points=POINTS):
@@ -491,7 +441,7 @@ def test_only_objects_that_take_no_part_may_lack_a_value(answers, refusal):
     command = "few --criteria prices.csv --minimize price --exclude-examples"
     assert answers(f"{command} --ids 0")[0]["ids"] == [2, 3]
     write("batch", "0\n" * 100 + "2\n")
-    assert "missing for id 0;" in refusal(f"query {command} --batch-ids batch")
+    assert "missing for id 0:" in refusal(f"query {command} --batch-ids batch")
 
 
 def test_a_file_of_criteria_must_fit_the_index(refusal, warned):

@@ -10,14 +10,14 @@ import pyarrow.parquet as pq
 import pytest
 from format_samples import collection, feature, write
 
-from pmjit.formats.criteria import Wanted
+from pmjit.formats.criteria import ATTRIBUTES, CRITERIA, Wanted
 from pmjit.formats.reader import read_with_columns
 
 LARGE = 2**53 + 1
 
 
-def read(path, *keys, alone=False, are_attributes=False, **options):
-    reading = read_with_columns(path, Wanted(keys, alone, are_attributes), **options)
+def read(path, *keys, alone=False, role=CRITERIA, **options):
+    reading = read_with_columns(path, Wanted(keys, role, alone), **options)
     columns = {
         name: [None if cell != cell else cell for cell in column.with_gaps().tolist()]
         for name, column in reading.apart
@@ -155,13 +155,13 @@ def test_the_decimal_mark_settles_a_price(tmp_path, decimal, expected):
     ids=str,
 )
 def test_an_attribute_may_also_be_text(tmp_path, cells, expected):
-    found = column(tmp_path, cells, are_attributes=True)
+    found = column(tmp_path, cells, role=ATTRIBUTES)
     assert [(type(x), x) for x in found] == [(type(x), x) for x in expected]
 
 
 def test_an_attribute_of_damaged_numbers_is_text_with_a_warning(tmp_path):
     with pytest.warns(UserWarning, match="line 4.*'ask'.*is text"):
-        assert column(tmp_path, ["5", "7", "ask"], are_attributes=True) == ["5", "7", "ask"]
+        assert column(tmp_path, ["5", "7", "ask"], role=ATTRIBUTES) == ["5", "7", "ask"]
 
 
 def test_parquet_dictionaries_decimals_and_text(tmp_path):
@@ -181,7 +181,7 @@ def test_parquet_dictionaries_decimals_and_text(tmp_path):
         "day": [*JANUARY, None],
     }
     assert dict(reading.apart)["size"].categories.tolist() == ["small", "large"]
-    reading, columns = read(tmp_path / "a.parquet", "day", alone=True, are_attributes=True)
+    reading, columns = read(tmp_path / "a.parquet", "day", alone=True, role=ATTRIBUTES)
     assert columns == {"day": ["13.01.2019", "01.02.2019", None]}
     assert reading.labels == ["small", "large", ""]
     with pytest.raises(ValueError, match="row 2: column 'stars' is empty"):
