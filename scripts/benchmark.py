@@ -16,7 +16,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from bench import awkward, neighbours, options, skylines, tables
+from bench import awkward, neighbours, options, recommending, sentences, skylines, tables
 from bench.catalogue import Files
 from bench.race import Outcome
 from bench.workspace import BATCH, FEW, Workspace
@@ -27,6 +27,7 @@ from pmjit.runtime.progress import progress_bar
 SECTIONS = {
     "Skylines": (skylines.SKYLINES, tables.contests),
     "Rankings and criteria": (skylines.RANKINGS, tables.contests),
+    "Many examples, dislikes and attributes": (recommending.CASES, tables.contests),
     "Neighbours": (neighbours.CASES, tables.contests),
     "Awkward data": (awkward.CASES, tables.contests),
     "Options": (options.CASES, tables.options),
@@ -45,7 +46,8 @@ on one core, except the two sides of `skyline_batch`.
 
 A bold speed-up is a loss. "Pays after" is the number of queries after which our build and queries
 have taken less time than the rival's, by mean latency. "Its wrong answers" counts the calls in
-which rounding gave a rival other ids than the float64 scan, or distances more than 0.1% off.\
+which rounding gave a rival other ids than the float64 scan, or distances more than 0.1% off.
+"Its recall" is the share of the true neighbours that an approximate rival finds.\
 """
 
 
@@ -63,6 +65,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     add("--queries", type=command.at_least(1), default=20, help="in a case" + default)
     add("--fashion", type=Path, default=FASHION, metavar="FILE", help="IDX images" + default)
     add("--words", type=Path, default=WORDS, metavar="FILE", help="one word a line" + default)
+    add("--wordnet", type=Path, default=sentences.WORDNET, help="its folder" + default)
     add("--cache", type=Path, default=CACHE, help="folder of the wheels with real data" + default)
     add(
         "--slow-rivals",
@@ -93,7 +96,7 @@ def run(names: Sequence[str], space: Workspace) -> dict[str, list[Outcome]]:
 
 def main(argv: Sequence[str] | None = None) -> None:
     args = parse(argv)
-    files = Files(args.fashion, args.words, args.cache.expanduser())
+    files = Files(args.fashion, args.words, args.wordnet, args.cache.expanduser())
     space = Workspace(args.size, args.queries, args.seed, files, args.slow_rivals)
     outcomes = run([name for name in NAMES if name in (args.cases or NAMES)], space)
 

@@ -4,6 +4,8 @@ import numpy as np
 
 from pmjit.runtime.extras import require
 
+FIRST_PREFIX, PREFIX_GROWTH = 4, 8  # times k, and times the one before
+
 
 def _not_behind(rows: np.ndarray, leader: int) -> np.ndarray:
     """The ids of all but those that `leader` beats in every row."""
@@ -25,12 +27,12 @@ def least(scores: np.ndarray, k: int) -> np.ndarray:
     return ids[np.lexsort((ids, scores[ids]))][:k]
 
 
-def _distances(squared: np.ndarray) -> np.ndarray:
+def distances_of(squared: np.ndarray) -> np.ndarray:
     return np.sqrt(np.abs(squared))  # BLAS can round a square to below zero.
 
 
 def by_sum(squared: np.ndarray, k: int) -> np.ndarray:
-    return least(_distances(squared).sum(axis=0), k)
+    return least(distances_of(squared).sum(axis=0), k)
 
 
 def by_max(squared: np.ndarray, k: int) -> np.ndarray:
@@ -53,5 +55,17 @@ def by_depth(squared: np.ndarray, k: int, depth: int) -> np.ndarray:
     ids = _not_behind(squared, deepest[0]) if len(deepest) else np.arange(squared.shape[1])
     layers = _layers(squared[:, ids])
     ids, layers = ids[layers <= depth], layers[layers <= depth]
-    distances = _distances(squared[:, ids])
+    distances = distances_of(squared[:, ids])
     return ids[np.lexsort((ids, *distances[::-1], distances.sum(axis=0), layers))][:k]
+
+
+def first_by_depth(squared: np.ndarray, k: int) -> np.ndarray:
+    """For many examples. A dominator has the smaller sum, so the least sums settle it."""
+    sums, size = distances_of(squared).sum(axis=0), FIRST_PREFIX * k
+    while size < len(sums):
+        ids = least(sums, size)
+        is_member = require("moocore", "bench").is_nondominated(squared[:, ids].T, keep_weakly=True)
+        if is_member.sum() >= k:
+            return ids[is_member][:k]
+        size *= PREFIX_GROWTH
+    return np.lexsort((sums, _layers(squared)))[:k]

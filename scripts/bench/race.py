@@ -8,6 +8,7 @@ import numpy as np
 from common.timing import latencies
 
 FLOAT32_TOLERANCE, FLOAT64_TOLERANCE = 1e-3, 1e-9
+RECALL_TOLERANCE = 1e-5  # more than float32 adds to a distance, and less than the next one does
 
 
 class Side(NamedTuple):
@@ -16,6 +17,7 @@ class Side(NamedTuple):
     answer: Callable[[Any], Any] = np.asarray  # makes a result comparable; it is not timed
     build_seconds: float = 0.0
     exact: bool = True
+    approximate: bool = False  # by design, and not just by rounding; it is not `exact` either
 
 
 class Outcome(NamedTuple):
@@ -28,6 +30,7 @@ class Outcome(NamedTuple):
     our_build: float = 0.0
     their_build: float = 0.0
     rival_errors: int = 0  # calls in which an inexact rival differs from the reference
+    recall: float | None = None  # of an approximate rival
 
     @property
     def speedup(self) -> float:
@@ -48,6 +51,12 @@ def differences(found: Sequence[Any], expected: Sequence[Any], tolerance: float)
         a.shape != b.shape or not np.allclose(a, b, tolerance if a.dtype.kind == "f" else 0, 0)
         for a, b in zip(found, expected, strict=True)
     )
+
+
+def recall(found: Sequence[Any], expected: Sequence[Any]) -> float:
+    """The share of these neighbours' distances that are no farther than the true last one."""
+    last = np.vstack(expected)[:, -1:]
+    return float(np.mean(np.vstack(found) <= last * (1 + RECALL_TOLERANCE)))
 
 
 def race(
@@ -74,8 +83,12 @@ def race(
     for rival, (results, seconds) in zip(rivals, runs, strict=True):
         theirs = [rival.answer(result) for result in results]
         agree = not differences(found, theirs if rival.exact else truth, FLOAT64_TOLERANCE)
-        errors = 0 if rival.exact else differences(theirs, truth, FLOAT32_TOLERANCE)
+        is_rounded = not (rival.exact or rival.approximate)
+        errors = differences(theirs, truth, FLOAT32_TOLERANCE) if is_rounded else 0
+        share_found = recall(theirs, truth) if rival.approximate else None
         times = our_seconds / share, seconds / share
         builds = ours.build_seconds, rival.build_seconds
-        outcomes.append(Outcome(data, task, rival.name, *times, agree, *builds, errors))
+        outcomes.append(
+            Outcome(data, task, rival.name, *times, agree, *builds, errors, share_found)
+        )
     return outcomes

@@ -13,6 +13,8 @@ from bench.race import Side
 from pmjit.runtime.extras import require
 
 K = 10
+TANIMOTO = 0  # FPSim2's number for it
+GRAPH_WIDTHS, REFINED_A_RESULT = (64, 256), 4
 
 
 class Searcher(NamedTuple):
@@ -24,6 +26,8 @@ class Searcher(NamedTuple):
 
 def from_squares(metric: str, squared: np.ndarray) -> np.ndarray:
     """The distances, given the squared ones between `scorers.as_points`."""
+    if metric == "jaccard":  # Its scorers give the distances themselves.
+        return squared
     return squared / 2 if metric == "cosine" else np.sqrt(squared)
 
 
@@ -50,6 +54,52 @@ def rapidfuzz(sample: Sample) -> Searcher:
         return np.flatnonzero(cut_short <= radius)
 
     return _searcher(Side("rapidfuzz", nearest), within)
+
+
+def numkong(sample: Sample) -> Searcher:
+    rows = scorers.fastest(sample.objects, sample.metric).rows
+    return _searcher(
+        Side(
+            "NumKong",
+            lambda queries: np.sort(np.partition(rows(queries), K - 1)[:, :K]),
+            exact=False,
+        ),
+        lambda query, radius: np.flatnonzero(rows(query)[0] <= radius),
+    )
+
+
+def _fpsim2_lines(bits: np.ndarray) -> np.ndarray:
+    """An id, the words of a fingerprint, and the number of its bits."""
+    words = np.packbits(bits, axis=1).view(np.uint64)
+    ids, sizes = np.arange(len(bits), dtype=np.uint64), bits.sum(axis=1, dtype=np.uint64)
+    return np.column_stack([ids, words, sizes])
+
+
+def fpsim2(sample: Sample) -> Searcher:
+    """The compiled search behind its engine, which spares it RDKit's objects and a file.
+
+    As there, the fingerprints are sorted by their bits, and a radius rules out some counts.
+    """
+    try:
+        from FPSim2.FPSim2lib import GenericSearch
+    except ImportError as error:  # It brings RDKit and PyTables, so it is in no extra.
+        raise ImportError("this needs FPSim2; run `pip install FPSim2`") from error
+    lines = _fpsim2_lines(sample.objects)
+    table, seconds = timed(lambda: lines[np.argsort(lines[:, -1])])
+    sizes = table[:, -1].astype(float)
+
+    def search(line: np.ndarray, similarity: float, k: int) -> np.ndarray:
+        first = sizes.searchsorted(line[-1] * similarity)
+        last = sizes.searchsorted(line[-1] / similarity, "right") if similarity else len(sizes)
+        return GenericSearch(line, table, similarity, k, TANIMOTO, first, last)
+
+    def nearest(queries: np.ndarray) -> list[np.ndarray]:
+        return [1 - search(line, 0.0, K)["coeff"] for line in _fpsim2_lines(queries)]
+
+    return _searcher(
+        Side("FPSim2", nearest, build_seconds=seconds, exact=False),
+        lambda query, radius: search(_fpsim2_lines(query)[0], 1 - radius, 0)["mol_id"],
+    )
 
 
 def _tree(sample: Sample, build: Any, within: Callable[..., Any]) -> Searcher:
@@ -80,25 +130,52 @@ def ball_tree(sample: Sample) -> Searcher:
     )
 
 
-def _faiss(sample: Sample, name: str, recipe: str) -> Searcher:
+def _faiss_points(sample: Sample, vectors: np.ndarray) -> np.ndarray:
+    return scorers.as_points(vectors, sample.metric, np.float32)
+
+
+def _faiss_index(sample: Sample, recipe: str) -> tuple[Any, float]:
+    table = _faiss_points(sample, sample.objects)
+    index = require("faiss", "bench").index_factory(table.shape[1], recipe)
+    return index, timed(index.train, table)[1] + timed(index.add, table)[1]
+
+
+def _faiss_nearest(sample: Sample, name: str, index: Any, seconds: float, **options: Any) -> Side:
     faiss = require("faiss", "bench")
-    points = partial(scorers.as_points, metric=sample.metric, dtype=np.float32)
-    table = points(sample.objects)
-    index = faiss.index_factory(table.shape[1], recipe)
-    seconds = timed(index.train, table)[1] + timed(index.add, table)[1]
 
     def nearest(queries: np.ndarray) -> np.ndarray:
         # By default faiss keeps BLAS for larger batches, but ours are several times faster with it.
         default = faiss.cvar.distance_compute_blas_threshold
         faiss.cvar.distance_compute_blas_threshold = 0 if len(queries) > 1 else default
-        squared = index.search(points(queries), K)[0]
+        squared = index.search(_faiss_points(sample, queries), K, **options)[0]
         faiss.cvar.distance_compute_blas_threshold = default
         return squared
 
+    return Side(name, nearest, partial(from_squares, sample.metric), seconds, exact=False)
+
+
+def _faiss(sample: Sample, name: str, recipe: str) -> Searcher:
+    index, seconds = _faiss_index(sample, recipe)
     return _searcher(
-        Side(name, nearest, partial(from_squares, sample.metric), seconds, exact=False),
+        _faiss_nearest(sample, name, index, seconds),
         lambda query, radius: index.range_search(query, radius**2)[2],
     )
+
+
+def approximate(sample: Sample) -> list[Side]:
+    """A graph, searched narrowly and widely; and 4-bit codes, whose best few are measured."""
+    faiss = require("faiss", "bench")
+    graph, codes = _faiss_index(sample, "HNSW32"), _faiss_index(sample, "SQ4fs,RFlat")
+    settings = {
+        f"`HNSW32`, `efSearch` {width}": (graph, faiss.SearchParametersHNSW(efSearch=width))
+        for width in GRAPH_WIDTHS
+    }
+    refining = faiss.IndexRefineSearchParameters(k_factor=REFINED_A_RESULT)
+    settings[f"`SQ4fs,RFlat`, `k_factor` {REFINED_A_RESULT}"] = codes, refining
+    return [
+        _faiss_nearest(sample, f"faiss {name}", *built, params=params)._replace(approximate=True)
+        for name, (built, params) in settings.items()
+    ]
 
 
 def flat(sample: Sample) -> Searcher:

@@ -21,15 +21,15 @@ LOG_PRICE_MEAN, LOG_PRICE_SPREAD = 4, 0.5
 Solver = Callable[[Scorer, Any], np.ndarray]  # a query's ids, without pmjit
 
 
-def _sorted_ids(result: pmjit.Skyline | pmjit.Ranking) -> np.ndarray:
+def sorted_ids(result: pmjit.Skyline | pmjit.Ranking) -> np.ndarray:
     return np.sort(result.ids)
 
 
 def skyline_side(name: str, tree: pmjit.PMTree, **options: Any) -> Side:
-    return Side(name, partial(tree.skyline, **options), _sorted_ids)
+    return Side(name, partial(tree.skyline, **options), sorted_ids)
 
 
-def _contest(
+def contest(
     space: Workspace,
     indexed: Indexed,
     task: str,
@@ -39,8 +39,8 @@ def _contest(
     picker: str = "moocore",
 ) -> list[Outcome]:
     """`search` is pmjit's call, and `picker` the library that `solve` needs after the distances."""
-    ours = Side("auto", search, _sorted_ids, indexed.build_seconds)
-    scan = Side(OUR_SCAN, partial(search, method="scan"), _sorted_ids)
+    ours = Side("auto", search, sorted_ids, indexed.build_seconds)
+    scan = Side(OUR_SCAN, partial(search, method="scan"), sorted_ids)
     if solve is None:
         return race(indexed.sample.name, task, ours, [scan], queries)
 
@@ -58,7 +58,7 @@ def _contest(
     return race(indexed.sample.name, task, ours, [*rivals, scan], queries, reference=reference)
 
 
-def _of(examples: int) -> str:
+def of_examples(examples: int) -> str:
     return "1 example" if examples == 1 else f"{examples} examples"
 
 
@@ -67,16 +67,20 @@ def skyline(space: Workspace, data: str, examples: int = 2) -> list[Outcome]:
     huge = examples == MOST_EXAMPLES  # moocore would take most of the run over such fronts.
     queries = space.draw(indexed.sample, examples, slow=huge)
     solve = None if huge else lambda scorer, query: picks.skyline(scorer.rows(query))
-    return _contest(space, indexed, _of(examples), queries, indexed.tree.skyline, solve)
+    return contest(space, indexed, of_examples(examples), queries, indexed.tree.skyline, solve)
+
+
+def prices(count: int, rng: np.random.Generator) -> np.ndarray:
+    return rng.lognormal(LOG_PRICE_MEAN, LOG_PRICE_SPREAD, count).astype(np.float32)
 
 
 def priced(space: Workspace, data: str) -> list[Outcome]:
     indexed, rng = space.indexed(data), np.random.default_rng(space.seed)
-    price = rng.lognormal(LOG_PRICE_MEAN, LOG_PRICE_SPREAD, len(indexed.tree)).astype(np.float32)
-    return _contest(
+    price = prices(len(indexed.tree), rng)
+    return contest(
         space,
         indexed,
-        f"skyline with a price, {_of(2)}",
+        f"skyline with a price, {of_examples(2)}",
         space.draw(indexed.sample, 2),
         partial(indexed.tree.skyline, minimize=price),
         lambda scorer, query: picks.skyline(np.vstack([scorer.rows(query), price])),
@@ -87,10 +91,10 @@ def by_depth(space: Workspace, data: str, k: int, examples: int = 2) -> list[Out
     """The rival is told how deep it must go, which a user would have to find out."""
     indexed = space.indexed(data)
     queries = space.draw(indexed.sample, examples, slow=k == LARGE_K)
-    return _contest(
+    return contest(
         space,
         indexed,
-        f"{k:,} by depth, {_of(examples)}",
+        f"{k:,} by depth, {of_examples(examples)}",
         [(query, indexed.tree.rank(query, k).scores[-1]) for query in queries],
         lambda told, **options: indexed.tree.rank(told[0], k, **options),
         lambda scorer, told: picks.by_depth(scorer.rows(told[0]), k, depth=told[1]),
@@ -99,10 +103,10 @@ def by_depth(space: Workspace, data: str, k: int, examples: int = 2) -> list[Out
 
 def by_score(space: Workspace, data: str, k: int, by: str, examples: int = 2) -> list[Outcome]:
     indexed, pick = space.indexed(data), {"sum": picks.by_sum, "max": picks.by_max}[by]
-    return _contest(
+    return contest(
         space,
         indexed,
-        f"{k:,} by {by}, {_of(examples)}",
+        f"{k:,} by {by}, {of_examples(examples)}",
         space.draw(indexed.sample, examples),
         partial(indexed.tree.rank, k=k, by=by),
         lambda scorer, query: pick(scorer.rows(query), k),

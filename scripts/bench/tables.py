@@ -11,7 +11,7 @@ from bench.workspace import Build
 
 OUR_SCAN = '`method="scan"`'
 DIFFER = "**answers differ**"
-RIVAL_HEADER = ("rival", "its ms", "speed-up", "pays after", "its wrong answers")
+RIVAL_HEADER = ("rival", "its ms", "speed-up", "pays after", "its wrong answers", "its recall")
 
 
 def _latency(seconds: np.ndarray) -> str:
@@ -29,7 +29,8 @@ def _against(outcome: Outcome) -> list[str]:
 def _rival(outcome: Outcome) -> list[str]:
     payback = outcome.payback if outcome.our_build else ""
     errors = f"{outcome.rival_errors} of {len(outcome.theirs)}" if outcome.rival_errors else ""
-    return [outcome.rival, *_against(outcome), payback, errors]
+    recall = "" if outcome.recall is None else f"{outcome.recall:.2%}"
+    return [outcome.rival, *_against(outcome), payback, errors, recall]
 
 
 def _without_blank_columns(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:

@@ -16,7 +16,7 @@ from bench.race import Outcome, Side
 
 BATCH = 200
 FEW = 5  # queries, where each is slow
-MOST_EXAMPLES = 20
+MOST_EXAMPLES, MANY_EXAMPLES = 20, 25  # of a whole skyline, and of a ranking
 
 
 @dataclass
@@ -58,7 +58,7 @@ class Workspace:
         """Only the last is held, since all of them together take many gigabytes."""
         if data not in self._held:
             self._held.clear()
-            spare = max(2 * BATCH, MOST_EXAMPLES * self.queries)
+            spare = max(2 * BATCH, MANY_EXAMPLES * self.queries)
             sample = DATA_SETS[data].sample(self.size, spare, self.seed, self.files)
             tree, seconds = timed_build(sample)
             self._held[data] = Indexed(sample, tree, seconds)

@@ -19,10 +19,18 @@ def timed(call: Callable[..., Any], *args: Any, **options: Any) -> tuple[Any, fl
     return result, time.perf_counter() - started
 
 
-def timed_build(sample: Sample, **options: Any) -> tuple[pmjit.PMTree, float]:
+def _built(objects: Any, **options: Any) -> pmjit.PMTree:
+    tree = pmjit.PMTree(objects, **options)
+    _ = tree.nbytes  # This makes any bitmaps, which would else wait for the first query.
+    return tree
+
+
+def timed_build(
+    sample: Sample, attributes: Any = None, **options: Any
+) -> tuple[pmjit.PMTree, float]:
     options = {"metric": sample.metric, **options}
-    pmjit.PMTree(sample.objects[:WARM_UP_OBJECTS], **options)
-    return timed(pmjit.PMTree, sample.objects, **options)
+    _built(sample.objects[:WARM_UP_OBJECTS], **options)
+    return timed(_built, sample.objects, attributes=attributes, **options)
 
 
 def latencies(
