@@ -8,6 +8,7 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
+import numpy as np
 from tqdm import tqdm
 
 QUIET_SECONDS = 2.0
@@ -76,15 +77,21 @@ def check_for_stop() -> None:
         raise Stopped
 
 
+def _with_underflow() -> np.errstate:
+    """Bounds allow for tiny numbers that round to zero, whatever the user's `np.seterr` says."""
+    return np.errstate(under="ignore")
+
+
 @contextmanager
 def interruptible() -> Iterator[None]:
-    """Let Ctrl-C out of a kernel as itself.
+    """Let Ctrl-C out of a kernel as itself, and no FloatingPointError out of an underflow.
 
     Python handles a signal while Numba converts the kernel's result, and whatever the handler
     raises ends up as the cause of a SystemError.
     """
     try:
-        yield
+        with _with_underflow():
+            yield
     except SystemError as error:
         raise _first_cause(error) from None
 
@@ -100,7 +107,8 @@ def attended(notice: bool, work: Callable[..., Result], *arguments: Any) -> Resu
     outer = _notice_wanted.get()
     try:
         _notice_wanted.set(notice if outer is None else outer)
-        return work(*arguments)
+        with _with_underflow():
+            return work(*arguments)
     except SystemError as error:
         raise _first_cause(error) from None
     finally:

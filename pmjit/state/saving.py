@@ -8,6 +8,7 @@ from typing import Any, BinaryIO
 from pmjit.build.nodes import without_spare
 from pmjit.inputs import arguments, columns
 from pmjit.inputs.alignment import WORD, Digest
+from pmjit.runtime.progress import interruptible
 from pmjit.space import storage
 from pmjit.space.custom import custom_metric
 from pmjit.space.measure import make_space
@@ -123,6 +124,7 @@ def _add_descriptions(contents: Contents, fields: dict[str, Any], arrays: dict[s
     contents.attributes = saved_attributes.read(fields["attributes"], arrays, contents.rows)
 
 
+@interruptible()
 def _read(stream: BinaryIO, mmap: bool, function: Any) -> Contents:
     fields, arrays = container.read(stream, mmap)
     metric = _metric(fields, function)
