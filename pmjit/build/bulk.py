@@ -5,11 +5,13 @@ The shape of the tree follows from the number of objects alone, so it is balance
 
 import numpy as np
 
-from pmjit.build.codes import chunk_size, code_all_leaves, padded_entries
-from pmjit.build.nodes import deal_box_tables, with_spare_nodes
+from pmjit.build.buffers import new_buffers
+from pmjit.build.codes import chunk_size, encode, leaves_in_a_chunk
+from pmjit.build.cuts import route_by_middle
+from pmjit.build.nodes import deal_box_tables, show_box, with_spare_nodes
+from pmjit.compiled.arena import Arena, OpenArena, pin
 from pmjit.compiled.jit import njit
 from pmjit.runtime.progress import Steps
-from pmjit.space.measure import distances_from
 from pmjit.space.registry import Metric
 from pmjit.space.sketch import coordinates
 from pmjit.structs import NODES_USED, NONE, ROOT, Array, Tree
@@ -19,7 +21,6 @@ ALL_BUT_SIGN = 0x7FFFFFFF
 SPARE_SLOT_IN = 32  # Room for inserts. A query reads the empty lanes too.
 SPREAD_SAMPLE = 64
 START, MIDDLE, STOP = range(3)  # of a cut
-CHUNK_ENTRIES = 1 << 13
 
 
 def _plan(n: int, capacity: int) -> list[Array]:
@@ -110,25 +111,19 @@ def _link(tree: Tree, made: Array, members: Array, starts: Array, level: int) ->
         tree.ground.leaf[members] = owners
 
 
-def _cover(tree: Tree, made: Array, level: int, points: Array) -> None:
-    """Route each node by the object nearest to its middle, and measure its ball and rings."""
-    nodes, ground, entries = tree.nodes, tree.ground, padded_entries(tree.nodes, made)
-    rows = nodes.center[entries] if level else entries
-    by_slot = points.take(rows.T, axis=0)  # NumPy reduces the first axis fastest.
-    by_slot -= by_slot.mean(axis=0)
-    central = np.einsum("ijk,ijk->ij", by_slot, by_slot).argmin(axis=0)
-    nodes.center[made] = rows[np.arange(len(made)), central]
-    distances = distances_from(tree.space, nodes.center[made], rows)
-    if level:
-        nodes.to_parent[entries] = distances
-        distances += nodes.radius[entries]
-        low, high = nodes.ring_low[entries.T], nodes.ring_high[entries.T]
-    else:
-        ground.to_parent[entries] = distances
-        low = high = ground.pivot_distances.take(entries.T, axis=0)
-    nodes.radius[made], rings = distances.max(axis=1), nodes.ring_low.shape[1]
-    nodes.ring_low[made] = low.min(axis=0)[:, :rings]
-    nodes.ring_high[made] = high.max(axis=0)[:, :rings]
+@njit(cache=True)
+def _route_all(arena: Arena, tree: Tree, first: int, last: int) -> None:
+    """Make the routing entries of these nodes. All that is under them must be complete."""
+    nodes, buffers = tree.nodes, new_buffers(arena, tree.nodes)
+    for node in range(first, last):
+        route_by_middle(tree, node, buffers)
+        if nodes.parent[node] != NONE:
+            show_box(nodes, node)
+
+
+def _route(tree: Tree, first: int, last: int) -> None:
+    with OpenArena() as arena:
+        _route_all(arena, pin(tree), first, last)
 
 
 def bulk_load(metric: Metric, tree: Tree, n: int, steps: Steps) -> Tree:
@@ -148,12 +143,12 @@ def bulk_load(metric: Metric, tree: Tree, n: int, steps: Steps) -> Tree:
     for level, starts in enumerate(levels):
         made = header[NODES_USED] + np.arange(len(starts) - 1, dtype=np.int64)
         _link(tree, made, members, starts, level)
-        covered = len(made) if n else 0  # The root of an empty tree has nothing to cover.
-        share, size = 0.0 if level else 0.1, CHUNK_ENTRIES // capacity
-        for first, last in steps.chunks(covered, share=share, size=size):
-            _cover(tree, made[first:last], level, points)
         members, header[NODES_USED] = made, made[-1] + 1
     header[ROOT] = members[0]
     deal_box_tables(tree.nodes)
-    code_all_leaves(metric, tree, steps, share=0.3)
+    if n:  # The root of an empty tree has nothing to cover.
+        for first, last in steps.chunks(leaves, share=0.4, size=leaves_in_a_chunk(tree)):
+            encode(metric, tree, np.arange(first, last))
+            _route(tree, first, last)  # while their objects are in the cache
+        _route(tree, leaves, leaves + sum(inner))
     return tree

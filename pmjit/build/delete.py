@@ -3,9 +3,9 @@
 import numpy as np
 
 from pmjit.build.nodes import compiled_min_fill, put_child
-from pmjit.compiled.arena import pin
+from pmjit.compiled.access import load_pair, store
+from pmjit.compiled.arena import Pinned
 from pmjit.compiled.jit import njit
-from pmjit.kernels import copy
 from pmjit.structs import LANES, NONE, ROOT, Array, Nodes, Tree
 
 
@@ -17,11 +17,11 @@ def _take_out_object(tree: Tree, row: int) -> None:
     while nodes.entries[leaf, slot] != row:
         slot += 1
     for group in range(len(nodes.codes)):
-        blocks = nodes.codes[group, leaf]
-        for byte in range(2):
-            source = blocks[last // LANES, last % LANES * 2 + byte :: 2 * LANES]
-            copy(source, blocks[slot // LANES, slot % LANES * 2 + byte :: 2 * LANES])
-    copy(nodes.squares[:, leaf, last], nodes.squares[:, leaf, slot])
+        for start in range(0, nodes.codes.shape[3], 2 * LANES):
+            pair = load_pair(nodes.codes, (group, leaf, last // LANES, start + last % LANES * 2))
+            store(nodes.codes, (group, leaf, slot // LANES, start + slot % LANES * 2), pair)
+    for group in range(len(nodes.squares)):
+        nodes.squares[group, leaf, slot] = nodes.squares[group, leaf, last]
     nodes.entries[leaf, slot] = nodes.entries[leaf, last]
     nodes.size[leaf], tree.ground.leaf[row] = last, NONE
 
@@ -71,7 +71,7 @@ def _remove(tree: Tree, rows: Array, orphans: Array) -> int:
     return count
 
 
-def remove_rows(tree: Tree, rows: Array) -> Array:
+def remove_rows(tree: Pinned, rows: Array) -> Array:
     """Returns the rows that lost their leaf on the way. Some may be among those to remove."""
-    orphans = np.empty(len(tree.ground.leaf), np.int32)
-    return orphans[: _remove(pin(tree), rows.astype(np.int64), orphans)]
+    orphans = np.empty(len(tree.fields.ground.leaf), np.int32)
+    return orphans[: _remove(tree, rows.astype(np.int64), orphans)]  # type: ignore[arg-type]

@@ -2,7 +2,11 @@
 
 import numpy as np
 
+from pmjit.build.buffers import Buffers
+from pmjit.compiled.access import load, prefetch
+from pmjit.compiled.interrupts import WORK_BETWEEN_CLOCKS, spend
 from pmjit.compiled.jit import njit
+from pmjit.compiled.lanes import largest, smallest
 from pmjit.space import storage
 from pmjit.structs import (
     BOX_AXES,
@@ -113,11 +117,18 @@ def new_node(nodes: Nodes, level: int, center: int) -> int:
 
 
 @njit
-def put_child(nodes: Nodes, parent: int, slot: int, child: int) -> None:
-    nodes.entries[parent, slot], nodes.parent[child], nodes.slot[child] = child, parent, slot
-    boxes, extent = nodes.boxes[nodes.box_table[parent]], nodes.extent[child]
+def show_box(nodes: Nodes, child: int) -> None:
+    """Copy a node's extent to its parent's boxes."""
+    boxes, extent = nodes.boxes[nodes.box_table[nodes.parent[child]]], nodes.extent[child]
+    slot = nodes.slot[child]
     for axis in range(len(extent)):
         boxes[axis, LOW, slot], boxes[axis, HIGH, slot] = extent[axis, LOW], extent[axis, HIGH]
+
+
+@njit(forceinline=True)
+def put_child(nodes: Nodes, parent: int, slot: int, child: int) -> None:
+    nodes.entries[parent, slot], nodes.parent[child], nodes.slot[child] = child, parent, slot
+    show_box(nodes, np.int64(child))
 
 
 @njit(forceinline=True)
@@ -137,19 +148,47 @@ def routing_rows(nodes: Nodes, node: int, rows: Array) -> Array:
 
 
 @njit
-def cover(tree: Tree, node: int, rows: Array, distances: Array) -> None:
-    """Set the entries' to-parent distances, then the node's radius and rings. Takes two buffers.
+def fit_extent(nodes: Nodes, node: int) -> None:
+    """That of an inner node, to its children's."""
+    boxes, size = nodes.boxes[nodes.box_table[node]], nodes.size[node]
+    extent, whole = nodes.extent[node], size - size % LANES
+    for axis in range(len(extent)):
+        low, high = np.float32(np.inf), np.float32(-np.inf)
+        for start in range(0, whole, LANES):
+            low = min(low, smallest(load(boxes, (axis, LOW, start))))
+            high = max(high, largest(load(boxes, (axis, HIGH, start))))
+        for slot in range(whole, size):
+            low, high = min(low, boxes[axis, LOW, slot]), max(high, boxes[axis, HIGH, slot])
+        extent[axis, LOW], extent[axis, HIGH] = low, high
+
+
+@njit
+def measure(tree: Tree, rows: Array, row: int, out: Array, buffers: Buffers) -> None:
+    """The distances from one row to others. Ctrl-C gets in between those that are slow."""
+    space = tree.space
+    most = 1 + int(WORK_BETWEEN_CLOCKS / space.cost)
+    for first in range(0, len(rows), most):
+        some = rows[first : first + most]
+        space.between(space.objects, some, space.objects, row, out[first:])
+        spend(buffers.arena, len(some) * space.cost)
+
+
+@njit
+def cover(tree: Tree, node: int, buffers: Buffers) -> None:
+    """Set the entries' to-parent distances, then the node's radius and rings.
 
     An inner node gets its extent too.
     """
-    space, nodes, ground = tree.space, tree.nodes, tree.ground
-    rows = routing_rows(nodes, node, rows)
-    space.between(space.objects, rows, space.objects, nodes.center[node], distances)
+    nodes, ground, distances = tree.nodes, tree.ground, buffers.distances
+    rows = routing_rows(nodes, node, buffers.rows)
+    for row in rows:
+        prefetch(tree.space.objects.lines, (row, 0))
+        prefetch(ground.pivot_distances, (row, 0))
+        prefetch(ground.to_parent, (row,))
+    measure(tree, rows, np.int64(nodes.center[node]), distances, buffers)
     ring_low, ring_high = nodes.ring_low[node], nodes.ring_high[node]
-    lows, highs = nodes.extent[node, :, LOW], nodes.extent[node, :, HIGH]
-    ring_low[:], ring_high[:] = np.inf, 0
-    if nodes.level[node]:
-        lows[:], highs[:] = np.inf, -np.inf
+    for pivot in range(len(ring_low)):
+        ring_low[pivot], ring_high[pivot] = np.inf, 0
     radius = 0.0
     for slot in range(len(rows)):
         entry = nodes.entries[node, slot]
@@ -157,9 +196,10 @@ def cover(tree: Tree, node: int, rows: Array, distances: Array) -> None:
             nodes.to_parent[entry] = distances[slot]
             radius = max(radius, distances[slot] + nodes.radius[entry])
             widen(ring_low, ring_high, nodes.ring_low[entry], nodes.ring_high[entry])
-            widen(lows, highs, nodes.extent[entry, :, LOW], nodes.extent[entry, :, HIGH])
         else:
             ground.to_parent[entry] = distances[slot]
             radius = max(radius, distances[slot])
             widen(ring_low, ring_high, ground.pivot_distances[entry], ground.pivot_distances[entry])
     nodes.radius[node] = radius
+    if nodes.level[node]:
+        fit_extent(nodes, node)

@@ -1,110 +1,132 @@
-"""Splitting a full node in two, as the M-tree does."""
+"""Splitting a full node in two.
+
+After a cut by boxes, the halves of a leaf keep its grid, codes, ball and rings, so no object is
+read. A half that has shrunk to less than half of that grid is stale, and gets all of them anew.
+"""
 
 import numpy as np
 
-from pmjit.build.nodes import compiled_min_fill, cover, new_node, put_child, routing_rows
-from pmjit.compiled.arena import Arena, empty, new
+from pmjit.build.buffers import Buffers
+from pmjit.build.cuts import cut_by_balls, cut_by_boxes, reroute
+from pmjit.build.nodes import cover, new_node, put_child
+from pmjit.compiled.access import load, load_half, load_pair, load_pairs, peek, store
 from pmjit.compiled.jit import njit
-from pmjit.compiled.records import Record
 from pmjit.kernels import copy
-from pmjit.structs import HIGH, LOW, NONE, ROOT, Array, Float64s, Float64s2D, Int32s, Int64s, Tree
+from pmjit.structs import CODE_LIMIT, GROUP, HIGH, LANES, LOW, NONE, ROOT, Array, Nodes, Tree
 
-MAX_CANDIDATES = 24  # entries tried as routing objects
-
-
-class Buffers(Record):
-    """Each has a value for each entry of a node."""
-
-    rows: Int32s
-    distances: Float64s
-    matrix: Float64s2D  # a line for each candidate
-    order: Int64s
-    entries: Int32s
+HALF_A_STEP = 0.501  # and a little for float32
 
 
 @njit
-def new_buffers(arena: Arena, capacity: int) -> Buffers:
-    buffers = new(arena, Buffers)
-    buffers.rows = empty(arena, (capacity,), np.int32)
-    buffers.distances = empty(arena, (capacity,), np.float64)
-    buffers.matrix = empty(arena, (min(capacity, MAX_CANDIDATES), capacity), np.float64)
-    buffers.order = empty(arena, (capacity,), np.int64)
-    buffers.entries = empty(arena, (capacity,), np.int32)
-    return buffers
-
-
-@njit(forceinline=True)
-def _promote(matrix: Array, radii: Array) -> tuple[int, int]:
-    """The two candidates whose larger covering radius is smallest (mM_RAD)."""
-    best, pair = np.inf, (0, 1)
-    for a in range(len(matrix)):
-        for b in range(a + 1, len(matrix)):
-            radius = 0.0
-            for i in range(len(radii)):
-                radius = max(radius, min(matrix[a, i], matrix[b, i]) + radii[i])
-            if radius < best:
-                best, pair = radius, (a, b)
-    return pair
-
-
-@njit(forceinline=True)
-def _divide(to_a: Array, to_b: Array, order: Array) -> int:
-    """Sort the entries from a's side to b's. Returns how many go to a, within the minimum fill."""
-    nearer = tied = 0
-    for i in range(len(order)):
-        lean, place = to_a[i] - to_b[i], i
-        nearer, tied = nearer + (lean < 0), tied + (lean == 0)
-        while place and to_a[order[place - 1]] - to_b[order[place - 1]] > lean:
-            order[place] = order[place - 1]
-            place -= 1
-        order[place] = i
-    least = compiled_min_fill(len(order))
-    cut = min(max(len(order) // 2, nearer), nearer + tied)
-    return min(max(cut, least), len(order) - least)
-
-
-@njit
-def _refill(tree: Tree, node: int, chosen: Array, buffers: Buffers) -> None:
+def _take_entries(tree: Tree, node: int, source: int, slots: Array, buffers: Buffers) -> None:
+    """Make a node of these slots of `source`, which may be the node itself."""
     nodes = tree.nodes
-    nodes.size[node] = len(chosen)
-    for slot in range(len(chosen)):
-        entry = buffers.entries[chosen[slot]]
+    for i in range(len(slots)):
+        buffers.entries[i] = nodes.entries[source, slots[i]]
+    for i in range(len(slots)):
+        entry = buffers.entries[i]
         if nodes.level[node]:
-            put_child(nodes, node, slot, entry)
+            put_child(nodes, node, i, entry)
         else:
-            nodes.entries[node, slot], tree.ground.leaf[entry] = entry, node
-            nodes.error[node] = np.inf
-    cover(tree, node, buffers.rows, buffers.distances)
+            nodes.entries[node, i] = entry
+            if node != source:
+                tree.ground.leaf[entry] = node
+    nodes.size[node] = len(slots)
+
+
+@njit(forceinline=True)
+def _take_codes(nodes: Nodes, leaf: int, source: int, slots: Array, buffers: Buffers) -> None:
+    codes, pairs, squares = nodes.codes, buffers.pairs, buffers.squares
+    for group in range(len(codes)):
+        store(nodes.origin, (group, leaf, 0), load_half(nodes.origin, (group, source, 0)))
+        for start in range(0, codes.shape[3], 2 * LANES):
+            for block in range(codes.shape[2]):
+                store(pairs, (2 * LANES * block,), load_pairs(codes, (group, source, block, start)))
+            for i in range(len(slots)):
+                pair = load_pair(pairs, (2 * peek(slots, (i,)),))
+                store(codes, (group, leaf, i // LANES, start + i % LANES * 2), pair)
+    for group in range(len(nodes.squares)):
+        for start in range(0, len(squares), LANES):
+            store(squares, (start,), load(nodes.squares, (group, source, start)))
+        for i in range(len(slots)):
+            nodes.squares[group, leaf, i] = squares[slots[i]]
+    nodes.step[leaf], nodes.error[leaf] = nodes.step[source], nodes.error[source]
+
+
+@njit(forceinline=True)
+def _code_range(nodes: Nodes, leaf: int, axis: int) -> tuple[int, int]:
+    low, high, start = CODE_LIMIT, -CODE_LIMIT, axis % GROUP // 2 * 2 * LANES + axis % 2
+    for slot in range(nodes.size[leaf]):
+        code = peek(nodes.codes, (axis // GROUP, leaf, slot // LANES, start + slot % LANES * 2))
+        low, high = min(low, code), max(high, code)
+    return low, high
+
+
+@njit(forceinline=True)
+def _fit_to_codes(tree: Tree, leaf: int, source: int) -> None:
+    """Shrink the extent of `source` to a half's codes. If they have grown coarse, it is stale."""
+    nodes, widest = tree.nodes, 0
+    step, rounding = nodes.step[leaf], HALF_A_STEP if nodes.error[leaf] else 0.0
+    for axis in range(tree.sketch.own + tree.sketch.pivots):
+        if axis >= nodes.extent.shape[1] and widest >= CODE_LIMIT:
+            break
+        low, high = _code_range(nodes, leaf, axis)
+        widest = max(widest, high - low)
+        if axis < nodes.extent.shape[1]:
+            origin, old = nodes.origin[0, leaf, axis], nodes.extent[source, axis]
+            # The codes at the grid's ends also stand for what lies beyond.
+            start = origin + step * (low - rounding) if low > -CODE_LIMIT else -np.inf
+            end = origin + step * (high + rounding) if high < CODE_LIMIT else np.inf
+            nodes.extent[leaf, axis, LOW] = max(old[LOW], start)
+            nodes.extent[leaf, axis, HIGH] = min(old[HIGH], end)
+    if widest < CODE_LIMIT and (nodes.error[leaf] or not widest):
+        nodes.error[leaf] = np.inf
 
 
 @njit
-def split(tree: Tree, node: int, buffers: Buffers) -> None:
-    """The node must be full, and its parent not."""
-    space, nodes, matrix, radii = tree.space, tree.nodes, buffers.matrix, buffers.distances
-    level, rows = nodes.level[node], routing_rows(nodes, node, buffers.rows)
-    stride = len(rows) // len(matrix)
-    for c in range(len(matrix)):
-        space.between(space.objects, rows, space.objects, rows[c * stride], matrix[c])
-    for slot in range(len(rows)):
-        buffers.entries[slot] = nodes.entries[node, slot]
-        radii[slot] = nodes.radius[buffers.entries[slot]] if level else 0.0
-    a, b = _promote(matrix, radii)
-    cut = _divide(matrix[a], matrix[b], buffers.order)
+def _make_half(
+    tree: Tree, half: int, source: int, slots: Array, by_boxes: bool, buffers: Buffers
+) -> None:
+    nodes = tree.nodes
+    _take_entries(tree, half, source, slots, buffers)
+    if not by_boxes:
+        nodes.error[half] = 0.0 if nodes.level[half] else np.inf
+        cover(tree, half, buffers)
+    elif nodes.level[half]:
+        reroute(tree, half, buffers)
+    else:
+        _take_codes(nodes, half, source, slots, buffers)
+        _fit_to_codes(tree, half, source)
+        nodes.radius[half], nodes.to_parent[half] = nodes.radius[source], nodes.to_parent[source]
+        copy(nodes.ring_low[source], nodes.ring_low[half])
+        copy(nodes.ring_high[source], nodes.ring_high[half])
 
-    parent = nodes.parent[node]
+
+@njit
+def split(tree: Tree, node: int, by_boxes: bool, buffers: Buffers) -> None:
+    """The node must be full, and its parent not. A cut `by_boxes` needs a leaf's codes."""
+    nodes, order = tree.nodes, buffers.order[: tree.nodes.size[node]]
+    level, parent = nodes.level[node], np.int64(nodes.parent[node])
     if parent == NONE:
         parent = nodes.header[ROOT] = new_node(nodes, level + 1, nodes.center[node])
         nodes.slot[node], nodes.size[parent] = 0, 1
-    sibling = new_node(nodes, level, rows[b * stride])
-    nodes.center[node] = rows[a * stride]
-    for side in (LOW, HIGH):  # Until they are coded anew, both leaves keep the old box.
-        copy(nodes.extent[node, :, side], nodes.extent[sibling, :, side])
-    _refill(tree, node, buffers.order[:cut], buffers)
-    _refill(tree, sibling, buffers.order[cut:], buffers)
+    sibling = new_node(nodes, level, nodes.center[node])
+    nodes.parent[node] = nodes.parent[sibling] = parent
+    if by_boxes:
+        cut = cut_by_boxes(nodes, node, buffers)
+    else:
+        cut, nodes.center[node], nodes.center[sibling] = cut_by_balls(tree, node, buffers)
+    stay, leave = order[:cut], order[cut:]
+    if by_boxes and len(stay) < len(leave):
+        stay, leave = leave, stay
+    _make_half(tree, sibling, node, leave, by_boxes, buffers)
+    _make_half(tree, node, node, stay, by_boxes, buffers)
     put_child(nodes, parent, nodes.slot[node], node)
     put_child(nodes, parent, nodes.size[parent], sibling)
     nodes.size[parent] += 1
-    # The parent holds the same objects as before, so its old radius is true too.
-    radius = nodes.radius[parent] if nodes.size[parent] > 2 else np.inf
-    cover(tree, parent, buffers.rows, buffers.distances)
-    nodes.radius[parent] = min(nodes.radius[parent], radius)
+    # An old parent holds the same objects as before, so its ball, rings and box stay true.
+    is_new = nodes.size[parent] == 2
+    if is_new or not by_boxes:
+        radius = np.inf if is_new else nodes.radius[parent]
+        cover(tree, parent, buffers)
+        nodes.radius[parent] = min(nodes.radius[parent], radius)

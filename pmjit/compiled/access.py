@@ -48,6 +48,7 @@ def _loader(count: int) -> Any:
 
 # The values from `array[index]` on: 32, 16, or a pair for each of 32 objects.
 load, load_half, load_pairs = _loader(LANES), _loader(HALF), _loader(2 * LANES)
+load_pair = _loader(2)
 
 
 @intrinsic

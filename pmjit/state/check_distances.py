@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pmjit.build.codes import axis_count, lengths, origins_of, squares_of, stored_codes
+from pmjit.build.codes import SQUARE_SHRINK, axis_count
 from pmjit.build.nodes import without_spare
 from pmjit.build.pivots import pivot_distances
 from pmjit.runtime.progress import chunks
@@ -12,7 +12,7 @@ from pmjit.space.registry import Metric
 from pmjit.space.sketch import coordinates
 from pmjit.state.check_tables import check_links, entries_of, require
 from pmjit.state.contents import Contents
-from pmjit.structs import HIGH, LOW, NONE, Array, Tree
+from pmjit.structs import HIGH, L1, L2, LANES, LOW, NONE, SQUARE_UNIT, Array, Nodes, Tree
 
 # Another CPU may sum in another order, and so round a coordinate the other way.
 ROUNDING = 2e-7
@@ -38,20 +38,39 @@ def gives_stored_distances(contents: Contents) -> bool:
     return _same(tree, pivot_distances(tree, rows), tree.ground.pivot_distances[rows])
 
 
+def _lengths(gaps: Array, norm: int) -> Array:
+    order = {L1: 1, L2: 2}.get(norm, np.inf)
+    return np.linalg.norm(gaps, order, axis=1) if gaps.size else np.zeros(len(gaps))
+
+
+def _stored_codes(nodes: Nodes, leaves: Array, slots: Array) -> Array:
+    """Those of these entries, as (entries, groups, axes) in float64."""
+    *outer, size = nodes.codes.shape
+    table = nodes.codes.reshape(*outer, size // (2 * LANES), LANES, 2)
+    codes = table[:, leaves, slots // LANES, :, slots % LANES]
+    return codes.reshape(len(leaves), len(table), size // LANES).astype(np.float64)
+
+
+def _validate_codes(tree: Tree, leaves: Array, slots: Array, points: Array, leeway: Array) -> None:
+    nodes, codes = tree.nodes, _stored_codes(tree.nodes, leaves, slots)
+    origins = nodes.origin[:, leaves, : codes.shape[2]].swapaxes(0, 1)
+    decoded = origins + nodes.step[leaves, np.newaxis, np.newaxis] * codes
+    gaps = decoded.reshape(len(leaves), -1)[:, : points.shape[1]] - points
+    require(_lengths(gaps, tree.sketch.norm) <= nodes.error[leaves] + leeway, "a code is wrong")
+    if len(nodes.squares):
+        scales = SQUARE_SHRINK / SQUARE_UNIT / np.arange(1, len(nodes.squares) + 1)
+        squares = ((codes**2).sum(axis=2).cumsum(axis=1) * scales).astype(np.int16)
+        require(squares == nodes.squares[:, leaves, slots].T, "a code's length is wrong")
+
+
 def _validate_objects(metric: Metric, tree: Tree, leaves: Array, slots: Array, rows: Array) -> None:
     nodes, stored = tree.nodes, tree.ground.pivot_distances[rows]
     require(_same(tree, pivot_distances(tree, rows), stored), "a PD column is wrong")
     to_center = _pair_distances(tree, rows, nodes.center[leaves])
     require(_same(tree, to_center, tree.ground.to_parent[rows]), "a to-parent distance is wrong")
     points = coordinates(metric, tree, rows, axis_count(tree)).astype(np.float64)
-    leeway = ROUNDING * lengths(points, tree.sketch.norm) + UNDERFLOW
-    codes, axes = stored_codes(nodes, leaves, slots), points.shape[1]
-    decoded = origins_of(tree, leaves) + nodes.step[leaves, np.newaxis] * codes[:, :axes]
-    errors = lengths(decoded - points, tree.sketch.norm)
-    require(errors <= nodes.error[leaves] + leeway, "a code is wrong")
-    require(
-        squares_of(nodes, codes) == nodes.squares[:, leaves, slots].T, "a code's length is wrong"
-    )
+    leeway = ROUNDING * _lengths(points, tree.sketch.norm) + UNDERFLOW
+    _validate_codes(tree, leaves, slots, points, leeway)
     rings, corners = stored[:, : nodes.ring_low.shape[1]], points[:, : nodes.boxes.shape[1]]
     node = leaves
     while True:

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from pmjit.build.axes import LARGEST_UNIT, SMALLEST_UNIT
+from pmjit.build.buffers import MAX_HEIGHT
 from pmjit.build.codes import SMALLEST_STEP
-from pmjit.build.insert import MAX_HEIGHT
 from pmjit.build.nodes import empty_nodes, min_fill, shapes_for, without_spare
 from pmjit.space import storage
 from pmjit.space.registry import BY_REACH, BY_VALUES, MAX_PIVOT_AXES, ON_GLOBE, Metric

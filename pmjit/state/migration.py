@@ -10,7 +10,6 @@ import numpy as np
 from pmjit.build.axes import fit_sketch
 from pmjit.build.codes import code_all_leaves
 from pmjit.build.nodes import deal_box_tables, empty_nodes, shapes_for
-from pmjit.runtime.progress import Steps
 from pmjit.space.registry import Metric
 from pmjit.state.check_tables import check_pivots, require_form
 from pmjit.state.contents import Contents, Options
@@ -57,4 +56,4 @@ def sketch_and_nodes(
 
 
 def add_codes(contents: Contents) -> None:
-    code_all_leaves(contents.metric, contents.tree, Steps())
+    code_all_leaves(contents.metric, contents.tree)

@@ -114,7 +114,7 @@ def delete(contents: Contents, rows: Array) -> None:
         _rebuild(contents, np.flatnonzero(stays))
         return
     contents.torn, contents.memo = True, Memo(contents.rows)
-    orphans = remove_rows(contents.tree, rows)
+    orphans = remove_rows(contents.pinned(), rows)
     if len(orphans):
         orphans = orphans[~np.isin(orphans, rows)].astype(np.int64)
         contents.tree = insert_rows(contents.metric, contents.tree, orphans)
