@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from pmjit.build.buffers import as_int
 from pmjit.build.nodes import fit_extent, show_box
 from pmjit.compiled.access import load_half, load_pair, store
 from pmjit.compiled.arena import Arena, OpenArena, empty, pin
@@ -100,9 +101,10 @@ def _put_code(tree: Tree, leaf: int, slot: int, point: Array, code: Array) -> fl
 
 
 @njit(forceinline=True)
-def add_code(tree: Tree, leaf: int, slot: int, point: Array, code: Array) -> None:
-    """Code an object that joins a leaf. If it is off the grid, the leaf becomes stale."""
-    nodes, error = tree.nodes, _put_code(tree, leaf, slot, point, code)
+def add_code(tree: Tree, leaf: int, point: Array, code: Array) -> None:
+    """Code an object that is to take a leaf's next slot. Off the grid, it makes the leaf stale."""
+    nodes = tree.nodes
+    error = _put_code(tree, leaf, as_int(nodes.size[leaf]), point, code)
     fits = error <= _one_step(tree.sketch) and not nodes.alike[leaf]
     nodes.error[leaf] = max(nodes.error[leaf], error * nodes.step[leaf]) if fits else np.inf
 
@@ -126,7 +128,7 @@ def _fit_grid(tree: Tree, leaf: int, points: Array, box: Array) -> None:
     for axis in range(nodes.extent.shape[1]):
         for side in (LOW, HIGH):
             nodes.extent[leaf, axis, side] = box[side, axis]
-    step = 1.0 if whole else max(widest / (2 * CODE_LIMIT), SMALLEST_STEP)
+    step = 1.0 if whole else max(float(widest) / (2 * CODE_LIMIT), SMALLEST_STEP)
     while whole and step * (2 * CODE_LIMIT) < widest:
         step *= 2
     nodes.step[leaf] = step
@@ -164,10 +166,12 @@ def _tighten_boxes(tree: Tree, leaves: Array) -> None:
     """From these leaves up to the root."""
     nodes = tree.nodes
     for node in leaves:
-        while nodes.parent[node] != NONE:
-            show_box(nodes, node)
-            node = np.int64(nodes.parent[node])
-            fit_extent(nodes, node)
+        while node != NONE:
+            if nodes.level[node]:
+                fit_extent(nodes, node)
+            if nodes.parent[node] != NONE:
+                show_box(nodes, node)
+            node = nodes.parent[node]
 
 
 def renew_stale_codes(metric: Metric, tree: Tree, steps: Steps, share: float = 0.0) -> Array:

@@ -5,7 +5,7 @@ Each way sorts the node's slots into `buffers.order`, and returns how many of th
 
 import numpy as np
 
-from pmjit.build.buffers import Buffers
+from pmjit.build.buffers import Buffers, as_int
 from pmjit.build.nodes import compiled_min_fill, cover, measure, routing_rows
 from pmjit.compiled.access import load, load_pairs, store
 from pmjit.compiled.jit import njit
@@ -47,7 +47,7 @@ def cut_by_balls(tree: Tree, node: int, buffers: Buffers) -> tuple[int, int, int
     rows = routing_rows(nodes, node, buffers.rows)
     size, radii, stride = len(rows), buffers.distances[: len(rows)], len(rows) // len(matrix)
     for c in range(len(matrix)):
-        measure(tree, rows, np.int64(rows[c * stride]), matrix[c], buffers)
+        measure(tree, rows, as_int(rows[c * stride]), matrix[c], buffers)
     for slot in range(size):
         radii[slot] = nodes.radius[nodes.entries[node, slot]] if nodes.level[node] else 0.0
     a, b = _promote(matrix, radii)
@@ -82,7 +82,7 @@ def _widest_axis(points: Array, size: int) -> int:
     for axis in range(len(points)):
         total = squares = 0
         for slot in range(size):
-            code = np.int32(points[axis, LOW, slot])
+            code = int(points[axis, LOW, slot])
             total, squares = total + code, squares + code * code
         if size * squares - total * total > widest:
             best, widest = axis, size * squares - total * total
@@ -115,7 +115,7 @@ def _cut_along(boxes: Array, axis: int, order: Array, least: int, buffers: Buffe
 @njit
 def cut_by_boxes(nodes: Nodes, node: int, buffers: Buffers) -> int:
     """Across a leaf's widest axis, or where an inner node's halves overlap least."""
-    boxes, size = buffers.boxes, np.int64(nodes.size[node])
+    boxes, size = buffers.boxes, as_int(nodes.size[node])
     order, share = buffers.order[:size], INNER_SHARE if nodes.level[node] else LEAF_SHARE
     least = max(compiled_min_fill(size), int(share * size))
     fetch_boxes(nodes, node, boxes)
@@ -159,4 +159,4 @@ def reroute(tree: Tree, node: int, buffers: Buffers) -> None:
     route_by_middle(tree, node, buffers)
     if parent != NONE:
         center, to_parent = nodes.center[node : node + 1], nodes.to_parent[node:]
-        measure(tree, center, np.int64(nodes.center[parent]), to_parent, buffers)
+        measure(tree, center, as_int(nodes.center[parent]), to_parent, buffers)

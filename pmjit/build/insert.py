@@ -87,7 +87,7 @@ def _descend(tree: Tree, row: int, point: Array, buffers: Buffers) -> int:
 def _add(tree: Tree, leaf: int, row: int, point: Array, buffers: Buffers) -> None:
     nodes, to_pivots, path = tree.nodes, tree.ground.pivot_distances[row], buffers.path
     if nodes.error[leaf] < np.inf:
-        add_code(tree, leaf, np.int64(nodes.size[leaf]), point, buffers.code)
+        add_code(tree, leaf, point, buffers.code)
     nodes.entries[leaf, nodes.size[leaf]], tree.ground.leaf[row] = row, leaf
     nodes.size[leaf] += 1
     tree.ground.to_parent[row] = path[0]
@@ -102,7 +102,7 @@ def _add(tree: Tree, leaf: int, row: int, point: Array, buffers: Buffers) -> Non
             extent[axis, LOW], extent[axis, HIGH] = low, high
         if has_grown and nodes.parent[node] != NONE:
             show_box(nodes, node)
-        node = np.int64(nodes.parent[node])
+        node = nodes.parent[node]
 
 
 @njit(forceinline=True)

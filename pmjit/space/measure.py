@@ -130,7 +130,7 @@ def _custom_point_set_kernel(metric: Metric, stored: Any, given: Any) -> Any:
 
 
 @cache
-def _kernel(metric: Metric, stored: type, given: type, reorder: bool) -> Measure:
+def _kernel(metric: Metric, stored: Any, given: Any, reorder: bool) -> Measure:
     if metric.name == CUSTOM:
         make = _custom_point_set_kernel if metric.kind == POINT_SETS else _custom_vector_kernel
         function = make(metric, stored, given)
@@ -162,8 +162,8 @@ def _cost(metric: Metric, objects: Objects, rows: int) -> float:
 
 
 def make_space(metric: Metric, objects: Objects, rows: int) -> Space:
-    stored = objects.dtype.type
-    given = stored if metric.kind in (BITS, STRINGS) else np.float64  # as examples are packed
+    stored: Any = objects.dtype.type
+    given: Any = stored if metric.kind in (BITS, STRINGS) else np.float64  # as examples are packed
     return Space(
         objects,
         between=_kernel(metric, stored, stored, False),

@@ -15,7 +15,7 @@ NO_OFFSETS = np.empty(0, np.int64)
 # Vectors are stored in these types if they come in them. `unpack` gives them as float32.
 NARROW_TYPES = tuple(map(np.dtype, (np.uint8, np.int8, np.int16, np.float16)))
 _FLOAT_TYPES = np.dtype(np.float32), np.dtype(np.float64)
-STORED_TYPES = {
+STORED_TYPES: dict[str, tuple[np.dtype, ...]] = {
     VECTORS: (*_FLOAT_TYPES, *NARROW_TYPES),
     POINT_SETS: _FLOAT_TYPES,
     BITS: (np.dtype(np.uint64),),
