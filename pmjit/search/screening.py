@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pmjit.compiled.access import load
+from pmjit.compiled.access import load, store
 from pmjit.compiled.bits import count_bits, first_lanes, lowest_bit
 from pmjit.compiled.interrupts import spend
 from pmjit.compiled.jit import njit
@@ -13,6 +13,7 @@ from pmjit.search.scan import ALIKE, UNTRIED, bound_by, refine, refine_waiting
 from pmjit.space.bitmap_bounds import new_screen
 from pmjit.structs import BOUNDS, LANES, RUN, Array, Int32s
 
+BLOCKS_A_CORNER = 8
 BOUND_TO_DISTANCE = 1 + 1e-5  # The bounds of bits are their distances, but for rounding.
 
 
@@ -39,6 +40,33 @@ def _by_criteria(collector: Collector, bounds: Array, start: int, alive: int) ->
     return collector.parts.prune(collector, bounds[: 1 + m], collector.criteria, alive, FOR_OBJECTS)
 
 
+@njit(forceinline=True)
+def _by_corners(collector: Collector, blocks: Array) -> int:
+    """The lanes in which some block may hold a result. Most often there are none."""
+    for row in range(1, 1 + collector.m):
+        least = load(blocks, (0, row, 0))
+        for i in range(1, BLOCKS_A_CORNER):
+            least = min(least, load(blocks, (i, row, 0)))
+        store(collector.bounds, (row, 0), least)
+    alive = first_lanes(LANES)
+    return collector.parts.prune(collector, collector.bounds, collector.floors, alive, QUICK)
+
+
+@njit(forceinline=True)
+def _pass_on(collector: Collector, bounds: Array, start: int, alive: int) -> None:
+    """Let those of a block's objects wait for their distances that its bounds do not rule out."""
+    has_criteria, own = len(collector.criteria) > 0, bounds[: 1 + collector.m]
+    effort = QUICK if has_criteria else FOR_OBJECTS
+    alive = collector.parts.prune(collector, own, collector.floors, alive, effort)
+    if alive and has_criteria:
+        alive = _by_criteria(collector, bounds, start, alive)
+    while alive:
+        collector.rows[collector.waiting] = start + lowest_bit(alive)
+        collector.waiting, alive = collector.waiting + 1, alive & (alive - 1)
+        if collector.waiting == LANES:
+            refine_waiting(collector, UNTRIED)
+
+
 @njit
 def screen_run(collector: Collector, start: int) -> bool:
     """Scan the run of rows from `start` on through its bitmaps, unless too few are eligible."""
@@ -50,23 +78,18 @@ def screen_run(collector: Collector, start: int) -> bool:
         return False
     if not present(collector.screen):
         collector.screen = new_screen(collector.arena, job.bitmaps, job.queries.examples, examples)
-    screen, has_criteria = collector.screen, len(collector.criteria) > 0
+    screen = collector.screen
     for j in range(examples):
         collector.parts.bound_run(screen, start // RUN, first_example(collector) + j, 1 + j)
         spend(collector.arena, job.bitmaps.cost)
     collector.counters[BOUNDS] += passing * examples
-    effort = QUICK if has_criteria else FOR_OBJECTS
-    for first in range(start, len(eligible), LANES):
-        bounds, alive = screen.bounds[(first - start) // LANES], _eligible_lanes(eligible, first)
-        own = bounds[: 1 + collector.m]
-        alive = collector.parts.prune(collector, own, collector.floors, alive, effort)
-        if alive and has_criteria:
-            alive = _by_criteria(collector, bounds, first, alive)
-        while alive:
-            collector.rows[collector.waiting] = first + lowest_bit(alive)
-            collector.waiting, alive = collector.waiting + 1, alive & (alive - 1)
-            if collector.waiting == LANES:
-                refine_waiting(collector, UNTRIED)
+    for first in range(start, len(eligible), BLOCKS_A_CORNER * LANES):
+        blocks = screen.bounds[(first - start) // LANES :][:BLOCKS_A_CORNER]
+        lanes = _by_corners(collector, blocks)
+        for i in range(len(blocks) if lanes else 0):
+            alive = lanes & _eligible_lanes(eligible, first + i * LANES)
+            if alive:
+                _pass_on(collector, blocks[i], first + i * LANES, alive)
     return True
 
 

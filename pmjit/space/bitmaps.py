@@ -39,11 +39,11 @@ NO_BITMAPS = Bitmaps(np.empty((0, 0, HALF), np.int64), np.empty((0, RUN), np.flo
 # A string's features go by these, and then by position.
 LOW_HALF, HIGH_HALF, PRESENT, FEATURES_A_POSITION = 0, 16, 32, 33
 # There are positions for this share of the strings, up to so many times the mean length.
-COVERED, MOST_STRETCH, MOST_POSITIONS = 0.995, 4, 1024
+COVERED, MOST_STRETCH, MOST_POSITIONS = 0.995, 2, 1024
 
 # Rough nanoseconds for a run and an example: to list its bounds, to add one bitmap of bits, and
 # for one pair of characters.
-RUN_COST, BITMAP_COST, CELL_COST = 800.0, 6.0, 3.0
+RUN_COST, BITMAP_COST, CELL_COST = 800.0, 7.0, 7.0
 
 
 @njit(cache=True)
@@ -84,7 +84,7 @@ def _turn_strings(
         run, place, length = row // RUN, row % RUN, offsets[row + 1] - offsets[row]
         sizes[run, place] = length
         for position in range(min(length, positions)):
-            low, high = halves_of(np.int64(characters[offsets[row] + position, 0]))
+            low, high = halves_of(int(characters[offsets[row] + position, 0]))
             for feature in (low, high, np.int64(PRESENT)):
                 bitmaps[run, feature * positions + position, place // WORD] |= 1 << place % WORD
 
