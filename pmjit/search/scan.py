@@ -127,13 +127,22 @@ def begin(collector: Collector) -> None:
 
 
 @njit(forceinline=True)
-def _scan_run(collector: Collector, run: Array, start: int) -> None:
-    rows, count, wanted = collector.rows, collector.waiting, False
-    for i in range(len(run)):
-        wanted |= run[i]
-    for i in range(len(run) * wanted):
-        rows[count] = start + i
-        count += run[i]
+def eligible_lanes(eligible: Array, start: int) -> int:
+    """Those of the 32 rows from `start` on. `eligible` is viewed as int8."""
+    if start + LANES <= len(eligible):
+        return load(eligible, (start,)) >= 1
+    lanes = 0
+    for lane in range(len(eligible) - start):
+        lanes |= (eligible[start + lane] != 0) << lane
+    return lanes
+
+
+@njit(forceinline=True)
+def enqueue(collector: Collector, start: int, lanes: int) -> None:
+    """Let these of the 32 rows from `start` on wait for their distances."""
+    rows, count = collector.rows, collector.waiting
+    while lanes:
+        rows[count], count, lanes = start + lowest_bit(lanes), count + 1, lanes & (lanes - 1)
         if count == LANES:
             collector.parts.refine(collector, rows, UNTRIED)
             count = 0
@@ -149,13 +158,14 @@ def scan(collector: Collector) -> bool:
     begin(collector)
     has_bitmaps = present(collector.parts.screen_run)
     collector.counters[SCANNED] = not has_bitmaps
-    eligible, places = collector.job.scope.eligible, 1
+    eligible, places = collector.job.scope.eligible.view(np.int8), 1
     while places * RUN < len(eligible):
         places *= 2
     stride = int(MIXER * places) | 1  # An odd one reaches each of a power of two.
     for i in range(places):
         start = i * stride % places * RUN
         if not (has_bitmaps and collector.parts.screen_run(collector, start)):
-            _scan_run(collector, eligible[start : start + RUN], start)
+            for first in range(start, min(start + RUN, len(eligible)), LANES):
+                enqueue(collector, first, eligible_lanes(eligible, first))
     refine_waiting(collector, UNTRIED)
     return False

@@ -9,22 +9,13 @@ from pmjit.compiled.jit import njit
 from pmjit.compiled.records import present
 from pmjit.search.collect.collector import Collector, first_example, load_criteria
 from pmjit.search.collect.front import FOR_OBJECTS, QUICK
-from pmjit.search.scan import ALIKE, UNTRIED, bound_by, refine, refine_waiting
+from pmjit.search.scan import ALIKE, bound_by, eligible_lanes, enqueue, refine
 from pmjit.space.bitmap_bounds import new_screen
 from pmjit.structs import BOUNDS, LANES, RUN, Array, Int32s
 
+MISS_COST = 5.0  # rough nanoseconds more for a row, where a scan leaves out most
 BLOCKS_A_CORNER = 8
 BOUND_TO_DISTANCE = 1 + 1e-5  # The bounds of bits are their distances, but for rounding.
-
-
-@njit(forceinline=True)
-def _eligible_lanes(eligible: Array, start: int) -> int:
-    if start + LANES <= len(eligible):
-        return load(eligible, (start,)) >= 1
-    lanes = 0
-    for lane in range(len(eligible) - start):
-        lanes |= (eligible[start + lane] != 0) << lane
-    return lanes
 
 
 @njit(forceinline=True)
@@ -60,11 +51,7 @@ def _pass_on(collector: Collector, bounds: Array, start: int, alive: int) -> Non
     alive = collector.parts.prune(collector, own, collector.floors, alive, effort)
     if alive and has_criteria:
         alive = _by_criteria(collector, bounds, start, alive)
-    while alive:
-        collector.rows[collector.waiting] = start + lowest_bit(alive)
-        collector.waiting, alive = collector.waiting + 1, alive & (alive - 1)
-        if collector.waiting == LANES:
-            refine_waiting(collector, UNTRIED)
+    enqueue(collector, start, alive)
 
 
 @njit
@@ -73,8 +60,8 @@ def screen_run(collector: Collector, start: int) -> bool:
     job, examples = collector.job, len(collector.distances)
     eligible, passing = job.scope.eligible.view(np.int8)[: start + RUN], 0
     for first in range(start, len(eligible), LANES):
-        passing += count_bits(_eligible_lanes(eligible, first))
-    if passing * job.space.cost <= job.bitmaps.cost:
+        passing += count_bits(eligible_lanes(eligible, first))
+    if passing * (job.space.cost + MISS_COST / examples) <= job.bitmaps.cost:
         return False
     if not present(collector.screen):
         collector.screen = new_screen(collector.arena, job.bitmaps, job.queries.examples, examples)
@@ -87,7 +74,7 @@ def screen_run(collector: Collector, start: int) -> bool:
         blocks = screen.bounds[(first - start) // LANES :][:BLOCKS_A_CORNER]
         lanes = _by_corners(collector, blocks)
         for i in range(len(blocks) if lanes else 0):
-            alive = lanes & _eligible_lanes(eligible, first + i * LANES)
+            alive = lanes & eligible_lanes(eligible, first + i * LANES)
             if alive:
                 _pass_on(collector, blocks[i], first + i * LANES, alive)
     return True

@@ -28,11 +28,11 @@ from pmjit.structs import (
     Array,
     Bitmaps,
     Objects,
+    Space,
     with_room,
 )
 
 WORD = 64  # bits
-MOST_BITS = MOST_BITMAPS // WORD * WORD
 FEWEST_ROWS = RUN // 2  # Fewer are not worth a whole run's room.
 NO_BITMAPS = Bitmaps(np.empty((0, 0, HALF), np.int64), np.empty((0, RUN), np.float32), np.inf)
 
@@ -43,7 +43,8 @@ COVERED, MOST_STRETCH, MOST_POSITIONS = 0.995, 2, 1024
 
 # Rough nanoseconds for a run and an example: to list its bounds, to add one bitmap of bits, and
 # for one pair of characters.
-RUN_COST, BITMAP_COST, CELL_COST = 800.0, 7.0, 7.0
+RUN_COST, BITMAP_COST, CELL_COST = 800.0, 14.0, 7.0
+LEAST_GAIN = 2  # over a plain scan. Long, dense bits promise less, and are not worth the memory.
 
 
 @njit(cache=True)
@@ -89,8 +90,9 @@ def _turn_strings(
                 bitmaps[run, feature * positions + position, place // WORD] |= 1 << place % WORD
 
 
-def _empty_table(kind: str, objects: Objects, rows: int) -> Bitmaps:
-    """With features that suit these rows. Each run ends in an empty bitmap, for `add_up`."""
+def _empty_table(kind: str, space: Space, rows: int) -> Bitmaps:
+    """With features that suit these rows, if any do. Each run ends in an empty bitmap."""
+    objects = space.objects
     if kind == BITS:
         features = 8 * objects.lines.shape[1]
         sample = objects.lines[: rows : 1 + rows // WORD]
@@ -100,6 +102,9 @@ def _empty_table(kind: str, objects: Objects, rows: int) -> Bitmaps:
         covering = min(np.quantile(lengths, COVERED), MOST_STRETCH * lengths.mean(), MOST_POSITIONS)
         positions = 1 + int(covering)
         features, cost = FEATURES_A_POSITION * positions, CELL_COST * positions * lengths.mean()
+    too_many = kind == BITS and features > MOST_BITMAPS
+    if too_many or LEAST_GAIN * (RUN_COST + cost) > RUN * space.cost:
+        return NO_BITMAPS
     table = np.empty((0, features + 1, HALF), np.int64)
     return Bitmaps(table, NO_BITMAPS.sizes, float(RUN_COST + cost))
 
@@ -111,15 +116,16 @@ class BitmapIndex:
         self._table, self._rows = NO_BITMAPS, 0
         self._lock = threading.Lock()  # Queries run side by side.
 
-    def covering(self, kind: str, objects: Objects, rows: int) -> Bitmaps:
-        if kind in (BITS, STRINGS) and rows >= FEWEST_ROWS and objects.width <= MOST_BITS:
+    def covering(self, kind: str, space: Space, rows: int) -> Bitmaps:
+        if kind in (BITS, STRINGS) and rows >= FEWEST_ROWS and self._rows < rows:
             with self._lock:
-                if self._rows < rows:
-                    self._take_in(kind, objects, rows)
+                table = self._table if self._rows else _empty_table(kind, space, rows)
+                if table is not NO_BITMAPS and self._rows < rows:
+                    self._table = self._extended(table, kind, space.objects, rows)
+                self._rows = rows
         return self._table
 
-    def _take_in(self, kind: str, objects: Objects, rows: int) -> None:
-        table = self._table if self._rows else _empty_table(kind, objects, rows)
+    def _extended(self, table: Bitmaps, kind: str, objects: Objects, rows: int) -> Bitmaps:
         lines, sizes = (with_room(each, -(-rows // RUN)) for each in (table.lines, table.sizes))
         for first, last in chunks(rows - self._rows, 32 * RUN):
             part = self._rows + first, self._rows + last
@@ -127,4 +133,4 @@ class BitmapIndex:
                 _turn_bits(objects.lines.view(np.int64), lines, sizes, *part)
             else:
                 _turn_strings(storage.values(objects, kind), objects.offsets, lines, sizes, *part)
-        self._table, self._rows = Bitmaps(lines, sizes, table.cost), rows
+        return Bitmaps(lines, sizes, table.cost)

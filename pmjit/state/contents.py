@@ -106,7 +106,7 @@ class Contents:
         return pinned
 
     def bitmaps(self) -> Bitmaps:
-        return self.bitmap_index.covering(self.metric.kind, self.tree.space.objects, self.rows)
+        return self.bitmap_index.covering(self.metric.kind, self.tree.space, self.rows)
 
     @property
     def form(self) -> Form:

@@ -7,6 +7,7 @@ import os
 import pickle
 import subprocess
 import sys
+from contextlib import contextmanager
 from pathlib import Path
 from unittest import mock
 
@@ -19,10 +20,11 @@ from samples import criteria, draw
 import pmjit
 from pmjit.index import scope
 from pmjit.search import plan
-from pmjit.space.bitmaps import FEWEST_ROWS, MOST_BITS
+from pmjit.space import bitmaps
 
 pytestmark = pytest.mark.kernels
 
+MOST_BITS = 2**15 - 64
 WITH_BITMAPS = ("hamming", "jaccard", "levenshtein")
 ALPHABETS = {
     "two letters": "ab",
@@ -32,14 +34,20 @@ ALPHABETS = {
 }
 
 
+@contextmanager
 def always_screened():
-    """In this context "auto" leaves out the tree, and goes straight to the screened scan."""
-    return mock.patch.multiple(plan, traversing=plan.screened_scanning)
+    """In this context "auto" leaves out the tree, and scans through bitmaps however dense."""
+    with (
+        mock.patch.object(plan, "traversing", plan.screened_scanning),
+        mock.patch.object(scope, "MIN_TUNED_NANOSECONDS", -1),
+        mock.patch.object(bitmaps, "LEAST_GAIN", 0),
+    ):
+        yield
 
 
 @pytest.fixture
 def screened():
-    with always_screened(), mock.patch.object(scope, "MIN_TUNED_NANOSECONDS", -1):
+    with always_screened():
         yield
 
 
@@ -88,7 +96,7 @@ def test_the_bounds_of_bits(metric, width, rng, screened):
 
 @pytest.mark.parametrize("width", [MOST_BITS, MOST_BITS + 64])
 def test_the_most_bits_that_a_count_holds_and_more(width, rng, screened):
-    data = np.arange(width) < rng.integers(0, width, (FEWEST_ROWS, 1))
+    data = np.arange(width) < rng.integers(0, width, (bitmaps.FEWEST_ROWS, 1))
     data[5] = True
     found = pmjit.PMTree(data, "jaccard", n_pivots=0).knn(data[5], 3)
     assert found.ids[0].tolist() == np.argsort(-data.sum(axis=1), kind="stable")[:3].tolist()
@@ -156,6 +164,38 @@ def test_where_pivots_fail_few_objects_are_measured(metric, rng):
     for found in (tree.skyline(examples), tree.rank(examples, 10), tree.knn(examples, 10)):
         assert found.stats.method == "auto"
         assert found.stats.distance_computations < 0.1 * 2 * len(tree)
+
+
+def test_long_dense_bits_get_no_bitmaps(rng):
+    data = rng.random((1100, 1024)) < 0.5
+    mirror = Mirror(data[:1000], "jaccard")
+    mirror.check_neighbours(data[-2:], 3)
+    mirror.insert(data[1000:])
+    assert mirror.tree.knn(~data[:1], 3).stats.method == "scan"
+    assert mirror.tree._contents.bitmaps() is bitmaps.NO_BITMAPS
+
+
+@pytest.mark.parametrize("metric", [*WITH_BITMAPS, "frechet"])
+def test_dislikes_and_a_bias(metric, rng, screened):
+    mirror = Mirror(draw(metric, 1100, rng), metric)
+    examples, unlike, bias = (
+        draw(metric, 2, rng),
+        draw(metric, 2, rng),
+        rng.integers(-2, 3, 1100) / 8,
+    )
+    for options in ({}, {"minimize": {"price": bias}}, {"by": "sum"}, {"by": "sum", "bias": bias}):
+        found = mirror.tree.rank(examples, 20, unlike=unlike, **options)
+        expected = mirror._expected_ranking(examples, 20, unlike=unlike, **options)
+        mirror._assert_ranking(found, expected, options)
+    for by in ORDERS[1:]:
+        found = mirror.tree.rank(examples, 20, by=by, bias=bias)
+        mirror._assert_ranking(found, mirror._expected_ranking(examples, 20, by=by, bias=bias), by)
+
+
+def test_the_bitmaps_of_bits_bound_dislikes_too(rng):
+    data = rng.integers(0, 50, (20_000, 512), np.uint8) == 0
+    found = pmjit.PMTree(data[3:], "jaccard").rank(data[:2], 10, by="sum", unlike=data[2:3])
+    assert found.stats.distance_computations < 0.1 * 3 * len(data)
 
 
 def check_tracks(dimensions, dtype, rng):
