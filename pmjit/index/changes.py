@@ -32,12 +32,13 @@ class Batch(NamedTuple):
     pandas_index: Any  # that of their rows, or None
 
 
-def _strings(labels: Objects) -> list[str]:
-    return storage.unpack(labels, STRINGS, np.arange(storage.count(labels)))
+def _strings(labels: Objects, most: int | None = None) -> list[str]:
+    return storage.unpack(labels, STRINGS, np.arange(storage.count(labels))[:most])
 
 
 def batch_of(given: Any, objects: Objects, form: Form, labels: Any, attributes: Any) -> Batch:
     """`objects` are those `given`, packed."""
+    alignment.warn_of_lazy_frames(given, labels, attributes)
     count, index = storage.count(objects), alignment.frame_index(given, labels)
     if index is not None and len(index) != count:  # It is one row, or one set of points.
         index = None
@@ -45,7 +46,9 @@ def batch_of(given: Any, objects: Objects, form: Form, labels: Any, attributes: 
     rows = Rows(count, digest_of(index) if has_others else None, None)
     if labels is not None:
         labels = packing.pack_labels(alignment.in_line(labels, rows, "labels"), count)
-        rows = rows._replace(labelled=lambda: (np.arange(count), _strings(labels)))
+        rows = rows._replace(
+            labelled=lambda most: (np.arange(count)[:most], _strings(labels, most))
+        )
     if attributes is None:
         return Batch(objects, form, labels, {}, index)
     table, index = alignment.table_in_line(attributes, rows, index)
@@ -168,8 +171,8 @@ def set_attributes(contents: Contents, ids: Any, table: Any) -> None:
     if len(distinct) < len(rows):
         raise ValueError(f"ids has {contents.ids[distinct[times.argmax()]]} more than once")
 
-    def labelled() -> tuple[Any, Sequence[str]]:
-        return np.arange(len(rows)), contents.labels_of(rows) or []
+    def labelled(most: int | None) -> tuple[Any, Sequence[str]]:
+        return np.arange(len(rows))[:most], contents.labels_of(rows[:most]) or []
 
     def verdict_on(index: Any, title: str) -> alignment.Verdict:
         if len(rows) == contents.next_id and alignment.is_default(rows):

@@ -139,7 +139,7 @@ def scope_for(
     contents: Contents,
     where: Any,
     method: str,
-    columns: Sequence[Criterion] | Sequence[Term],
+    columns: Sequence[Criterion | Term],
     exclusions: Exclusions,
 ) -> Scope:
     """What comes of attributes alone is remembered: the table, and each subset's division."""

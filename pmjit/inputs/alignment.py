@@ -4,6 +4,7 @@ Values go by position. But sorting a frame moves its rows and keeps their index,
 tell when position is wrong: by the labels, or by the index of the frame that the data came from.
 """
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -34,7 +35,8 @@ class Rows(NamedTuple):
 
     total: int  # deleted ones included
     frame: Digest | None
-    labelled: Callable[[], tuple[Array, Sequence[str]]] | None  # live ones: positions and labels
+    # The positions and labels of at most so many live ones, or with None of all.
+    labelled: Callable[[int | None], tuple[Array, Sequence[str]]] | None
 
 
 class Verdict(NamedTuple):
@@ -85,12 +87,30 @@ def frame_index(data: Any, labels: Any) -> Any:
     return other if own is None else own
 
 
+def warn_of_lazy_frames(*given: Any) -> None:
+    """Each part of a Dask frame is computed by itself, and a shuffle has no fixed order."""
+    if sum(hasattr(type(each), "known_divisions") for each in given) > 1:
+        warn(
+            "after a merge or set_index, parts of a Dask frame can come in different orders: "
+            "take them all from one frame.compute(), or use a ShardedIndex"
+        )
+
+
+def _may_hold(index: Any, label: str) -> bool:
+    """One look spares most indexes the spelling of all their rows."""
+    if index.dtype.kind in "iu":
+        return re.fullmatch("-?[0-9]{1,20}", label) is not None and int(label) in index
+    return index.inferred_type != "string" or label in index
+
+
 def _order_by_labels(index: Any, rows: Rows, title: str) -> Array | None:
     """None unless the index holds every label."""
     if rows.labelled is None or index.nlevels > 1:
         return None
-    positions, labels = rows.labelled()
-    if not len(labels) or len(index) not in (rows.total, len(labels)):
+    if not any(_may_hold(index, label) for label in rows.labelled(1)[1]):
+        return None
+    positions, labels = rows.labelled(None)
+    if len(index) not in (rows.total, len(labels)):
         return None
     names = list(map(str, index.tolist()))
     if len(names) == rows.total and [names[at] for at in positions.tolist()] == list(labels):

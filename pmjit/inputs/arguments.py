@@ -49,7 +49,7 @@ def _as_array(given: Any, name: str) -> Array:
     """One value or any collection of them, of which none may be missing."""
     if type(given) is not np.ndarray:
         tables.refuse_masked(given, name)
-        if tables.is_foreign(given) and getattr(given, "ndim", 1):
+        if tables.is_foreign(given) and getattr(given, "ndim", None) != 0:
             given = tables.as_sequence(given, name)
     array = np.asarray(list(given) if isinstance(given, Set | Iterator) else given)
     if array.ndim:

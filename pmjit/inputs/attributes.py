@@ -54,6 +54,8 @@ def _times_of(present: Array, kind: str, title: str) -> Array:
 def _from_objects(column: Column, title: str) -> Column:
     values, missing = column.values, column.missing
     present = values if missing is None else values[~missing]
+    if not len(present):  # It takes another type with its first values.
+        return column._replace(values=np.zeros(len(values), bool))
     forms = set(map(type, present))
     if all(issubclass(form, str) for form in forms):
         return column
@@ -77,6 +79,8 @@ def storable(column: Column, title: str) -> Column:
     values, kind = column.values, column.values.dtype.kind
     if values.ndim != 1:
         raise ValueError(f"{title} has shape {values.shape}, but an attribute is one value a row")
+    if column.categories is not None and not len(column.categories):
+        return storable(column.decoded(), title)
     if column.categories is not None:
         categories = storable(Column(column.categories, zone=column.zone), title)
         return column._replace(categories=categories.values, zone=categories.zone)

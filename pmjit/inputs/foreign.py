@@ -129,14 +129,26 @@ def _spread(present: Array, missing: Array) -> Array:
     return values
 
 
+def _is_wrapped(cell: Any) -> bool:
+    """Whether it is a scalar of Arrow's, or an array or a tensor with no axis."""
+    is_array = is_array_like(cell) and not isinstance(cell, np.generic | np.ma.MaskedArray)
+    return hasattr(type(cell), "as_py") or (is_array and getattr(cell, "ndim", 1) == 0)
+
+
+def _unwrapped(cell: Any) -> Any:
+    return cell.as_py() if hasattr(cell, "as_py") else as_array(cell)[()]
+
+
 def _from_cells(given: Array) -> Column:
-    forms = set(map(type, given))
-    if any(hasattr(form, "as_py") for form in forms):  # Arrow's scalars
-        given = cells.as_cells([x.as_py() if hasattr(x, "as_py") else x for x in given])
-        forms = set(map(type, given))
-    if forms == {float}:
+    if not len(given):
+        return Column(given)
+    forms = dict(zip(map(type, given), given, strict=True))  # a cell of each type
+    if any(map(_is_wrapped, forms.values())):
+        given = cells.as_cells([_unwrapped(x) if _is_wrapped(x) else x for x in given])
+        forms = dict.fromkeys(map(type, given))
+    if forms.keys() == {float}:
         return _column(given.astype(np.float64), None)
-    missing = cells.missing_among(given, forms)
+    missing = cells.missing_among(given, set(forms))
     return _column(_spread(cells.typed(given[~missing]), missing), missing)
 
 
@@ -171,11 +183,11 @@ def _from_codes(codes: Array, missing: Array, categories: Column, ordered: bool)
     return _looked_up(column.values, column.missing, categories)
 
 
-def _from_lists(items: Column, lengths: Array, missing: Array) -> Column:
-    """`items` are those of all lists, one after the other."""
-    flat = items.with_gaps()
-    if len(flat) and not missing.any() and not np.ptp(lengths) and not flat.dtype.names:
-        return Column(flat.reshape(len(lengths), -1, *flat.shape[1:]))
+def _from_lists(items: Column, lengths: Array, missing: Array, size: int) -> Column:
+    """`items` are those of all lists, one after the other. `size` is that of their type, or 0."""
+    flat, size = items.with_gaps(), int(lengths[0]) if len(lengths) else size
+    if size and (lengths == size).all() and not flat.dtype.names:
+        return Column(flat.reshape(len(lengths), size, *flat.shape[1:]))
     lists = np.split(flat, np.cumsum(lengths, dtype=np.int64))[:-1]
     return _column(cells.as_cells(lists), missing)
 
@@ -208,7 +220,8 @@ def _from_pandas(given: Any) -> Column:
 
 
 def _from_polars(given: Any, pl: Any) -> Column:
-    dtype, missing = given.dtype, given.is_null().to_numpy()
+    dtype, has_nulls = given.dtype, given.null_count() > 0
+    missing = given.is_null().to_numpy() if has_nulls else np.zeros(len(given), bool)
     if dtype == pl.Enum:
         codes = given.to_physical().fill_null(0).to_numpy()
         return _from_codes(codes, missing, _from_polars(dtype.categories, pl), True)
@@ -218,12 +231,16 @@ def _from_polars(given: Any, pl: Any) -> Column:
     if dtype in (pl.List, pl.Array):
         lengths = (given.list if dtype == pl.List else given.arr).len().fill_null(0)
         items = given.filter(lengths > 0).explode()  # An empty list would give a null.
-        return _from_lists(_from_polars(items, pl), lengths.to_numpy(), missing)
+        return _from_lists(
+            _from_polars(items, pl), lengths.to_numpy(), missing, getattr(dtype, "size", 0)
+        )
     if dtype in (pl.Date, pl.Datetime, pl.Duration):
         return _column(given.to_numpy(), missing, getattr(dtype, "time_zone", None) or NO_ZONE)
     is_numpy_integer = dtype.is_integer() and "128" not in str(dtype)
     if is_numpy_integer or dtype.is_float() or dtype == pl.Boolean:
-        return _column(given.fill_null(strategy="zero").to_numpy(), missing)
+        return _column(
+            (given.fill_null(strategy="zero") if has_nulls else given).to_numpy(), missing
+        )
     return _from_cells(cells.as_cells(given.to_list()))
 
 
@@ -246,7 +263,9 @@ def _from_arrow(given: Any, pa: Any) -> Column:
         return _from_fields([(each.name, _from_arrow(x, pa)) for each, x in fields], missing)
     if types.is_list(form) or types.is_large_list(form) or types.is_fixed_size_list(form):
         lengths = given.value_lengths().fill_null(0).to_numpy()
-        return _from_lists(_from_arrow(given.flatten(), pa), lengths, missing)
+        return _from_lists(
+            _from_arrow(given.flatten(), pa), lengths, missing, getattr(form, "list_size", 0)
+        )
     if types.is_integer(form) or types.is_boolean(form):
         given = given.fill_null(pa.scalar(0).cast(form)) if given.null_count else given
     elif not types.is_primitive(form) or types.is_time(form) or types.is_interval(form):

@@ -51,9 +51,9 @@ def is_table(data: Any) -> bool:
     if isinstance(data, Named):
         return data.values.ndim == 2
     form = type(data)
-    return hasattr(form, "column_names") or (
-        hasattr(form, "columns") and hasattr(form, "__array__")
-    )
+    if hasattr(form, "columns") and hasattr(form, "__array__"):
+        return not hasattr(form, "ndim") or data.ndim == 2  # A Series of Dask's has columns too.
+    return hasattr(form, "column_names")
 
 
 def _is_row(values: Any) -> bool:
@@ -98,6 +98,8 @@ def table_columns(table: Any) -> list[tuple[str, Any]]:
         columns = list(table.values.T)
     elif foreign.is_from(table, "pyarrow", "Table", "RecordBatch"):
         columns = table.columns
+    elif foreign.is_from(table, "polars", "DataFrame"):
+        columns = table.get_columns()
     else:
         columns = [table[name] for name in names]
     return list(zip(names, columns, strict=True))
@@ -124,16 +126,18 @@ def refuse_missing(array: Array, name: str) -> None:
                 raise ValueError(f"{name} has a missing value in row {row}")
 
 
-def _is_all_numpy_numbers(table: Any) -> bool:
-    """pandas may hold such a frame as one array already."""
-    return is_pandas(table) and all(
-        isinstance(dtype, np.dtype) and dtype.kind in "iuf" for dtype in set(table.dtypes)
-    )
+def _holds_plain_numbers(table: Any) -> bool:
+    """Then its library makes one array of it far sooner, and perhaps without a copy."""
+    if is_pandas(table):
+        return all(isinstance(x, np.dtype) and x.kind in "iuf" for x in set(table.dtypes))
+    if foreign.is_from(table, "polars", "DataFrame"):  # A null becomes NaN.
+        return {str(dtype) for dtype in set(table.dtypes)} in ({"Float32"}, {"Float64"})
+    return isinstance(table, Named)
 
 
 def _matrix(table: Any, name: str) -> Array:
     """A table's cells. If it has one column with a list or a struct in each, then those."""
-    if isinstance(table, Named) or _is_all_numpy_numbers(table):
+    if _holds_plain_numbers(table):
         return np.asarray(table)
     given = table_columns(table)
     columns = [foreign.read_column(column, name).with_gaps() for _, column in given]
@@ -142,7 +146,7 @@ def _matrix(table: Any, name: str) -> Array:
     if all(values.dtype.kind in REAL and values.ndim == 1 for values in columns):
         return np.stack(columns, axis=1)
     firsts = [next((cell for cell in values if cell is not None), 0) for values in columns]
-    if len(columns) == 1 and (columns[0].dtype.names or np.ndim(firsts[0])):
+    if len(columns) == 1 and (columns[0].dtype.names or columns[0].ndim > 1 or np.ndim(firsts[0])):
         return columns[0]
     is_text = all(isinstance(cell, str) for cell in firsts)  # Each row may be a query of words.
     for (title, _), values, cell in zip(given, columns, firsts, strict=True):

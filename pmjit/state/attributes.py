@@ -28,7 +28,8 @@ class Texts:
         return self._index.rows_with(text)
 
     def encode(self, strings: Sequence[str]) -> Array:
-        codes, new = dict.fromkeys(strings, NO_CODE), []
+        codes = dict.fromkeys(strings, NO_CODE)
+        new: list[str] = []
         for text in codes:
             if self.count and (known := self.codes_of(text)):
                 codes[text] = known[0]
@@ -89,6 +90,10 @@ class Attribute:
             return values == NO_CODE
         return np.isnan(values) if values.dtype.kind in "fmM" else np.zeros(len(values), bool)
 
+    def has_values(self, rows: int) -> bool:
+        """Until one of its so many rows has a value, its type is only a guess."""
+        return not self.gaps(slice(rows)).all()
+
     def column(self, rows: Any) -> Column:
         gaps, values = self.gaps(rows), self.values[rows]
         values = self.texts.decode(values) if self.texts else values
@@ -145,8 +150,8 @@ def attribute_of(column: Column, texts: Texts | None = None) -> Attribute:
         texts = texts or Texts()
         codes = texts.encode(_present(column).tolist())
         return Attribute(_coded(codes, missing, texts.count), texts=texts)
-    has_mask = missing is not None and values.dtype.kind in "biu"
-    return Attribute(values.copy(), np.copy(missing) if has_mask else None, zone=zone or None)
+    mask = missing.copy() if missing is not None and values.dtype.kind in "biu" else None
+    return Attribute(values.copy(), mask, zone=zone or None)
 
 
 def blank(model: Attribute, rows: int) -> Attribute:
@@ -235,9 +240,9 @@ def fitted(
     try:
         more = stored and _fitted(stored, rows, column, f"the attribute {name!r}")
     except TypeError:
-        if stored and not stored.gaps(slice(rows)).all():
+        if stored and stored.has_values(rows):
             raise
-        more = None  # With no value yet, its type was only a guess.
+        more = None
     if stored is None or more is None:
         more = attribute_of(column)
         return blank(more, rows), more

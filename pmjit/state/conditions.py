@@ -58,7 +58,7 @@ def _period(attribute: Attribute, text: str, title: str) -> Span:
     except ValueError:
         raise ValueError(f"{title} holds times, and {text!r} is not one in ISO 8601") from None
     require_zone(attribute, None if attribute.zone == "UTC" else NO_ZONE, title)
-    step = np.timedelta64(1, np.datetime_data(start.dtype)[0])
+    step = np.ones((), start.dtype.str.replace("M8", "m8"))
     return cells.nanoseconds(start), cells.nanoseconds(start + step) - 1
 
 
@@ -121,23 +121,32 @@ def _between(name: str, attribute: Attribute, ends: slice, title: str) -> Condit
     return Condition(name, ((spans[0][0], spans[1][1]),))
 
 
-def conditions_for(where: Mapping[Any, Any], attributes: Attributes) -> tuple[Condition, ...]:
+def _condition(name: str, attribute: Attribute, given: Any) -> Condition:
+    title = f"the attribute {name!r}"
+    if isinstance(given, slice):
+        return _between(name, attribute, given, title)
+    if type(given) is int or is_single(given):
+        given = [given[()] if isinstance(given, np.ndarray) else given]
+    elif not isinstance(given, list | tuple | Set):
+        column = read_column(given, title)
+        if column.zone is not None:
+            require_zone(attribute, column.zone, title)
+        given = column.with_gaps()
+    return Condition(name, tuple([_span(attribute, cell, title) for cell in given]))
+
+
+def conditions_for(
+    where: Mapping[Any, Any], attributes: Attributes, rows: int
+) -> tuple[Condition, ...]:
     conditions = []
     for name, given in where.items():
         require_known(name, attributes, "where")
-        attribute, title = attributes[name], f"the attribute {name!r}"
-        if isinstance(given, slice):
-            conditions.append(_between(name, attribute, given, title))
-            continue
-        if type(given) is int or is_single(given):
-            given = [given.item() if isinstance(given, np.ndarray) else given]
-        elif not isinstance(given, list | tuple | Set):
-            column = read_column(given, title)
-            if column.zone is not None:
-                require_zone(attribute, column.zone, title)
-            given = column.with_gaps()
-        spans = tuple([_span(attribute, cell, title) for cell in given])
-        conditions.append(Condition(name, spans))
+        try:
+            conditions.append(_condition(name, attributes[name], given))
+        except TypeError:
+            if attributes[name].has_values(rows):
+                raise
+            conditions.append(Condition(name, ()))
     return tuple(conditions)
 
 

@@ -143,8 +143,8 @@ class Contents:
     def verdict_on(self, index: Any, title: str) -> Verdict:
         """How the rows of a pandas object go with the ids."""
 
-        def labelled() -> tuple[Array, Sequence[str]]:
-            rows = np.flatnonzero(self.live[: self.rows])
+        def labelled(most: int | None) -> tuple[Array, Sequence[str]]:
+            rows = np.flatnonzero(self.live[: self.rows])[:most]
             return self.ids[rows], self.labels_of(rows) or []
 
         rows = Rows(self.next_id, self.frame, labelled if self.labels else None)
@@ -167,7 +167,7 @@ class Contents:
             return Subset(live, self.size, ())
         if not isinstance(where, Mapping):
             return _counted(self._chosen(where), None)
-        conditions = conditions_for(where, self.attributes)
+        conditions = conditions_for(where, self.attributes, self.rows)
         return self.memo.get(
             ("where", conditions),
             lambda: _counted(passing_all(conditions, self.attributes, live), conditions),

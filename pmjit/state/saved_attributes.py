@@ -66,7 +66,8 @@ def _attribute(description: Any, arrays: dict[str, Array], prefix: str, rows: in
             strings = storage.unpack(table, STRINGS, np.arange(texts.count))
             categories, texts = cells.as_cells(strings), None
     elif description["ordered"]:
-        categories = _checked(arrays[f"{prefix}.categories"], np.size(categories), time)
+        categories = arrays[f"{prefix}.categories"]
+        categories = _checked(categories, categories.size, time)
     else:
         values, missing = _checked(values, rows, time), arrays.get(f"{prefix}.missing")
         if missing is not None:
@@ -74,7 +75,7 @@ def _attribute(description: Any, arrays: dict[str, Array], prefix: str, rows: in
             _checked(missing, rows, None)
         return Attribute(values, missing, zone=zone)
     require(values.dtype.kind == "i" and values.shape == (rows,), "codes have the wrong form")
-    count = texts.count if texts else np.size(categories)
+    count = texts.count if texts else 0 if categories is None else len(categories)
     least, most = int(values.min(initial=NO_CODE)), int(values.max(initial=NO_CODE))
     require(least == NO_CODE and most < count, "an attribute's code is out of range")
     return Attribute(values, None, texts, categories, zone)

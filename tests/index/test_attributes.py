@@ -249,6 +249,8 @@ def test_floats_and_times_get_finer_and_an_empty_column_takes_any_type():
 @pytest.mark.parametrize("declared", [None, FRAME[:0], dict.fromkeys(FRAME, ())])
 def test_an_index_that_starts_empty(data, declared):
     tree = pickle.loads(pickle.dumps(pmjit.PMTree(data, attributes=declared)))
+    if declared is not None:
+        assert not tree.skyline([[0]], where={"city": "Lyon", "stars": 3}, minimize="price")
     assert tree.upsert(POINTS, labels=list("abcd"), attributes=FRAME).tolist() == [0, 1, 2, 3]
     assert tree.knn([0], 9, where={"grade": slice("mid", None)}).ids.tolist() == [[0, 3]]
 

@@ -102,3 +102,10 @@ def test_where_nothing_tells_it_goes_by_position():
         assert all(answers(tree, shops("shuffled")))
     wrapped = pmjit.PMTree(pd.DataFrame([[0], [1], [2]]), labels=shops("shuffled")["price"])
     assert wrapped.get_labels([0, 1, 2]) == ["500", "90", "20"]
+
+
+def test_parts_of_a_dask_frame():
+    frame = pytest.importorskip("dask.dataframe").from_pandas(shops("default"), 2)
+    with pytest.warns(UserWarning, match=r"frame\.compute"):
+        tree = pmjit.PMTree(frame[["x"]], labels=frame["price"])
+    assert tree.skyline([0], minimize=frame["price"]).labels == ["500", "90", "20"]

@@ -206,6 +206,25 @@ def test_as_ids_and_masks(library, kind):
         tree.knn([0], 9, where=column_of(library, kind, 1))
 
 
+@pytest.mark.parametrize("empty", [pd.Series([], dtype=object), pl.Series([]), pa.array([])])
+def test_an_empty_column_is_no_ids(empty):
+    assert not pmjit.PMTree([[0]]).skyline([0], where=empty)
+
+
+@pytest.mark.parametrize("wrap", [np.array, pa.scalar, lambda value: Tensor(value)])
+def test_single_values_of_other_libraries(wrap):
+    assert read_column([wrap(2.5), None, wrap(1.0)], "it").values[::2].tolist() == [2.5, 1]
+
+
+def test_an_empty_column_of_vectors_tells_their_width():
+    for vectors in (
+        pl.Series([], dtype=pl.Array(pl.Int8, 3)),
+        pa.array([], pa.list_(pa.int8(), 3)),
+    ):
+        for data in (vectors, pl.DataFrame({"v": vectors})):
+            assert pmjit.PMTree(data).info()["dimensions"] == 3
+
+
 def test_bins_are_ranked_in_their_order():
     bins = pd.cut([15, 5, 150], [0, 10, 100, 1000])
     ranking = pmjit.PMTree(np.zeros((3, 1))).rank([0], 3, minimize={"bin": bins})
