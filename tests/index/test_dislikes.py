@@ -126,3 +126,9 @@ def test_a_bias_may_be_missing_for_objects_that_take_no_part():
         tree.like(1, by="sum", bias={"price": 1})
     tree.set_attributes(0, {"price": 5})
     assert tree.like(1, by="sum", bias={"price": 1}).scores.tolist() == [1, 6]
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.float16, np.float32])
+def test_stored_examples_of_a_narrow_type(dtype, rng):
+    mirror = Mirror(rng.integers(0, 200, (90, 3)).astype(dtype))
+    mirror.check_like([3, 8], 7, unlike=[5], by="sum")
