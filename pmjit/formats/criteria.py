@@ -6,6 +6,7 @@ Unlike features, they may be infinite, missing, dates or prices. Attributes may 
 import math
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -15,10 +16,10 @@ from pmjit.formats.cells import (
     BOOLEANS,
     EXACT_INTEGER_LIMIT,
     GROUPED,
+    MISSING_MARKS,
     NUMBER,
-    Kind,
+    SPREADSHEET_ERROR,
     is_one_number,
-    kind_of,
     parse_number,
 )
 from pmjit.formats.dates import ADVICE, Date, looks_like_date, parse_date
@@ -30,6 +31,7 @@ from pmjit.runtime.caution import warn
 INFINITY = re.compile(r"([-+−]?)(?:inf|infinity|∞)", re.IGNORECASE)
 INTEGER = re.compile(r"[-+]?[0-9]{1,20}")
 UNIT = re.compile(r"\s*([$€£¥₹₽₩%]|\b(?:USD|EUR|GBP|CHF|JPY)\b)\s*")
+PLAIN_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?)?", re.ASCII)
 CODE = re.compile(r"0[0-9]+")  # As a number, a postcode would lose its zero.
 SAMPLED_CELLS = 100
 # Ignored columns need not be there. A table that has them does not read them.
@@ -91,7 +93,8 @@ def column_of_cells(
 
 
 def _is_missing(cell: str) -> bool:
-    return cell == "NaT" or (kind_of(cell) is Kind.MISSING and not INFINITY.fullmatch(cell))
+    is_mark = cell.lower() in MISSING_MARKS and not INFINITY.fullmatch(cell)
+    return is_mark or cell == "NaT" or SPREADSHEET_ERROR.fullmatch(cell) is not None
 
 
 def _looked_up(cells: Sequence[str], distinct: list[str], known: np.ndarray) -> Column:
@@ -128,6 +131,9 @@ def _one_reading(cells: list[str], parsers: list[Callable[[str], Any]], doubt: s
 
 
 def _dates(cells: list[str]) -> tuple[np.ndarray, str]:
+    if all(map(PLAIN_ISO.fullmatch, cells)):  # NumPy reads these many times faster.
+        with suppress(ValueError):
+            return np.array(cells, "datetime64"), NO_ZONE
     dates: dict[str, Date] = dict(zip(cells, _each(cells, parse_date), strict=True))
     is_zoned = dates[cells[0]].is_zoned
 

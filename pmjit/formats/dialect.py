@@ -91,6 +91,8 @@ def split(text: str, delimiter: str | None) -> list[str]:
 
 
 def _split_quoted(text: str, delimiter: str) -> list[str]:
+    if len(text) > csv.field_size_limit():  # It has room for a vector of some 6,000 values.
+        csv.field_size_limit(len(text))
     try:
         return next(csv.reader([text], delimiter=delimiter, skipinitialspace=True, strict=True))
     except csv.Error:

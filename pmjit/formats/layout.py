@@ -101,9 +101,12 @@ def find_layout(
 
 
 def may_be_header(row: Row, cell_below: str) -> bool:
-    """Whether a row of whole numbers, behind its first cell, may name the columns."""
-    is_whole = all(cell.isdigit() for cell in row.cells[1:])
-    return is_whole and (_has_numbered_names(row) or _names_labels(row.cells[0], cell_below))
+    """Whether the numbers behind a row's first cell may name columns, as years or wavelengths."""
+    numbers = [float(cell.replace("−", "-")) for cell in row.cells[1:]]
+    are_names = all(map(str.isdigit, row.cells[1:])) or (
+        numbers == sorted(numbers) and numbers[0] > 0
+    )
+    return are_names and (_has_numbered_names(row) or _names_labels(row.cells[0], cell_below))
 
 
 def _declared_layout(rows: list[Row]) -> Layout | None:

@@ -124,6 +124,7 @@ def test_the_whole_column_settles_its_reading(tmp_path):
         (["13/1/2019", "1/13/2019"], "line 3.*day and month swapped"),
         (["1/13/19"], "any century"),
         (["31.02.2019"], "not in the calendar"),
+        (["2019-01-13", "2019-02-31"], "line 3.*not in the calendar"),
         (["2019-01-13", "soon"], "line 3.*no date"),
         (["2019-01-13 01:00", "2019-01-13 01:00Z"], "only some times have a zone"),
         (["980", "1,770"], "line 3.*fraction or thousands; pass decimal="),

@@ -333,6 +333,12 @@ def test_long_vectors_on_many_lines_as_pandas_writes_arrays(tmp_path):
         read(tmp_path / "a.csv")
 
 
+def test_a_cell_may_be_longer_than_the_csv_module_allows(tmp_path):
+    vectors = np.random.default_rng(0).normal(size=(2, 8192)).tolist()
+    pd.DataFrame({"id": [7, 9], "v": vectors}).to_csv(tmp_path / "a.csv", index=False)
+    assert read(tmp_path / "a.csv").objects.tolist() == vectors
+
+
 @pytest.mark.parametrize(
     ("cell", "message"),
     [("", "is empty"), ("[1, nan]", "holds 'nan'"), ("[1, 2, 3]", "has 3 values"), ("x", "holds")],
@@ -372,6 +378,8 @@ def test_word_vectors_have_no_quoting_and_no_comments(table, sizes, gap, end, fi
         ("abc 1 2\nd   3 4 # so far, so good\n", ([[1, 2], [3, 4]], ["abc", "d"])),
         ("abc 1 2\nd   3 4\n", ([[1, 2], [3, 4]], ["abc", "d"])),
         ("a,0.5 1.5 2\nb,2.5 3.5 4\n", ([[0.5, 1.5, 2], [2.5, 3.5, 4]], ["a", "b"])),
+        ("name 400.5 410.5\na 2 3\nb 4 5\n", ([[2, 3], [4, 5]], ["a", "b"])),
+        ("name 0.5 -1\na 2 3\n", ([[0.5, -1], [2, 3]], ["name", "a"])),
         ("id 0 1\na 2 3\nb 4 5\n", ([[2, 3], [4, 5]], ["a", "b"])),
         ('"a" 1 2\n"b c" 3 4\n# a late note 5\n# x y\n', ([[1, 2], [3, 4]], ["a", "b c"])),
     ],
