@@ -154,5 +154,7 @@ class Search:
 
 
 def _at(column: Column, ids: np.ndarray) -> Column:
-    """No member of an answer lacks a criterion."""
-    return column._replace(values=column.values[ids], missing=None).decoded()
+    """No member of an answer lacks a criterion. Booleans are compared, and shown, as 0 and 1."""
+    values = column.values[ids]
+    values = values.astype(np.uint8) if values.dtype == bool else values
+    return column._replace(values=values, missing=None).decoded()

@@ -64,7 +64,8 @@ def read_data(
         with warnings_about(path, prefix):
             return read_with_columns(path, wanted, progress=args.progress, **options)
     except ValueError as error:
-        raise ValueError(_with_flags(error, prefix)) from None
+        flags = " --attributes" + ", --where or --bias" * (args.command == "query")
+        raise ValueError(_with_flags(error, prefix).replace(" attributes=", flags)) from None
 
 
 @contextmanager
@@ -98,7 +99,6 @@ def with_names(reading: Reading) -> Any:
 
 def _with_flags(message: object, prefix: str) -> str:
     text = str(message).replace(" criteria=", " --minimize or --maximize")
-    text = text.replace(" attributes=", " --attributes")
     return OPTION.sub(lambda match: _as_flag(match, prefix), text)
 
 

@@ -15,6 +15,7 @@ SKYLINE, PALE, OTHERS, INK = "#d1410c", "#f3b79f", "#a9b1ba", "#22303c"
 # These tell examples, or named members, apart, also for colour-blind readers.
 COLOURS = ("#0072b2", "#009e73", "#7b4fa3", "#b8860b", "#22303c")
 LAYER_COLOURS = (SKYLINE, "#e69f00", "#009e73", "#56b4e9", "#7b4fa3", "#5c6670")
+NAME_LEVEL = 2.4  # Names lie above lines and other objects, but hide no member.
 # A label may hold dollar signs, between which matplotlib would read a formula.
 LITERAL: dict[str, Any] = {"parse_math": False}
 
@@ -66,4 +67,4 @@ def dots(ax: Any, scene: Scene, others: np.ndarray, members: np.ndarray) -> None
 def annotate(ax: Any, text: str, point: Any, offset: tuple[int, int], **style: Any) -> None:
     halo = require("matplotlib.patheffects", "plot").withStroke(linewidth=3, foreground="white")
     style = {"color": INK, "fontsize": "small", "path_effects": [halo], **LITERAL, **style}
-    ax.annotate(text, point, offset, textcoords="offset points", zorder=5, **style)
+    ax.annotate(text, point, offset, textcoords="offset points", zorder=NAME_LEVEL, **style)
