@@ -17,8 +17,7 @@ from pmjit.search.traverse.walk import ALIVE, FACTOR, NODE, OFFSET, RUN, Walk
 from pmjit.structs import GROUP, L1, L2, LANES, NONE, SQUARE_UNIT, Array
 
 PAIR_LANES = 2 * LANES
-AHEAD = 6  # Codes are fetched from memory so many blocks ahead...
-DENSE, WIDE = 1.2, 4  # ...unless they span less than DENSE times their number, and WIDE groups.
+GROUPS_AHEAD = 8  # Codes are fetched from memory about so many groups before they are read.
 
 
 @cache
@@ -50,24 +49,22 @@ def _place(blocks: Array, i: int, runs: int) -> int:
 
 
 @njit(forceinline=True)
-def _fetch(walk: Walk, i: int, first: int, last: int) -> None:
-    nodes, codes = walk.tree.nodes, flat(walk.tree.nodes.codes)
-    place, size = _place(walk.blocks, i, nodes.codes.shape[2]), nodes.codes.shape[3]
-    prefetch(nodes.squares, (last - 1, 0, place * LANES))
-    for group in range(first, last):
-        start = group * nodes.codes.strides[0] + place * size
-        for pair in range(GROUP // 2):
-            prefetch(codes, (start + pair * PAIR_LANES,))
+def _start_fetching(walk: Walk, first: int, last: int) -> int:
+    """Fetch the first blocks' codes, and return their number. Each read then fetches so far on."""
+    nodes, ahead = walk.tree.nodes, -(-GROUPS_AHEAD // (last - first))
+    for i in range(min(walk.blocks_used, ahead)):
+        leaf, run = peek(walk.blocks, (i, NODE)), peek(walk.blocks, (i, RUN))
+        for group in range(first, last):
+            for pair in range(GROUP // 2):
+                prefetch(nodes.codes, (group, leaf, run, pair * PAIR_LANES))
+    return ahead
 
 
 @njit(forceinline=True)
-def _start_fetching(walk: Walk, first: int, last: int) -> int:
-    """Returns how many blocks need fetching ahead. The CPU sees long reads in a row coming."""
-    blocks, count, runs = walk.blocks, walk.blocks_used, walk.tree.nodes.codes.shape[2]
-    for i in range(min(count, AHEAD)):
-        _fetch(walk, i, first, first + 1)
-    in_a_row = 0 < _place(blocks, count - 1, runs) - _place(blocks, 0, runs) < count * DENSE
-    return 0 if in_a_row and last - first >= WIDE else count
+def _next_pairs(codes: Array, byte: int, lead: int) -> Lanes:
+    """Fetching line by line between the sums keeps memory busier than fetching a block at once."""
+    prefetch(codes, (byte + lead,))
+    return cast(load_pairs(codes, (byte,)), np.int16)
 
 
 @njit(forceinline=True)
@@ -85,7 +82,7 @@ def _add_products(terms: Array, line: int, j: int, products: Lanes, rest: Lanes)
 @njit
 def compare_squares(walk: Walk, first: int, last: int) -> None:
     """Add these groups to the bounds of all blocks, and keep those that reach into the tube."""
-    scattered = _start_fetching(walk, first, last)
+    ahead = _start_fetching(walk, first, last)
     scale_to_grids(walk, first, last)
     nodes, blocks, bounds, m = walk.tree.nodes, walk.blocks, walk.sketch_bounds, walk.collector.m
     codes, points, terms = flat(nodes.codes), flat(walk.grid_points), walk.grid_terms
@@ -95,8 +92,7 @@ def compare_squares(walk: Walk, first: int, last: int) -> None:
     for i in range(count):
         leaf, run, alive = peek(blocks, (i, NODE)), peek(blocks, (i, RUN)), peek(blocks, (i, ALIVE))
         previous, line = leaf, line if leaf == previous else i
-        if i + AHEAD < scattered:
-            _fetch(walk, i + AHEAD, first, last)
+        lead = (_place(blocks, min(i + ahead, count - 1), runs) - _place(blocks, i, runs)) * size
         squares = _squared_lengths(nodes.squares, last, leaf, run)
         if first:
             squares = squares - _squared_lengths(nodes.squares, first, leaf, run)
@@ -107,7 +103,7 @@ def compare_squares(walk: Walk, first: int, last: int) -> None:
             for group in range(first, last):
                 byte, axis = group * plane + start, example + j * width + (group - first) * GROUP
                 for _ in range(size // PAIR_LANES):
-                    pairs = cast(load_pairs(codes, (byte,)), np.int16)
+                    pairs = _next_pairs(codes, byte, lead)
                     along_a = along_a + pair_products(pairs, broadcast_pair(points, (axis,)))
                     along_b = along_b + pair_products(
                         pairs, broadcast_pair(points, (axis + width,))
@@ -126,7 +122,7 @@ def compare_squares(walk: Walk, first: int, last: int) -> None:
             for group in range(first, last):
                 byte, axis = group * plane + start, example + j * width + (group - first) * GROUP
                 for _ in range(size // PAIR_LANES):
-                    pairs = cast(load_pairs(codes, (byte,)), np.int16)
+                    pairs = _next_pairs(codes, byte, lead)
                     along_a = along_a + pair_products(pairs, broadcast_pair(points, (axis,)))
                     byte, axis = byte + PAIR_LANES, axis + 2
             to_a = _add_products(terms, line, j, along_a, squares)
@@ -147,7 +143,7 @@ def code_part(norm: int) -> Any:
 
     def compare(walk: Walk, first: int, last: int) -> None:
         """Add these groups to the bounds of all blocks."""
-        scattered = _start_fetching(walk, first, last)
+        ahead = _start_fetching(walk, first, last)
         round_to_grids(walk, first, last, sums)
         nodes, blocks, bounds, m = (
             walk.tree.nodes,
@@ -161,15 +157,14 @@ def code_part(norm: int) -> Any:
         for i in range(count):
             leaf, own = peek(blocks, (i, NODE)), _place(blocks, i, runs)
             previous, line = leaf, line if leaf == previous else i
-            if i + AHEAD < scattered:
-                _fetch(walk, i + AHEAD, first, last)
+            lead = (_place(blocks, min(i + ahead, count - 1), runs) - own) * size
             for j in range(m):
                 totals = broadcast(0, np.int16, PAIR_LANES)
                 for group in range(first, last):
                     byte = group * plane + own * size
                     axis = (j * (last - first) + group - first) * GROUP
                     for _ in range(size // PAIR_LANES):
-                        pairs = cast(load_pairs(codes, (byte,)), np.int16)
+                        pairs = _next_pairs(codes, byte, lead)
                         steps = magnitude(pairs - broadcast_pair(points, (line, axis)))
                         totals = totals + steps if sums else max(totals, steps)
                         byte, axis = byte + PAIR_LANES, axis + 2
