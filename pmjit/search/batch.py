@@ -57,6 +57,7 @@ def search(arena: Arena, tree: Tree, parts: Parts, fields: Job, reports: Array) 
     """
     job, answers, waiting = as_record(fields), new(arena, _Answers), 0
     collector = first = new_collector(arena, tree, parts, job)
+    first.first = first
     answers.lines = empty(arena, (0, first.candidates.lines.shape[1]), np.float64)
     for i in range(len(reports)):
         _assign(collector, i, reports[i])
@@ -74,5 +75,6 @@ def search(arena: Arena, tree: Tree, parts: Parts, fields: Job, reports: Array) 
         elif waits:
             if not present(collector.next):
                 collector.next = new_collector(arena, tree, parts, job)
+                collector.next.first = first
             collector = collector.next
     hand_over(arena, answers.lines, answers.size)

@@ -62,7 +62,8 @@ class Collector(Record):
     has_offsets: bool  # whether a bias or dislikes are added to the score
     walk: "Walk"  # absent until its first traversal
     screen: Screen  # absent until it first reads bitmaps
-    next: "Collector"  # in the chain of those that sweep together
+    first: "Collector"  # in the chain of those that sweep together
+    next: "Collector"
 
     query: int
     counters: Int64s

@@ -121,7 +121,7 @@ def sweep(first: Collector, count: int) -> None:
             push(heap, sweep_key(walk, heap.items[place]), heap.items[place])
     nodes = first.tree.nodes
     stride = SWEEP_BYTES / (nodes.entries.shape[1] * len(nodes.codes) * nodes.codes.strides[1] + 1)
-    stride, key = max(stride, 1 / nodes.codes.shape[2]), 0.0
+    stride, key = max(stride, 1 / nodes.codes.shape[2]) if count > 1 else np.inf, 0.0
     while key < nodes.header[BOXES_USED]:
         key, collector = key + stride, first
         for _ in range(count):

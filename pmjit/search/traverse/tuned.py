@@ -15,7 +15,7 @@ from pmjit.search.collect.front import FOR_LEAVES, NO_FRONT, QUICK, THOROUGH, TO
 from pmjit.search.scan import ALIKE
 from pmjit.search.traverse.leaves import list_block
 from pmjit.search.traverse.tube import BALLS, is_stale, narrow_tube, touching
-from pmjit.search.traverse.walk import ALIVE, MOST_BLOCKS, NODE, RUN, Walk
+from pmjit.search.traverse.walk import ALIVE, NODE, RUN, Walk
 from pmjit.structs import (
     BOUNDS,
     HEAP_OPERATIONS,
@@ -115,7 +115,7 @@ def _read(walk: Walk, siblings: Array, lanes: int, level: int) -> None:
         elif nodes.alike[node] and size:
             collector.parts.refine(collector, nodes.entries[node, :size], ALIKE)
         else:
-            if walk.blocks_used * LANES + size > MOST_BLOCKS * LANES:
+            if walk.blocks_used * LANES + size > len(walk.blocks) * LANES:
                 collector.parts.read_blocks(walk, True)
             for run in range((size + LANES - 1) // LANES):
                 list_block(walk, node, run)

@@ -12,7 +12,8 @@ from pmjit.search.traverse.tube import BALLS, Tube, new_tube
 from pmjit.structs import GROUP, HALF, LANES, Float32s2D, Float32s3D, Int16s2D, Int64s2D, Tree
 
 GROUP_COST, GROUP_COST_AN_EXAMPLE = 20.0, 15.0  # of a block's axes, in rough nanoseconds
-MOST_BLOCKS = 128  # that are read together
+# Blocks are read together, until their number times the examples is this. Any leaf has to fit.
+MOST_BOUNDS, FEWEST_BLOCKS = 512, 32
 WIDEST_STAGE = 16  # groups of axes; sums over so many fit their integers
 # So that memory is never idle, a block's first cache lines are fetched during the earlier steps.
 LINES_ON_LISTING, LINES_ON_SCALING = 2, 6
@@ -44,6 +45,7 @@ class Walk(Record):
     tables: Float32s3D  # (tables, rows, LANES): as in the front, then squares to any balls
 
     # Blocks of leaves are read together, a stage of axes at a time, so that memory can keep up.
+    # None is left when a walk pauses, so a batch shares these tables, which stay in the cache.
     blocks_used: int
     blocks: Int64s2D
     sketch_bounds: Float32s3D  # (blocks, m, LANES): over the axes read so far; under L2, squared
@@ -74,10 +76,17 @@ def new_walk(collector: Collector) -> Walk:
     walk.filtered = job.scope.passing < job.scope.size or len(job.scope.floors) > 0
     walk.waiting = empty(arena, (FIRST_TABLES, BLOCK_COLUMNS), np.int64)
     walk.tables = empty(arena, (FIRST_TABLES, 1 + m + balls, LANES), np.float32)
-    walk.blocks = empty(arena, (MOST_BLOCKS, BLOCK_COLUMNS), np.int64)
-    walk.sketch_bounds = empty(arena, (MOST_BLOCKS, m, LANES), np.float32)
     walk.bounds = empty(arena, (1 + m, LANES), np.float32)
-    walk.grid_points = empty(arena, (MOST_BLOCKS, m * min(axes, WIDEST_STAGE * GROUP)), np.int16)
-    walk.grid_terms = empty(arena, (MOST_BLOCKS, m, 2), np.float32)
-    walk.reaches = empty(arena, (MOST_BLOCKS, HALF), np.float32)
+    if present(collector.first.walk):
+        other = collector.first.walk
+        walk.blocks, walk.sketch_bounds = other.blocks, other.sketch_bounds
+        walk.grid_points, walk.grid_terms = other.grid_points, other.grid_terms
+        walk.reaches = other.reaches
+        return walk
+    blocks = max(MOST_BOUNDS // m, FEWEST_BLOCKS)
+    walk.blocks = empty(arena, (blocks, BLOCK_COLUMNS), np.int64)
+    walk.sketch_bounds = empty(arena, (blocks, m, LANES), np.float32)
+    walk.grid_points = empty(arena, (blocks, m * min(axes, WIDEST_STAGE * GROUP)), np.int16)
+    walk.grid_terms = empty(arena, (blocks, m, 2), np.float32)
+    walk.reaches = empty(arena, (blocks, HALF), np.float32)
     return walk
