@@ -11,9 +11,8 @@ from numba import types
 
 from pmjit.compiled.access import load_half, peek, store
 from pmjit.compiled.bits import highest_bit
-from pmjit.compiled.emit import INT32
 from pmjit.compiled.jit import intrinsic, njit
-from pmjit.compiled.lanes import Lanes, LanesType, as_lanes, broadcast, cast
+from pmjit.compiled.lanes import Lanes, LanesType, broadcast, cast
 from pmjit.structs import HALF, LANES, Array
 
 AT_ONCE = 8  # bitmaps, whose sum stays in three planes of registers
@@ -22,16 +21,16 @@ MOST_BITMAPS = 2**MOST_PLANES - AT_ONCE
 
 
 @intrinsic
-def _where_set(_: Any, mask: Any, value: Any) -> Any:
-    """int16 lanes with `value` for each bit of `mask` that is set, and else 0."""
+def _lane_for_each_bit(_: Any, mask: Any) -> Any:
+    """The 32 bits, each as an int16 of 0 or 1."""
     kind = LanesType(types.int16, LANES)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        bits = builder.bitcast(builder.trunc(args[0], INT32), ir.VectorType(ir.IntType(1), LANES))
-        values = as_lanes(context, builder, args[1], value, kind)
-        return builder.select(bits, values, kind.vector(None))
+        return builder.zext(
+            builder.bitcast(args[0], ir.VectorType(ir.IntType(1), LANES)), kind.vector
+        )
 
-    return kind(types.int64, value), emit
+    return kind(types.uint32), emit
 
 
 @njit(forceinline=True)
@@ -84,6 +83,6 @@ def add_up(bitmaps: Array, listed: Array, count: int, planes: Array) -> int:
 def counts_of(planes: Array, depth: int, block: int) -> Lanes:
     """Those of a block of 32 places, in float32. `planes` is viewed as uint32."""
     counts = broadcast(0, np.int16, LANES)
-    for plane in range(depth):
-        counts = counts + _where_set(peek(planes, (plane, block)), 1 << plane)
+    for plane in range(depth - 1, -1, -1):
+        counts = counts + counts + _lane_for_each_bit(peek(planes, (plane, block)))
     return cast(counts, np.float32)

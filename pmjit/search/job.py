@@ -98,7 +98,7 @@ class Parts(Record):
     def scan(self, collector: "Collector") -> bool:
         """Start afresh, and measure every object: `scan.scan`."""
 
-    def screen_run(self, collector: "Collector", start: int) -> bool:
+    def screen_run(self, collector: "Collector", start: int, following: int) -> bool:
         """Scan a run of rows through its bitmaps, or return False: `screening.screen_run`."""
 
     def bound_run(self, screen: Screen, run: int, example: int, row: int) -> None:

@@ -162,10 +162,14 @@ def scan(collector: Collector) -> bool:
     while places * RUN < len(eligible):
         places *= 2
     stride = int(MIXER * places) | 1  # An odd one reaches each of a power of two.
-    for i in range(places):
-        start = i * stride % places * RUN
-        if not (has_bitmaps and collector.parts.screen_run(collector, start)):
+    start = 0
+    for _ in range(-(-len(eligible) // RUN)):
+        following = (start + stride * RUN) % (places * RUN)
+        while following >= len(eligible):
+            following = (following + stride * RUN) % (places * RUN)
+        if not (has_bitmaps and collector.parts.screen_run(collector, start, following)):
             for first in range(start, min(start + RUN, len(eligible)), LANES):
                 enqueue(collector, first, eligible_lanes(eligible, first))
+        start = following
     refine_waiting(collector, UNTRIED)
     return False

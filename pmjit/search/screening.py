@@ -55,7 +55,7 @@ def _pass_on(collector: Collector, bounds: Array, start: int, alive: int) -> Non
 
 
 @njit
-def screen_run(collector: Collector, start: int) -> bool:
+def screen_run(collector: Collector, start: int, following: int) -> bool:
     """Scan the run of rows from `start` on through its bitmaps, unless too few are eligible."""
     job, examples = collector.job, len(collector.distances)
     eligible, passing = job.scope.eligible.view(np.int8)[: start + RUN], 0
@@ -66,6 +66,7 @@ def screen_run(collector: Collector, start: int) -> bool:
     if not present(collector.screen):
         collector.screen = new_screen(collector.arena, job.bitmaps, job.queries.examples, examples)
     screen = collector.screen
+    screen.next_run = following // RUN
     for j in range(examples):
         collector.parts.bound_run(screen, start // RUN, first_example(collector) + j, 1 + j)
         spend(collector.arena, job.bitmaps.cost)

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from pmjit.compiled.access import flat, load, load_half, prefetch, store
+from pmjit.compiled.access import flat, load, load_half, peek, prefetch, store
 from pmjit.compiled.arena import Arena, new, zeros
 from pmjit.compiled.bits import lowest_bit
 from pmjit.compiled.jit import njit
@@ -31,6 +31,7 @@ ALL_SET = -1
 class Screen(Record):
     bitmaps: Bitmaps
     examples: Objects
+    next_run: int  # that the scan will come to
     bounds: Float32s3D  # (the blocks of a run, rows, LANES), in tables as the collector has them
     listed: Int32s
     planes: Int64s2D
@@ -50,27 +51,38 @@ def new_screen(arena: Arena, bitmaps: Bitmaps, examples: Objects, m: int) -> Scr
 
 
 @njit(forceinline=True)
-def _list_bits(words: Array, table: Array, listed: Array) -> int:
+def _list_bits(words: Array, listed: Array) -> int:
     count = 0
     for word in range(len(words)):
         bits = words[word]
         while bits:
-            listed[count] = line = word * WORD + lowest_bit(bits)
-            prefetch(table, (line, 0))
-            prefetch(table, (line, HALF // 2))
+            listed[count] = word * WORD + lowest_bit(bits)
             count, bits = count + 1, bits & (bits - 1)
     return count
+
+
+@njit(forceinline=True)
+def _fetch_ahead(screen: Screen, size: int, block: int) -> None:
+    """A block's share of what the next run needs. No CPU foresees so scattered reads."""
+    bitmaps, run = screen.bitmaps, screen.next_run
+    prefetch(bitmaps.sizes, (run, block * LANES))
+    prefetch(bitmaps.sizes, (run, block * LANES + HALF))
+    for i in range(block, size, RUN // LANES):
+        line = peek(screen.listed, (i,))
+        prefetch(bitmaps.lines, (run, line, 0))
+        prefetch(bitmaps.lines, (run, line, HALF // 2))
 
 
 @cache
 def _bits_part(is_jaccard: bool) -> Any:
     def bound_run(screen: Screen, run: int, example: int, row: int) -> None:
         table, sizes, bounds = screen.bitmaps.lines[run], screen.bitmaps.sizes, screen.bounds
-        size = _list_bits(screen.examples.lines.view(np.int64)[example], table, screen.listed)
+        size = _list_bits(screen.examples.lines.view(np.int64)[example], screen.listed)
         depth = add_up(table, screen.listed, size, screen.planes)
         planes = screen.planes.view(np.uint32)
         scale = np.float32((1 - SLACK) / (1 if is_jaccard else screen.examples.width))
         for block in range(RUN // LANES):
+            _fetch_ahead(screen, size, block)
             shared = counts_of(planes, depth, block)
             either = load(sizes, (run, block * LANES)) + size - shared
             differing = (either - shared) * scale
