@@ -7,6 +7,8 @@ import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from pmjit.formats.table import EXCEL_DELIMITER_LINE
+
 DELIMITERS = "\t;,"  # Each is less likely than the next to be part of a label.
 # Without the space, a label such as #f00 or a spreadsheet's #N/A would drop its query unseen.
 COMMENT = re.compile(r"\s*#+(?: |$)")
@@ -22,7 +24,9 @@ def read_batch(
     """
     lines = _decoded(path, encoding).split("\n")
     lines = ["" if _is_comment(line, is_label) else line for line in lines]
-    delimiter = _delimiter(lines)
+    if stated := EXCEL_DELIMITER_LINE.fullmatch(lines[0]):
+        lines[0] = ""
+    delimiter = stated[1] if stated else _delimiter(lines)
     rows = csv.reader(
         (line + "\n" for line in lines),
         delimiter=delimiter or "\t",

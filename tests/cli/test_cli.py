@@ -140,6 +140,7 @@ def test_frechet_tells_a_track_from_its_reverse(answers, refusal, metric):
     [
         ("ids", "# pairs; or more\n5 3\n\n 0  4 9", "utf-8"),
         ("ids", "5;3;\r\n;;\r\n0;4;9\r\n", "utf-8-sig"),
+        ("ids", "sep=|\r\n5|3\r\n0|4|9\r\n", "utf-8"),
         ("ids", "5,3,\r0,4.000000000000000000e+00,9.0\r", "utf-8"),
         ("labels", '# a note\n#f00, Dvořák\n007, "a, b", p9\n', "utf-8"),
         ("labels", "#f00\tDvořák\t\r\n007\ta, b\tp9\r\n", "utf-16"),
