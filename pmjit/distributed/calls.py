@@ -10,7 +10,7 @@ import numpy as np
 
 from pmjit.distributed import shard
 from pmjit.distributed.cluster import Cluster
-from pmjit.distributed.subsets import Selection
+from pmjit.distributed.subsets import Selection, subsets_of
 from pmjit.structs import Array
 
 QUERIES_A_TASK = 64
@@ -38,7 +38,7 @@ class Calls(NamedTuple):
     def in_turn(
         self, batch: Callable[..., Any], selection: Selection, queries: list[Any]
     ) -> Callable[[list[int], int | None], Iterator[Sequence[Any]]]:
-        """The `ask` that `rounds.settle` takes. `batch` gets a tree, `queries` and a `length`."""
+        """The `ask` of `rounds.until_certain`. `batch` gets a tree, `queries` and a `length`."""
         subsets: list[Any] = selection.subsets
         if queries and not selection.is_plain:
             # As the results of tasks, unlike scattered data, they outlive the loss of a worker.
@@ -57,19 +57,25 @@ class Calls(NamedTuple):
 
         return ask
 
-    def look_up(self, method: Callable[..., Any], ids: Array) -> list[Any]:
-        """What `get` or `get_labels` gives for each id. Only the shards that hold one are asked."""
-        if not len(ids):
-            return []
+    def look_up(self, method: Callable[..., Any], ids: Array) -> tuple[list[Any], Array]:
+        """The answers of the shards that hold any of the ids, and each id's place in them."""
         distinct, places = np.unique(ids, return_inverse=True)
-        subsets = Selection(self.bounds, 0, distinct).subsets
         counts = np.diff(np.searchsorted(distinct, self.bounds))
-        shards, subsets = (list(compress(column, counts)) for column in (self.shards, subsets))
-        futures = self.cluster.beside(partial(shard.look_up, method), shards, subsets)
-        found = list(chain.from_iterable(self._gather(futures)))
+        columns = self.shards, subsets_of(self.bounds, distinct)
+        shards, subsets = (list(compress(column, counts)) for column in columns)
+        task = partial(shard.look_up, method)
+        return self._gather(self.cluster.beside(task, shards, subsets)) if shards else [], places
+
+    def listed(self, method: Callable[..., Any], ids: Array) -> list[Any]:
+        """What `get` or `get_labels` gives for each id."""
+        parts, places = self.look_up(method, ids)
+        found = list(chain.from_iterable(parts))
         return [found[place] for place in places]
+
+    def all_labels(self) -> list[str]:
+        return list(chain.from_iterable(self._gather(self._submit(shard.all_labels))))
 
     def owners(self, labels: Sequence[str]) -> list[list[int]]:
         """For each label, the rising ids of all objects that have it."""
-        futures = self._submit(partial(shard.owners, labels), Selection(self.bounds, 0).subsets)
+        futures = self._submit(partial(shard.owners, labels), self.bounds[:-1])
         return [list(chain(*parts)) for parts in zip(*self._gather(futures), strict=True)]

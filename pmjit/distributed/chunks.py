@@ -1,70 +1,149 @@
-"""From a user's Dask collections to the lazy input of each shard, or to a query's values."""
+"""Computing Dask collections: in chunks that go together on the workers, or on the client."""
 
 import math
-from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator, Mapping, Sequence, Sized
+from functools import partial
+from itertools import accumulate, chain, islice, pairwise
+from typing import Any
 
 import numpy as np
 
+from pmjit.distributed import frames, shuffles
+from pmjit.distributed.shuffles import RowOrder, is_lazy
 from pmjit.runtime.extras import require
 
 
-class Chunks(NamedTuple):
-    objects: list[Any]
-    labels: list[Any] | None
-    sizes: list[int]  # all 1 where Dask does not know them
+def _is_bag(collection: Any) -> bool:
+    return isinstance(collection, require("dask.bag", "distributed").Bag)
 
 
-def _lengths(collection: Any, name: str) -> tuple[int, ...] | None:
-    """The length of each chunk, if that is known."""
-    is_frame = hasattr(type(collection), "to_dask_array")  # dask.dataframe would need pandas.
-    if is_frame or isinstance(collection, require("dask.bag", "distributed").Bag):
-        return None
-    if not isinstance(collection, require("dask.array", "distributed").Array):
+def require_collection(given: Any, name: str) -> None:
+    if frames.is_frame(given) or _is_bag(given):
+        return
+    if not isinstance(given, require("dask.array", "distributed").Array):
         raise TypeError(
-            f"{name} must be a Dask array, bag or DataFrame, not {type(collection).__name__}: "
+            f"{name} must be a Dask array, bag or DataFrame, not {type(given).__name__}: "
             "see dask.array.from_array, dask.bag.from_sequence and dask.dataframe.from_pandas"
         )
-    if collection.ndim == 0:
+    if given.ndim == 0:
         raise TypeError(f"{name} must be a sequence or an array, not a single value")
-    return None if math.isnan(collection.shape[0]) else collection.chunks[0]
 
 
-def _whole_rows(collection: Any) -> list[Any]:
-    if not hasattr(type(collection), "numblocks"):
-        return collection.to_delayed()
+def known_lengths(collection: Any) -> list[int] | None:
+    if frames.is_frame(collection) or _is_bag(collection) or math.isnan(collection.shape[0]):
+        return None
+    return list(collection.chunks[0])
+
+
+def _sized(chunk: Any) -> Any:
+    return chunk if isinstance(chunk, Sized) else list(chunk)
+
+
+def _whole_rows(collection: Any, may_fuse: bool) -> list[Any]:
+    if frames.is_frame(collection):
+        return frames.partitions(collection)
+    if _is_bag(collection):
+        return collection.map_partitions(_sized).to_delayed(may_fuse)
     blocks = collection.numblocks
     if cut := {axis: -1 for axis in range(1, len(blocks)) if blocks[axis] > 1}:
         collection = collection.rechunk(cut, method="tasks")
-    return list(collection.to_delayed().flat)
+    return list(collection.to_delayed(may_fuse).flat)
 
 
-def chunks_of(data: Any, labels: Any) -> Chunks:
-    lengths, objects = _lengths(data, "data"), _whole_rows(data)
-    sizes = list(lengths or [1] * len(objects))
-    if labels is None:
-        return Chunks(objects, None, sizes)
-    label_lengths = _lengths(labels, "labels")
-    if lengths and label_lengths:
-        if sum(label_lengths) != sum(lengths):
-            raise ValueError(f"there are {sum(label_lengths)} labels for {sum(lengths)} objects")
-        labels = labels.rechunk({0: lengths}, method="tasks")
-    names = _whole_rows(labels)
-    if len(names) != len(objects):
-        raise ValueError(f"labels has {len(names)} chunks, but data has {len(objects)}")
-    return Chunks(objects, names, sizes)
+def _layers(collection: Any) -> set[str]:
+    return set() if frames.is_frame(collection) else set(collection.dask.layers)
+
+
+def _with_same_order(data: Any, columns: dict[str, Any], client: Any) -> tuple[list[Any], RowOrder]:
+    """The data and then the columns, so that their rows match; and the order of those."""
+    order = shuffles.row_order(data, client)
+    shared, *others = frames.from_one_source([data, *columns.values()])
+    for (name, given), column in zip(columns.items(), others, strict=True):
+        if _layers(data) & _layers(given) and (
+            shuffles.shuffle_tasks(data) == shuffles.shuffle_tasks(given)
+        ):
+            continue  # Arrays or bags that come out of the very same tasks.
+        rest = order if column is given else shuffles.row_order(shared, client)
+        shuffles.require_same_order(rest, shuffles.row_order(column, client), name)
+    return [shared, *others], order
+
+
+def _joined(spans: Sequence[slice], *parts: Any) -> Any:
+    if frames.is_partition(parts[0]):
+        return frames.joined(spans, parts)
+    pieces = [part[span] for part, span in zip(parts, spans, strict=True)]
+    return (np.ma if any(map(np.ma.isMaskedArray, pieces)) else np).concatenate(pieces)
+
+
+def _cut(client: Any, parts: list[Any], lengths: list[int], wanted: list[int]) -> list[Any]:
+    """Futures of the rows of `parts`, which have these `lengths`, in chunks of the wanted ones."""
+    if lengths == wanted:
+        return parts
+    bounds, chunks = list(accumulate(lengths, initial=0)), []
+    for first, last in pairwise(accumulate(wanted, initial=0)):
+        touched = [n for n, (a, b) in enumerate(pairwise(bounds)) if a < last and first < b] or [0]
+        spans = [slice(max(first - bounds[n], 0), last - bounds[n]) for n in touched]
+        spans = spans if first < last else [slice(0)] * len(touched)
+        task = partial(_joined, spans)
+        chunks.append(client.submit(task, *(parts[n] for n in touched), pure=False, priority=1))
+    return chunks
+
+
+class Chunks:
+    """Futures of the data's chunks, and of the same rows of each column. Those go by title."""
+
+    def __init__(self, data: Any, columns: dict[str, Any], client: Any) -> None:
+        collections, self.order = _with_same_order(data, columns, client)
+        # Fusing would give each array a copy of the tasks that it shares with another.
+        may_fuse = not any(_layers(data) & _layers(column) for column in columns.values())
+        lazy = [_whole_rows(each, may_fuse) for each in collections]
+        # In one graph, what they share is computed once. And chunks go first: one that waited
+        # behind a build would leave its own worker idle.
+        futures = iter(client.compute(list(chain(*lazy)), priority=1))
+        self.objects, *others = [list(islice(futures, len(parts))) for parts in lazy]
+        self.client, self.known_sizes = client, known_lengths(data)
+        self.columns = {
+            title: self._cut_alike(title, column, parts)
+            for (title, column), parts in zip(columns.items(), others, strict=True)
+        }
+
+    def each(self, task: Callable[..., Any], *columns: list[Any]) -> list[Any]:
+        return self.client.gather(self.client.map(task, *columns, pure=False))
+
+    def sizes(self) -> list[int]:
+        """It waits for the chunks, unless Dask knows their sizes."""
+        self.known_sizes = self.known_sizes or self.each(len, self.objects)
+        return self.known_sizes
+
+    def _cut_alike(self, title: str, column: Any, parts: list[Any]) -> list[Any]:
+        if _is_bag(column):
+            if len(parts) != len(self.objects):
+                raise ValueError(
+                    f"{title} has {len(parts)} chunks, but data has {len(self.objects)}"
+                )
+            return parts
+        sizes, lengths = self.sizes(), known_lengths(column) or self.each(len, parts)
+        if sum(lengths) != sum(sizes):
+            what = title if title == "labels" else f"rows in {title}"
+            raise ValueError(f"there are {sum(lengths)} {what} for {sum(sizes)} objects")
+        return _cut(self.client, parts, lengths, sizes)
 
 
 def computed(given: Any) -> Any:
     """`given` in the client's memory, if it is a Dask collection or a dict of them."""
     if isinstance(given, Mapping):
         return {name: computed(column) for name, column in given.items()}
-    return given.compute() if require("dask", "distributed").is_dask_collection(given) else given
+    if not is_lazy(given):
+        return given
+    if not frames.is_frame(given):
+        return frames.computed_parts(given, [given])[0]
+    parts = frames.computed_parts(given, frames.partitions(given))
+    return frames.joined([slice(None)] * len(parts), parts)
 
 
 def concrete(given: Any) -> Any:
     """`given` in a form that can be read twice and sent to a worker."""
     given = computed(given)
-    if hasattr(given, "__array__") and not isinstance(given, np.ndarray):
-        return np.asarray(given)
+    if isinstance(given, Mapping):
+        return {name: concrete(value) for name, value in given.items()}
     return list(given) if isinstance(given, Iterator) else given

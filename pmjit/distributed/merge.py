@@ -1,53 +1,63 @@
 """From the shards' answers, given in the order of their ids, to the answer of one tree.
 
-Their criteria are comparable ones, in which less is better. docs/distributed.md has the proofs.
+docs/distributed.md has the proofs.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from pmjit.index.oneshot import first_layers
-from pmjit.results import Neighbours, Ranking, Skyline, neighbours, rows_of, total_stats
+from pmjit.results import Neighbours, Ranking, Skyline, joined, neighbours, rows_of, total_stats
+from pmjit.space.registry import Metric
 from pmjit.structs import UNLIMITED, Array
 
 NOBODY = -1  # the id, at an infinite distance, that fills up a shard's shorter lines of neighbours
+FEW_POINTS, GROWTH = 256, 4  # of the first points, among which the first members are sought
+
+Criteria = Callable[[Any], list[Array]]  # of a result's rows, as floats in which less is better
 
 
-def _joined(parts: Sequence[Any]) -> Any:
-    first = parts[0]
-    names = [name for name in ("ids", "distances", "scores") if hasattr(first, name)]
-    arrays = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
-    labels = None if first.labels is None else [label for part in parts for label in part.labels]
-    criteria = tuple(
-        (name, np.concatenate([part._criteria[at][1] for part in parts]))
-        for at, (name, _) in enumerate(first._criteria)
-    )
-    stats = total_stats([part.stats for part in parts])
-    return replace(first, **arrays, labels=labels, stats=stats, _criteria=criteria)
-
-
-def _in_order(result: Skyline | Ranking, metric: str) -> tuple[Array, Array]:
-    """The columns that dominance is about, and the rows in the order that they have in a layer."""
-    # Cosine is ranked by chord, and the root of the reported square is exactly that.
-    measured = np.sqrt(result.distances) if metric == "cosine" else result.distances
-    columns = np.array([*measured.T, *(values for _, values in result._criteria)])
+def _in_order(result: Skyline | Ranking, metric: Metric, criteria: Criteria) -> tuple[Array, Array]:
+    """The points that dominance is about, and the rows in the order that they have in a layer."""
+    measured = metric.measured(result.distances)
+    dislikes = [] if result._unlike is None else [-result._unlike]
+    points = np.column_stack([measured, *criteria(result), *dislikes])
     # `cumsum` adds from the left, as a tree does, and `sum` does not. Ties keep their order of id.
-    return columns, np.lexsort((*columns[::-1], measured.cumsum(axis=1)[:, -1]))
+    sums = measured.cumsum(axis=1)[:, -1]
+    order = sums.argsort(kind="stable")
+    repeats = sums[order[1:]] == sums[order[:-1]]
+    if repeats.any():  # Only these are worth a pass for each column.
+        is_tied = np.r_[repeats, False] | np.r_[False, repeats]
+        tied = order[is_tied]
+        order[is_tied] = tied[np.lexsort((*points[tied].T[::-1], sums[tied]))]
+    return points, order
 
 
-def _layers(columns: Array, deepest: int) -> Array:
-    """The layer of each point, in which `deepest + 1` stands for any deeper one."""
-    layers = np.full(columns.shape[1], deepest + 1, np.int64)
-    points, depths = first_layers(columns.T, deepest)
-    layers[points] = depths
-    return layers
+def _layers(points: Array, order: Array, deepest: int, k: int | None) -> Array:
+    """The layers of the rows in `order`, in which `deepest + 1` stands for any deeper one.
+
+    Dominators come first, so a beginning has its true layers. It ends once that holds `k` members.
+    """
+    count = len(order) if k is None else max(2 * int(k), FEW_POINTS)
+    while True:
+        layers = np.full(min(count, len(order)), deepest + 1, np.int64)
+        found, depths = first_layers(points[order[:count]], deepest)
+        layers[found] = depths
+        if k is None or count >= len(order) or np.count_nonzero(layers == 1) >= k:
+            return layers
+        count *= GROWTH
 
 
 def merge_by_depth(
-    parts: Sequence[Skyline] | Sequence[Ranking], asked: int | None, *, k: int | None, metric: str
+    parts: Sequence[Skyline] | Sequence[Ranking],
+    asked: int | None,
+    *,
+    k: int | None,
+    metric: Metric,
+    criteria: Criteria,
 ) -> tuple[Any, bool]:
     """The first `k` of a skyline or a ranking as far as they are certain, and whether that is all.
 
@@ -55,28 +65,29 @@ def merge_by_depth(
     the one that it would give next. But no object rises above its place in its own shard, so the
     merged list is exact up to the first place at which a shard broke off.
     """
-    whole = _joined(parts)
+    whole = joined(parts)
     if not len(whole):
         return whole, True
-    (columns, order), ranked = _in_order(whole, metric), isinstance(whole, Ranking)
-    if ranked and len(columns) == 1:  # Layers follow the distance, so nothing changes places.
-        layers = np.unique(columns[0], return_inverse=True)[1].astype(np.int64) + 1
+    (points, order), ranked = _in_order(whole, metric, criteria), isinstance(whole, Ranking)
+    if ranked and points.shape[1] == 1:  # Layers follow the distance, so nothing changes places.
+        layers = np.unique(points[:, 0], return_inverse=True)[1].astype(np.int64) + 1
         return rows_of(replace(whole, scores=layers), order[:k]), True
     places, local = order.argsort(), whole.scores if ranked else np.ones(len(whole), np.int64)
     ends = np.cumsum([len(part) for part in parts]) - 1
     breaks = [end for end, part in zip(ends, parts, strict=True) if len(part) == asked]
     bottom = min(k or UNLIMITED, len(whole)) if ranked else 1
     deepest, last = min([(bottom, len(whole)), *((int(local[at]), places[at]) for at in breaks)])
-    layers = _layers(columns, deepest)
-    certain = np.count_nonzero(layers + (places > last) <= deepest)
-    rows = order[layers[order].argsort(kind="stable")][:certain][:k]
-    merged = rows_of(replace(whole, scores=layers) if ranked else whole, rows)
-    return merged, not breaks or len(rows) == k
+    layers = _layers(points, order[: last + 1] if deepest == 1 else order, deepest, k)
+    certain = np.count_nonzero(layers + (np.arange(len(layers)) > last) <= deepest)
+    chosen = layers.argsort(kind="stable")[:certain][:k]
+    merged = rows_of(whole, order[chosen])
+    merged = replace(merged, scores=layers[chosen]) if ranked else merged
+    return merged, not breaks or len(chosen) == k
 
 
 def merge_by_score(parts: Sequence[Ranking], k: int) -> tuple[Ranking, bool]:
     """The first `k`. They are always certain, as no object's score depends on another."""
-    whole = _joined(parts)
+    whole = joined(parts)
     return rows_of(whole, whole.scores.argsort(kind="stable")[:k]), True
 
 

@@ -6,14 +6,14 @@ from functools import partial
 from itertools import count
 from typing import Any, NamedTuple
 
-from pmjit.distributed.merge import merge_by_depth, merge_by_score
+from pmjit.distributed.merge import Criteria, merge_by_depth, merge_by_score
 from pmjit.results import total_stats
 from pmjit.runtime.progress import progress_bar
+from pmjit.space.registry import Metric
 
 # Shards dominate each other's objects, so each is asked for more than the answer holds.
-SURPLUS = 4  # times a skyline's `limit`
-RANK_SURPLUS, RANK_SPARE = 2, 32  # times a ranking's k, and then so many more
-GROWTH = 4  # from one round of a ranking to the next
+SURPLUS, SPARE = 2, 32  # times the answer's length, and then so many more
+GROWTH = 4  # from one round to the next
 
 
 class Rounds(NamedTuple):
@@ -21,20 +21,17 @@ class Rounds(NamedTuple):
     merge: Callable[[Any, Any], tuple[Any, bool]]  # of the shards' answers and that length
 
 
-def for_skylines(limit: int | None, metric: str) -> Rounds:
-    # Whole local skylines settle every query that their beginnings leave open.
-    lengths = [None] if limit is None else [SURPLUS * int(limit), None]
-    return Rounds(lengths, partial(merge_by_depth, k=limit, metric=metric))
+def by_depth(k: int | None, metric: Metric, criteria: Criteria) -> Rounds:
+    """For the first `k` of a skyline or of a ranking by depth. None is the whole skyline."""
+    lengths = [None] if k is None else ((SURPLUS * int(k) + SPARE) * GROWTH**n for n in count())
+    return Rounds(lengths, partial(merge_by_depth, k=k, metric=metric, criteria=criteria))
 
 
-def for_rankings(k: int, by: str, metric: str) -> Rounds:
-    if by != "pareto":
-        return Rounds([k], lambda parts, _: merge_by_score(parts, k))
-    first = RANK_SURPLUS * int(k) + RANK_SPARE
-    return Rounds((first * GROWTH**n for n in count()), partial(merge_by_depth, k=k, metric=metric))
+def by_score(k: int) -> Rounds:
+    return Rounds([k], lambda parts, _: merge_by_score(parts, k))
 
 
-def settle(
+def until_certain(
     ask: Callable[[list[int], int | None], Iterator[Sequence[Any]]],
     rounds: Rounds,
     queries: int,

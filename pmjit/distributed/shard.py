@@ -1,29 +1,46 @@
 """One tree on a worker, and the tasks that run there."""
 
 import pickle
-from collections.abc import Callable, Sequence, Sized
+import re
+import zlib
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pmjit import Neighbours, PMTree, Ranking, Skyline, load
+from pmjit.distributed.attributes import Held, converted, held
 from pmjit.distributed.merge import NOBODY
 from pmjit.distributed.subsets import Subset
 from pmjit.index.scope import Exclusions
-from pmjit.inputs.columns import Names
+from pmjit.inputs import tables
+from pmjit.inputs.attributes import read_table
+from pmjit.inputs.tables import Names
 from pmjit.results import neighbours, total_stats
+from pmjit.state.attributes import Attributes
+from pmjit.state.temporary import replacing
+
+_ID_IN_ERROR = re.compile(r"(?<= for id )\d+")  # as in the error for a missing value
 
 
 class Summary(NamedTuple):
     size: int
-    nbytes: int
+    checksum: int  # of its objects and labels, in their order
     metric: str
     form: str  # must be the same in all shards
     sample: Any  # a list of one object
-    itemsize: int  # of the values that it stores
-    has_labels: bool
+    first_label: list[str] | None
+    itemsize: int  # of the values that `get` gives
     columns: Names | None
+    crs: str | None
+    attributes: dict[str, Held]
+
+
+class Query(NamedTuple):
+    examples: Any
+    unlike: Any = None  # None if it has no dislikes
 
 
 @dataclass(frozen=True)
@@ -35,75 +52,119 @@ class Shard:
         return self.tree.nbytes
 
 
-def build(metric: Any, options: dict[str, Any], objects: Any, labels: Any = None) -> Shard | None:
+def build(
+    metric: Any, options: dict[str, Any], objects: Any, labels: Any = None, attributes: Any = None
+) -> Shard | None:
     """None stands for an empty chunk, which says nothing about the form of the objects."""
-    objects = objects if isinstance(objects, Sized) else list(objects)
-    if not len(objects) and (labels is None or not list(labels)):
+    # The order of the rows has been checked over all chunks. One alone could mislead the tree.
+    labels = None if labels is None else tables.as_sequence(labels, "labels")
+    attributes = None if attributes is None else read_table(attributes, len(objects))
+    if not len(objects) and (labels is None or not len(labels)):
         return None
-    return Shard(PMTree(objects, metric, labels=labels, progress=False, **options))
+    options = options | {"labels": labels, "attributes": attributes}
+    return Shard(PMTree(objects, metric, progress=False, **options))
 
 
 def read(metric: Any, path: str) -> Shard:
     return Shard(load(path, metric=metric))
 
 
-def write(shard: Shard, path: str) -> None:
-    shard.tree.save(path)
+def write(like: Path, shard: Shard, path: str) -> None:
+    """The file gets the owner and the permissions of `like`, if that exists."""
+    with replacing(path, like) as stream:
+        shard.tree.save(stream)
+
+
+def _checksum(tree: PMTree) -> int:
+    checksum, contents = 0, tree._contents
+    for table in filter(None, (contents.tree.space.objects, contents.labels)):
+        for array in (table.lines, table.offsets):
+            checksum = zlib.crc32(array.reshape(-1).view(np.uint8).data, checksum)
+    return checksum
 
 
 def summarise(shard: Shard | None) -> Summary | None:
     if shard is None:
         return None
-    tree, info = shard.tree, shard.tree.info()
+    tree, info, contents = shard.tree, shard.tree.info(), shard.tree._contents
     form = f"{info['dimensions']}-d {info['kind']}" if info["dimensions"] else info["kind"]
-    form += f" under {tree.metric}" + (" with labels" if info["labels"] else "")
-    itemsize, columns = tree._contents.tree.space.objects.itemsize, tree._contents.columns
+    form += f" in {contents.crs}" * bool(contents.crs) + f" under {tree.metric}"
+    form += " with labels" * info["labels"]
+    form += f" and the attributes {list(contents.attributes)}" * bool(contents.attributes)
+    sample = tree.get([0])
     return Summary(
-        len(tree), tree.nbytes, tree.metric, form, tree.get([0]), itemsize, info["labels"], columns
+        size=len(tree),
+        checksum=_checksum(shard.tree),
+        metric=tree.metric,
+        form=form,
+        sample=sample,
+        first_label=tree.get_labels([0]),
+        itemsize=getattr(sample[0], "itemsize", 0),
+        columns=contents.columns,
+        crs=contents.crs,
+        attributes=held(contents.attributes, contents.rows),
     )
 
 
-def keep(_: Shard | None, subset: Subset) -> Subset:
+def admit(models: Attributes, shard: Shard | None, checksum: int, start: int) -> Shard:
+    """Give the attributes the types of all shards. Dask repeats this for a shard that was lost."""
+    if shard is None or _checksum(shard.tree) != checksum:
+        raise RuntimeError(
+            f"the shard that starts at id {start} was lost, and its chunk has other rows now, or "
+            "another order: build the index again. One that is loaded from a folder can recover"
+        )
+    contents = shard.tree._contents
+    contents.attributes = converted(contents.attributes, contents.rows, models)
+    return shard
+
+
+def nbytes(shard: Shard) -> int:
+    return shard.tree.nbytes
+
+
+def keep(_: Shard, subset: Subset) -> Subset:
     """Leave a subset beside its shard, for many queries."""
     return subset
 
 
-def _tree_of(shard: Shard | None, subset: Subset) -> PMTree:
-    if shard is None or len(shard.tree) != subset.size:
-        raise RuntimeError(
-            f"the shard that starts at id {subset.start} was lost, and its chunk has another "
-            "length now: the data must be the same each time that Dask computes it"
-        )
-    return shard.tree
-
-
-def answer(
-    query: Callable[..., Any], shard: Shard | None, subset: Subset, excluded: Exclusions
-) -> bytes:
-    """Call a query method of `PMTree`, and turn the ids that it returns into global ones."""
-    options: dict[str, Any] = {"where": subset.where()}
+def answer(query: Callable[..., Any], shard: Shard, subset: Subset, excluded: Exclusions) -> bytes:
+    """Call a query method of `PMTree`, and turn the ids that it gives into global ones."""
+    options = subset.options()
     if len(excluded.rows):
         options["exclude"] = np.split(excluded.rows, excluded.starts[1:-1])
-    if subset.criteria is not None:
-        options["minimize"] = subset.criteria.T
-    # One thread a task: Dask has given the worker's other threads to other tasks.
-    found = query(_tree_of(shard, subset), **options, workers=1, progress=False)
+    try:
+        # One thread a task: Dask has given the worker's other threads to other tasks.
+        found = query(shard.tree, **options, workers=1, progress=False)
+    except ValueError as error:
+        message, has_id = _ID_IN_ERROR.subn(lambda id: str(subset.start + int(id[0])), str(error))
+        if not has_id:
+            raise
+        return pickle.dumps(ValueError(message))
     for result in found if isinstance(found, list) else [found]:
         result.ids[result.ids != NOBODY] += subset.start
     # Dask would send each small array as a frame of its own, at several times the cost.
     return pickle.dumps(found)
 
 
-def skylines(tree: PMTree, length: int | None, **options: Any) -> list[Skyline]:
-    return tree.skyline_batch(limit=length, **options)
+def _batch(queries: Sequence[Query]) -> dict[str, Any]:
+    return {"queries": [each.examples for each in queries], "unlike": [x.unlike for x in queries]}
 
 
-def rankings(tree: PMTree, length: int, **options: Any) -> list[Ranking]:
-    return tree.rank_batch(k=length, **options)
+def skylines(tree: PMTree, queries: list[Query], length: Any, **options: Any) -> list[Skyline]:
+    return tree.skyline_batch(**_batch(queries), limit=length, **options)
+
+
+def rankings(
+    tree: PMTree, queries: list[Query], length: int, is_part: bool = False, **options: Any
+) -> list[Ranking]:
+    """In a part of a batch, no query may be left that has dislikes for `unlike_weights`."""
+    if is_part and all(query.unlike is None for query in queries):
+        options.pop("unlike_weights", None)
+    return tree.rank_batch(**_batch(queries), k=length, **options)
 
 
 def nearest(
-    tree: PMTree, queries: Any, k: int, where: Any, exclude: Any = None, **options: Any
+    tree: PMTree, queries: Any, k: int, where: Any = None, exclude: Any = None, **options: Any
 ) -> Neighbours:
     """`knn` in which a query that has few objects left here does not shorten the others' lines."""
     if exclude is None:
@@ -122,19 +183,23 @@ def nearest(
     return neighbours(distances, ids, total_stats(stats))
 
 
-def look_up(method: Callable[..., Any], shard: Shard | None, subset: Subset) -> bytes:
-    """Call `get` or `get_labels` for the rows of the subset."""
-    return pickle.dumps(method(_tree_of(shard, subset), subset.rows))
+def look_up(method: Callable[..., Any], shard: Shard, subset: Subset) -> bytes:
+    """Call `get`, `get_labels` or `get_attributes` for the rows of the subset."""
+    return pickle.dumps(method(shard.tree, subset.rows))
 
 
-def owners(labels: Sequence[str], shard: Shard | None, subset: Subset) -> bytes:
+def all_labels(shard: Shard) -> bytes:
+    return pickle.dumps(shard.tree.get_labels(shard.tree.ids))
+
+
+def owners(labels: Sequence[str], shard: Shard, start: int) -> bytes:
     """For each label, the global ids of all objects here that have it."""
-    contents = _tree_of(shard, subset)._contents
-    if contents.labels is not None:
-        contents.label_index.take_in(contents.labels, contents.rows)
-    found = map(contents.label_index.rows_with, labels)
-    return pickle.dumps([[subset.start + row for row in sorted(rows)] for rows in found])
+    found = shard.tree._contents.owners(labels)
+    return pickle.dumps([[start + row for row in rows] for rows in found])
 
 
 def unpacked(answers: list[bytes]) -> list[Any]:
-    return [pickle.loads(packed) for packed in answers]
+    found = [pickle.loads(packed) for packed in answers]
+    if errors := [each for each in found if isinstance(each, ValueError)]:
+        raise errors[0]
+    return found

@@ -2,15 +2,18 @@
 
 from typing import Any, NamedTuple
 
+from pmjit.distributed.attributes import common_models
 from pmjit.distributed.shard import Summary
 from pmjit.inputs.columns import Matcher, Names
 from pmjit.runtime.progress import progress_bar
+from pmjit.state.attributes import Attributes
 
 
 class Survey(NamedTuple):
     summaries: dict[int, Summary]  # by number, of the shards that are not empty
     bounds: list[int]  # the first id of each of those, and then the number of objects
     columns: Names | None
+    models: Attributes  # the type that each attribute is to have in all shards
 
 
 def survey(futures: list[Any], title: str, progress: bool | None) -> Survey:
@@ -38,4 +41,5 @@ def survey(futures: list[Any], title: str, progress: bool | None) -> Survey:
             bar.update()
     if not found:
         raise ValueError("data has no objects")
-    return Survey(found, bounds, matcher.names)
+    models = common_models([summary.attributes for summary in found.values()])
+    return Survey(found, bounds, matcher.names, models)

@@ -14,8 +14,17 @@ def assert_same(found, expected):
                 a, b = getattr(ours, name), getattr(theirs, name)
                 assert (a.dtype, a.shape, a.tolist()) == (b.dtype, b.shape, b.tolist())
         assert getattr(ours, "labels", None) == getattr(theirs, "labels", None)
-        if getattr(theirs, "_criteria", None):
+        if hasattr(theirs, "to_frame") and (
+            theirs._criteria or theirs._attributes or theirs._unlike is not None
+        ):
             pd.testing.assert_frame_equal(ours.to_frame(), theirs.to_frame(), check_exact=True)
+
+
+def assert_same_attributes(found, expected):
+    assert list(found) == list(expected)
+    for name, values in expected.items():
+        assert (found[name].dtype, found[name].shape) == (values.dtype, values.shape)
+        assert repr(found[name].tolist()) == repr(values.tolist())  # NaN is not equal to itself.
 
 
 def assert_same_objects(found, expected):

@@ -14,13 +14,13 @@ import shapely
 from answers_alike import assert_same, assert_same_objects
 
 import pmjit
-from pmjit.distributed import ShardedIndex
+from pmjit.distributed import ShardedIndex, shard
 from pmjit.distributed.calls import QUERIES_A_TASK
 from pmjit.distributed.cluster import homes
 from pmjit.distributed.folder import MANIFEST, listed
-from pmjit.distributed.rounds import RANK_SPARE, RANK_SURPLUS, SURPLUS
+from pmjit.distributed.rounds import SPARE, SURPLUS
 from pmjit.distributed.subsets import Subset
-from pmjit.index import queries as running
+from pmjit.index import request
 from pmjit.runtime import progress
 
 distributed = pytest.importorskip("distributed")
@@ -55,25 +55,7 @@ PATIENCE = 300  # seconds; only a failing test waits so long
 
 @pytest.fixture(scope="module")
 def tree():
-    tree = pmjit.PMTree(DATA, labels=LABELS)
-    tree.skyline(QUERIES[1])  # Compile once here, rather than in each worker.
-    tree.rank_batch(QUERIES, 2)
-    return tree
-
-
-@pytest.fixture(scope="module")
-def client(tree):
-    with (
-        distributed.LocalCluster(
-            n_workers=2,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address="127.0.0.1:0",
-            worker_dashboard_address="127.0.0.1:0",
-        ) as cluster,
-        distributed.Client(cluster, set_as_default=False) as client,
-    ):
-        yield client
+    return pmjit.PMTree(DATA, labels=LABELS)
 
 
 @pytest.fixture(scope="module")
@@ -106,7 +88,7 @@ def assert_answers_alike(index, tree, queries, radius, where=None):
 
 
 def holders(client, index):
-    return [client.who_has([shard])[shard.key] for shard in index._shards]
+    return [client.who_has([each])[each.key] for each in index._shards]
 
 
 @pytest.mark.parametrize("where", WHERES.values(), ids=WHERES)
@@ -120,14 +102,14 @@ def test_limit(index, tree, limit):
 
 
 def test_limit_finds_a_member_behind_a_shards_dominated_ones(client):
-    hidden = 2 * SURPLUS + 1
+    hidden = 2 * SURPLUS + SPARE + 1
     data, examples = np.float32([[0, -1]] * hidden + [[10, 9], [0, 0]]), [[0, 0], [20, 0]]
     with ShardedIndex(da.from_array(data, chunks=((hidden + 1, 1), 2)), client=client) as index:
         assert index.skyline(examples, limit=2).ids.tolist() == [hidden + 1, hidden]
 
 
 def test_a_ranking_asks_again_for_what_a_shards_dominated_objects_hide(client):
-    hidden = 3 * RANK_SURPLUS + RANK_SPARE
+    hidden = 3 * SURPLUS + SPARE
     data, examples = np.float32([[0, 2]] * hidden + [[10, 9], [0, 0], [0, 1]]), [[0, 0], [20, 0]]
     with ShardedIndex(da.from_array(data, chunks=((hidden + 1, 2), 2)), client=client) as index:
         found = index.rank(examples, 3, method="scan")
@@ -178,6 +160,33 @@ def test_like_takes_labels_and_ids(index, tree):
     assert_same_objects(index.ids_of([]), tree.ids_of([]))
 
 
+@pytest.mark.parametrize(
+    "order",
+    [
+        {},
+        {"minimize": PRICES},
+        {"by": "sum"},
+        {"by": "sum", "unlike_weights": [2, 0.25], "bias": PRICES / 4},
+    ],
+)
+def test_dislikes(index, tree, order):
+    # Those of one task have none.
+    queries = [QUERIES[1]] * QUERIES_A_TASK + QUERIES[:4]
+    unlike = [None] * QUERIES_A_TASK + [DATA[:2], [], DATA[5:7] + 0.5, None]
+    for ask in (
+        lambda on: on.rank_batch(queries, 12, unlike=unlike, **order),
+        lambda on: on.rank(QUERIES[3], 40, unlike=DATA[:2], **order),
+        lambda on: on.like(["photo 2999", 3], unlike=[1400, "photo 8"], exclude=5, **order),
+    ):
+        assert_same(ask(index), ask(tree))
+
+
+def test_dislikes_in_a_skyline(index, tree):
+    assert_same(*(on.skyline(QUERIES[0], unlike=DATA[0], limit=30) for on in (index, tree)))
+    assert_same(*(on.skyline_batch(QUERIES[:2], unlike=[None, DATA[:3]]) for on in (index, tree)))
+    assert_same(index.like(7, unlike=[]), tree.like(7))
+
+
 def test_a_label_needs_one_owner_among_all_shards(client):
     data = bag([[1], [2]], [[3], [2**24 + 1]])  # The second shard needs float64.
     with ShardedIndex(data, client=client, labels=bag([1, 2], [3, 1])) as index:
@@ -196,8 +205,8 @@ def test_the_notice_of_compiling_follows_progress(index, client, monkeypatch):
         wanted.append(progress._notice_wanted.get())
         return real(*given)
 
-    wanted, real = [], running.scope_for
-    monkeypatch.setattr(running, "scope_for", scope_for)
+    wanted, real = [], request.scope_for
+    monkeypatch.setattr(request, "scope_for", scope_for)
     with ShardedIndex(da.from_array(DATA[:9]), client=client, progress=False) as quiet:
         for on in (index, quiet):
             on.skyline_batch(QUERIES[:1])
@@ -227,6 +236,11 @@ def test_forms_of_queries(index, tree):
     assert index.skyline_batch([]) == index.within([], 1) == []
 
 
+def test_too_many_examples_are_refused_before_they_are_computed(index):
+    with pytest.raises(ValueError, match="examples has 1,000,000,000"):
+        index.skyline(da.zeros((10**9, 4), chunks=-1).map_blocks(lambda _: 1 / 0, meta=DATA[:0]))
+
+
 def test_columns_are_matched_by_name(client, tmp_path):
     flats = pd.DataFrame({"price": [10, 200, 90], "size": [200, 10, 90], "number": [7, 8, 9]})
     table, first = dd.from_pandas(flats, npartitions=2), flats.loc[:0, ["size", "price"]]
@@ -251,6 +265,21 @@ def test_places_as_geometries_and_with_longitude_first(client):
             index.knn(pd.Series({"lon": 14, "lat": 50}), 1)
 
 
+def test_examples_in_another_crs_are_refused(client, tmp_path):
+    geopandas = pytest.importorskip("geopandas")
+    places = geopandas.GeoSeries.from_xy([0, 9e5], [0, 9e5], crs=3857)
+    parts = [dask.delayed(places.take)([row]) for row in range(2)]
+    with ShardedIndex(db.from_delayed(parts), client=client) as index:
+        index.save(tmp_path)
+    with ShardedIndex.load(tmp_path, client=client) as index:
+        assert index.knn(places[1:], 1).ids.tolist() == [[1]]
+        with pytest.raises(ValueError, match=r"4326.*3857|3857.*4326"):
+            index.knn(places.to_crs(4326), 1)
+    parts[1] = dask.delayed(places.to_crs(32631).take)([1])
+    with pytest.raises(ValueError, match=r"shard 1, .*32631.* not .*3857"):
+        ShardedIndex(db.from_delayed(parts), client=client)
+
+
 def test_a_hamming_radius_that_counts_bits(client):
     bits = np.eye(8, dtype=bool)
     with (
@@ -272,7 +301,7 @@ def test_a_batch_sends_its_where_and_criteria_once(index, tree, client, monkeypa
     options = {length: 3, "where": where, "minimize": PRICES}
     assert_same(*(getattr(on, call)(queries, **options) for on in (index, tree)))
     assert sum(len(part.rows) for part in sent) == len(where)
-    assert sum(part.criteria.size for part in sent) == len(DATA)
+    assert sum(len(part.columns["minimize"]) for part in sent) == len(DATA)
 
 
 def test_stats_add_up(index, tree):
@@ -358,6 +387,19 @@ def test_a_custom_metric_is_built_saved_and_loaded(client, tmp_path):
         lambda on: on.rank_batch(QUERIES, 1, exclude=[1]),
         lambda on: on.knn(DATA[:2], 1, exclude=["photo 1", 2]),
         lambda on: on.within(DATA[:2], 1, exclude=[[-1], []]),
+        lambda on: on.skyline(DATA[:2], unlike=[[1, 2]]),
+        lambda on: on.skyline(DATA[:2], unlike=DATA[0], method="pm-tree"),
+        lambda on: on.skyline_batch(QUERIES, unlike=[None]),
+        lambda on: on.skyline(DATA[:2], minimize="price"),
+        lambda on: on.knn(DATA[:2], 1, where={"price": 1}),
+        lambda on: on.rank(DATA[:2], 1, by="max", unlike=DATA[0]),
+        lambda on: on.rank(DATA[:2], 1, by="sum", unlike_weights=[1]),
+        lambda on: on.rank(DATA[:2], 1, bias=PRICES),
+        lambda on: on.rank(DATA[:2], 1, by="sum", bias=PRICES[1:]),
+        lambda on: on.like(1, unlike=3000),
+        lambda on: on.like(1, unlike=[0.5]),
+        lambda on: on.like(1, unlike="photo 2", by="sum", unlike_weights=[1, 1]),
+        lambda on: on.like(range(1025)),
         lambda on: on.like([]),
         lambda on: on.like("photo 1", 0),
         lambda on: on.like(["photo 1", 2], by="min", weights=[1]),
@@ -387,6 +429,7 @@ def test_bad_queries_get_the_errors_of_one_tree_and_reach_no_shard(index, tree, 
         ({"data": DATA}, TypeError, "data must be a Dask array, bag or DataFrame, not ndarray"),
         ({"data": da.zeros(())}, TypeError, "not a single value"),
         ({"data": da.zeros((0, 4))}, ValueError, "data has no objects"),
+        ({"data": da.zeros((2**30 + 1, 4), chunks=-1)}, ValueError, "a chunk of data has more"),
         ({"metric": "near"}, ValueError, "^unknown metric"),
         ({"node_capacity": 1}, ValueError, "^node_capacity must be"),
         ({"client": "scheduler"}, TypeError, "client must be a distributed.Client"),
@@ -420,7 +463,7 @@ def test_shards_are_spread_by_size_and_threads():
 
 
 def test_dask_knows_the_size_of_the_trees(client, index):
-    known = client.nbytes([shard.key for shard in index._shards], summary=False)
+    known = client.nbytes([each.key for each in index._shards], summary=False)
     assert DATA.nbytes < index.nbytes <= sum(known.values()) < index.nbytes + 1000
 
 
@@ -472,10 +515,10 @@ def test_saved_shards_load_and_replace_earlier_ones(client, index, tree, tmp_pat
 def test_the_new_manifest_is_synced_before_the_old_shards_go(index, tmp_path, monkeypatch):
     def sync(file):
         if os.path.samestat(os.stat(file), tmp_path.stat()):
-            synced.append((set(listed(tmp_path)) != old, all(map(os.path.exists, old))))
+            synced.append((set(listed(tmp_path).sizes) != old, all(map(os.path.exists, old))))
 
     index.save(tmp_path)
-    old, synced = set(listed(tmp_path)), []
+    old, synced = set(listed(tmp_path).sizes), []
     monkeypatch.setattr(os, "fsync", sync)
     index.save(tmp_path)
     assert (True, True) in synced
@@ -490,6 +533,26 @@ def test_format_1_is_read(client, tree, tmp_path):
     (tmp_path / "pmjit-shards.json").write_text(json.dumps({"format": 1, "shards": shards}))
     with ShardedIndex.load(tmp_path, client=client) as loaded:
         assert_same(loaded.skyline_batch(QUERIES), tree.skyline_batch(QUERIES))
+
+
+def test_a_folder_with_shards_of_format_2_is_read(client):
+    """Commit da11ab2 saved it, and it is never made again. tests/state has one of format 1."""
+    folder, ids = Path(__file__).parents[1] / "data" / "shards_of_format_2", np.arange(40)
+    assert {path.read_bytes()[8] for path in folder.glob("*.pmjit")} == {2}
+    frame = pd.DataFrame({"x": ids * 7 % 11, "y": ids * 5 % 13}, dtype=float)
+    tree, examples = pmjit.PMTree(frame, labels=[f"n{id}" for id in ids]), frame[["y", "x"]][3:6]
+    with ShardedIndex.load(folder, client=client) as loaded:
+        assert_same(loaded.rank(examples, 40), tree.rank(examples, 40))
+        assert loaded.get_attributes([0]) == {}
+
+
+@pytest.mark.skipif(os.name != "posix", reason="Windows has no modes")
+def test_new_shards_get_the_permissions_of_the_earlier_ones(index, tmp_path):
+    index.save(tmp_path)
+    for path in tmp_path.iterdir():
+        path.chmod(0o600)
+    index.save(tmp_path)
+    assert {path.stat().st_mode & 0o777 for path in tmp_path.iterdir()} == {0o600}
 
 
 def test_a_failed_save_leaves_the_earlier_one_whole(client, index, tmp_path):
@@ -512,6 +575,8 @@ def test_a_failed_save_leaves_the_earlier_one_whole(client, index, tmp_path):
     ("old", "new", "error", "message"),
     [
         ('"format": 1', '"format": 2', ValueError, "has format 2"),
+        ('"fixed"', "0", ValueError, "damaged"),
+        ('"frame": null', '"frame": [1]', ValueError, "damaged"),
         ("]", "", ValueError, "damaged"),
         ("shard-00001", "../shard-00001", ValueError, "damaged"),
         ("1400", '"many"', ValueError, "damaged"),
@@ -531,7 +596,7 @@ def test_closing_frees_the_trees_and_leaves_a_users_client_open(client):
     with ShardedIndex(da.from_array(DATA, chunks=(1500, 4)), client=client) as index:
         shards = list(index._shards)
     index.close()
-    assert not {shard.key for shard in shards} & set(client.futures)
+    assert not {each.key for each in shards} & set(client.futures)
     assert client.submit(abs, -1).result() == 1
     with pytest.raises(ValueError, match="closed"):
         index.knn(DATA[0], 1)
@@ -565,6 +630,14 @@ def kill_in_third_task(client, worker):
         real, pmjit.PMTree.skyline_batch = pmjit.PMTree.skyline_batch, skyline_batch
 
     client.run(arm, workers=list(worker))
+
+
+def test_a_shard_that_comes_back_in_another_order_is_refused():
+    first, second = (shard.build("euclidean", {}, rows) for rows in (DATA[:9], DATA[8::-1]))
+    checksum = shard.summarise(first).checksum
+    assert shard.admit({}, first, checksum, 70) is first
+    with pytest.raises(RuntimeError, match="starts at id 70 was lost"):
+        shard.admit({}, second, checksum, 70)
 
 
 def test_a_worker_killed_in_a_batch_changes_no_answer(client, tree, tmp_path):

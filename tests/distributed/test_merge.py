@@ -1,7 +1,7 @@
 """Cutting, asking and merging without a cluster, against one tree and against the definitions."""
 
 from functools import partial
-from itertools import count, pairwise
+from itertools import count, islice, pairwise
 
 import numpy as np
 import oracle
@@ -9,10 +9,11 @@ import pytest
 from answers_alike import assert_same
 
 import pmjit
-from pmjit.distributed import rounds, shard
+from pmjit.distributed import merge, rounds, shard
 from pmjit.distributed.merge import merge_by_depth, merge_neighbours
-from pmjit.distributed.subsets import Selection
-from pmjit.inputs.criteria import criteria_for
+from pmjit.distributed.subsets import Options, Selection
+from pmjit.inputs.criteria import passed_criteria
+from pmjit.space.registry import named_metric
 
 SEEDS = range(60)
 
@@ -22,26 +23,40 @@ class Shards:
 
     def __init__(self, data, bounds, metric="euclidean"):
         labels = np.array([f"n{row}" for row in range(len(data))])
-        self.data, self.bounds, self.metric = data, bounds, metric
+        self.data, self.bounds, self.metric = data, bounds, named_metric(metric)
         self.tree = pmjit.PMTree(data, metric, labels=labels)
         self.shards = [shard.build(metric, {}, data[a:b], labels[a:b]) for a, b in pairwise(bounds)]
 
-    def select(self, queries, where=None, exclude=None, minimize=None, maximize=None):
-        criteria = criteria_for(minimize, maximize, len(self.data))
-        return Selection(self.bounds, len(queries), where, exclude, criteria)
+    def select(self, queries, where=None, exclude=None, **sides):
+        criteria = [
+            each
+            for title in ("minimize", "maximize")
+            for each in passed_criteria(sides.get(title), title, len(self.data))
+        ]
+        return Selection(self.bounds, {}, len(queries), Options(where, criteria), exclude)
 
     def answers(self, query, selection, numbers):
         parts = self.shards, selection.subsets, selection.exclusions(numbers)
         return shard.unpacked(list(map(partial(shard.answer, query), *parts)))
 
     def local(self, batch, queries, selection, numbers, length):
-        query = partial(batch, queries=[queries[n] for n in numbers], length=length)
+        query = partial(batch, queries=[as_query(queries[n]) for n in numbers], length=length)
         return zip(*self.answers(query, selection, numbers), strict=True)
 
-    def settled(self, batch, plan, queries, **options):
+    def merged(self, batch, k, queries, **options):
+        """By a score if the batch has an order of its own, and else by depth."""
         selection = self.select(queries, **options)
+        plan = rounds.by_depth(k, self.metric, selection.criteria_of)
+        plan = rounds.by_score(k) if isinstance(batch, partial) else plan
         ask = partial(self.local, batch, queries, selection)
-        return list(map(selection.with_criteria, rounds.settle(ask, plan, len(queries), False)))
+        return list(map(selection.as_shown, rounds.until_certain(ask, plan, len(queries), False)))
+
+    def merge(self, parts, asked, k, selection):
+        return merge_by_depth(parts, asked, k=k, metric=self.metric, criteria=selection.criteria_of)
+
+
+def as_query(given):
+    return given if isinstance(given, shard.Query) else shard.Query(given)
 
 
 def random_case(seed):
@@ -74,7 +89,7 @@ def random_criteria(rng, n):
 def by_definition(shards, examples, criteria, where, excluded):
     """The ids that take part, by layer and in order, and their layers."""
     table = shards.tree.distances(examples)
-    table = np.sqrt(table) if shards.metric == "cosine" else table
+    table = np.sqrt(table) if shards.metric.name == "cosine" else table
     points, ids = np.column_stack([table, *criteria]), np.arange(len(table))
     left, found = np.setdiff1d(ids if where is None else ids[where], excluded), []
     for layer in count(1):
@@ -86,7 +101,8 @@ def by_definition(shards, examples, criteria, where, excluded):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_a_merge_by_depth_claims_only_what_is_true(seed):
+def test_a_merge_by_depth_claims_only_what_is_true(seed, monkeypatch):
+    monkeypatch.setattr(merge, "FEW_POINTS", 1)
     rng, shards, queries, options = random_case(seed)
     given, criteria = random_criteria(rng, len(shards.data))
     selection = shards.select(queries, **options, **given)
@@ -97,7 +113,7 @@ def test_a_merge_by_depth_claims_only_what_is_true(seed):
             for k in rng.integers(1, 25, 3).tolist():
                 asked = k + int(rng.integers(4))
                 (parts,) = shards.local(batch, queries, selection, [number], asked)
-                merged, is_all = merge_by_depth(parts, asked, k=k, metric=shards.metric)
+                merged, is_all = shards.merge(parts, asked, k, selection)
                 assert merged.ids.tolist() == ids[: len(merged)]
                 assert not is_all or len(merged) == min(k, most)
                 if batch is shard.rankings:
@@ -106,18 +122,19 @@ def test_a_merge_by_depth_claims_only_what_is_true(seed):
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_rounds_end_with_the_answers_of_one_tree(seed, monkeypatch):
-    for name, least in ("SURPLUS", 1), ("RANK_SURPLUS", 1), ("RANK_SPARE", 0):
-        monkeypatch.setattr(rounds, name, least)  # So that later rounds are common.
+    monkeypatch.setattr(rounds, "SURPLUS", 1)  # So that later rounds are common.
+    monkeypatch.setattr(rounds, "SPARE", 0)
+    monkeypatch.setattr(merge, "FEW_POINTS", 1)
     rng, shards, queries, options = random_case(seed)
     options |= random_criteria(rng, len(shards.data))[0]
+    unlike = [rng.choice(shards.data, m) if m else None for m in rng.integers(0, 3, len(queries))]
+    ours, theirs = list(map(shard.Query, queries, unlike)), options | {"unlike": unlike}
     for k in (1, int(rng.integers(2, 30)), 10**30):
-        plan = rounds.for_rankings(k, "pareto", shards.metric)
-        found = shards.settled(shard.rankings, plan, queries, **options)
-        assert_same(found, shards.tree.rank_batch(queries, k, **options))
+        found = shards.merged(shard.rankings, k, ours, **options)
+        assert_same(found, shards.tree.rank_batch(queries, k, **theirs))
     for limit in (None, int(rng.integers(1, 9))):
-        plan = rounds.for_skylines(limit, shards.metric)
-        found = shards.settled(shard.skylines, plan, queries, **options)
-        assert_same(found, shards.tree.skyline_batch(queries, limit=limit, **options))
+        found = shards.merged(shard.skylines, limit, ours, **options)
+        assert_same(found, shards.tree.skyline_batch(queries, limit=limit, **theirs))
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -126,8 +143,7 @@ def test_scores_and_neighbours_are_those_of_one_tree(seed):
     queries, k = rng.choice(shards.data, (5, 3)), int(rng.choice([1, 4, 20, 500]))
     for by in ("sum", "max", "min"):
         order = {"by": by, "weights": rng.choice([0.1, 1, 2], 3)}
-        plan = rounds.for_rankings(k, by, shards.metric)
-        found = shards.settled(partial(shard.rankings, **order), plan, queries, **options)
+        found = shards.merged(partial(shard.rankings, **order), k, queries, **options)
         assert_same(found, shards.tree.rank_batch(queries, k, **order, **options))
     nearest = partial(shard.nearest, queries=queries[:, 0], k=k)
     parts = shards.answers(nearest, shards.select(queries, **options), range(5))
@@ -141,14 +157,34 @@ def test_the_first_k_of_each_shard_may_lack_one_of_the_first_k():
     (parts,) = shards.local(shard.rankings, queries, shards.select(queries), [0], 3)
     assert [part.ids.tolist() for part in parts] == [[0, 1, 2], [4, 5]]
     assert shards.tree.rank(queries[0], 3).ids.tolist() == [4, 3, 5]
-    merged, is_all = merge_by_depth(parts, 3, k=3, metric="euclidean")
+    merged, is_all = shards.merge(parts, 3, 3, shards.select(queries))
     assert (merged.ids.tolist(), is_all) == ([4], False)
+
+
+@pytest.mark.parametrize("examples", [30, 1024])
+@pytest.mark.parametrize("batch", [shard.skylines, shard.rankings])
+def test_many_examples_take_one_round_and_a_short_merge(rng, monkeypatch, batch, examples):
+    def spy(points, deepest):
+        compared.append(len(points))
+        return real(points, deepest)
+
+    compared, real = [], merge.first_layers
+    monkeypatch.setattr(merge, "first_layers", spy)
+    shards = Shards(rng.normal(size=(1600, 8)), list(range(0, 1601, 100)))
+    queries = [rng.normal(size=(examples, 8))]
+    (found,) = shards.merged(batch, 10, queries)
+    assert found.ids.tolist() == shards.tree.rank(queries[0], 10, method="scan").ids.tolist()
+    assert len(compared) == 1 and compared[0] <= merge.FEW_POINTS  # of the 832 that were sent
+
+
+def test_a_limit_never_asks_for_a_whole_skyline():
+    lengths = rounds.by_depth(10, named_metric("euclidean"), None).lengths
+    assert list(islice(lengths, 3)) == [52, 208, 832]
 
 
 def test_cosine_goes_by_the_sum_of_chords():
     angles = np.radians([45, 0])  # The first has the lesser sum of distances, but not of chords.
     shards = Shards(np.c_[np.cos(angles), np.sin(angles)], [0, 1, 2], "cosine")
-    plan = rounds.for_rankings(2, "pareto", "cosine")
-    (found,) = shards.settled(shard.rankings, plan, [np.eye(2)])
+    (found,) = shards.merged(shard.rankings, 2, [np.eye(2)])
     assert found.ids.tolist() == [1, 0]
     assert found.distances[0].sum() > found.distances[1].sum()

@@ -1,0 +1,80 @@
+"""Attributes across shards: one type for each, and values that compare and read as one tree's.
+
+A model is an `Attribute` without rows, which stands for its type.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pmjit.state.attributes import Attribute, Attributes, appended, blank, category_codes, kind_of
+from pmjit.structs import Array
+
+
+class Held(NamedTuple):
+    """What a shard tells of one of its attributes."""
+
+    model: Attribute
+    has_values: bool  # With none, its type is only a guess.
+
+
+def held(attributes: Attributes, rows: int) -> dict[str, Held]:
+    return {
+        name: Held(each.take(np.arange(0)), not each.gaps(slice(rows)).all())
+        for name, each in attributes.items()
+    }
+
+
+def _kind(model: Attribute) -> str:
+    """What cannot be converted, and so has to be the same in all shards."""
+    if model.categories is not None:
+        return f"the ordered categories {model.categories.tolist()}"
+    return "text" if model.texts else kind_of(model.values) + " with a zone" * bool(model.zone)
+
+
+def _common_model(name: str, shards: Sequence[Held]) -> Attribute:
+    models = [each.model for each in shards if each.has_values] or [shards[0].model]
+    first, *others = dict.fromkeys(map(_kind, models))
+    if others:
+        raise ValueError(
+            f"the attribute {name!r} holds {first} in one shard, and {others[0]} in another: "
+            "give it one type with astype, which for categories is a pandas.CategoricalDtype"
+        )
+    dtypes = [model.values.dtype for model in models]
+    dtype = np.result_type(*set(dtypes))
+    if dtype.kind == "f" and all(each.kind in "iu" for each in dtypes):
+        dtype = np.dtype(np.uint64)  # NumPy would round the integers that need it.
+    return replace(models[0], values=np.empty(0, dtype))
+
+
+def common_models(shards: Sequence[dict[str, Held]]) -> Attributes:
+    """For each attribute, a type that suits all shards. Chunks of one column can differ in it."""
+    return {name: _common_model(name, [each[name] for each in shards]) for name in shards[0]}
+
+
+def converted(attributes: Attributes, rows: int, models: Attributes) -> Attributes:
+    """A value that its model cannot hold is an error."""
+    found = {}
+    for name, model in models.items():
+        own = attributes[name]
+        if (own.type_name, own.form) == (model.type_name, model.form):
+            found[name] = own
+        elif own.gaps(slice(rows)).all():
+            found[name] = blank(model, rows)
+        else:
+            found |= appended({name: model}, 0, {name: own.column(slice(rows))})
+    return found
+
+
+def as_shown(model: Attribute, values: Array) -> Array:
+    """Joined values as one tree shows them: integers are objects only beside a missing one."""
+    dtype = (model.values if model.categories is None else model.categories).dtype
+    is_plain = model.texts or values.dtype != object or any(x is None for x in values.flat)
+    return values if is_plain else values.astype(dtype)
+
+
+def as_ordered(model: Attribute, values: Array) -> Array:
+    """Shown values, none of them missing, as those of a criterion."""
+    return values if model.categories is None else category_codes(model.categories, values)

@@ -1,0 +1,100 @@
+"""Dask DataFrames: cutting them the same way each time, and computing several of them as one.
+
+Dask plans each collection by itself. `df[["x", "y"]]` and `df["name"]` thus get a shuffle each, and
+partitions that are fused by the columns chosen. Even one graph of both may hold two shuffles.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+from pmjit.runtime.extras import require
+
+
+def is_frame(collection: Any) -> bool:
+    return hasattr(type(collection), "to_dask_array")  # dask.dataframe would need pandas.
+
+
+def has_plan(collection: Any) -> bool:
+    """Whether it is a DataFrame or a Series with a tree of expressions that can be read."""
+    return is_frame(collection) and hasattr(type(collection), "expr")
+
+
+def frame_of(step: Any) -> Any:
+    """The collection that an expression stands for."""
+    return require("dask.dataframe", "distributed").get_collection_type(step._meta)(step)
+
+
+def _planned(frame: Any) -> Any:
+    """Unfused, so that neither its partitions nor a join's order depend on the columns chosen."""
+    return frame_of(frame.expr.simplify().lower_completely()) if has_plan(frame) else frame
+
+
+def partitions(frame: Any) -> list[Any]:
+    return _planned(frame).to_delayed(optimize_graph=False)
+
+
+def computed_parts(collection: Any, parts: Sequence[Any], client: Any = None) -> tuple[Any, ...]:
+    """Tasks that are made from it. What was persisted on a cluster can be computed only there."""
+    held = require("distributed", "distributed").futures_of(collection)
+    scheduler = held[0].client if held else client
+    return require("dask", "distributed").compute(*parts, scheduler=scheduler)
+
+
+def is_partition(chunk: Any) -> bool:
+    return hasattr(type(chunk), "to_numpy")
+
+
+def joined(spans: Sequence[slice], parts: Sequence[Any]) -> Any:
+    """These rows of each partition, one after the other."""
+    pieces = [getattr(part, "iloc", part)[span] for part, span in zip(parts, spans, strict=True)]
+    filled = [piece for piece in pieces if len(piece)]  # An empty one may have other types.
+    return require("dask.dataframe.dispatch", "distributed").concat(filled or pieces[:1])
+
+
+def _steps(root: Any) -> dict[str, Any]:
+    return {step._name: step for step in root.walk()}
+
+
+def _columns_read(source: Any, plans: Sequence[dict[str, Any]]) -> list[Any] | None:
+    """Those of `source` that the plans take, or None if they may take any."""
+    taken: set[Any] = set()
+    for step in (step for plan in plans for step in plan.values()):
+        if source._name in (each._name for each in step.dependencies()):
+            if type(step).__name__ not in ("Projection", "Index"):
+                return None
+            taken.update(step.columns if type(step).__name__ == "Projection" else ())
+    return [name for name in dict.fromkeys(source.columns) if name in taken]
+
+
+def _pinned(frame: Any) -> Any:
+    """The frame as tasks with fixed keys, which no later plan can copy or change."""
+    dask, dataframe = require("dask", "distributed"), require("dask.dataframe", "distributed")
+    planned = _planned(frame)
+    parts = planned.to_delayed(optimize_graph=False)
+    with dask.config.set({"dataframe.convert-string": False}):  # It would spell out vectors.
+        return dataframe.from_delayed(parts, frame._meta, planned.divisions, verify_meta=False)
+
+
+def from_one_source(collections: Sequence[Any]) -> list[Any]:
+    """The collections, with the same tasks for the frame that the first shares with others.
+
+    Those that do not come from that frame are returned as they are.
+    """
+    plans = [_steps(each.expr) if has_plan(each) else {} for each in collections]
+
+    def users(step: Any) -> int:
+        return sum(step._name in plan for plan in plans)
+
+    shared = [step for step in plans[0].values() if users(step) > 1 and step.ndim]
+    if not shared:
+        return list(collections)
+    source = max(shared, key=lambda step: (users(step), len(_steps(step))))  # the last of all
+    frame = frame_of(source)
+    is_taken_whole = any(has_plan(each) and each._name == source._name for each in collections)
+    if source.ndim == 2 and not is_taken_whole and (read := _columns_read(source, plans)):
+        frame = frame[read]
+    once = _pinned(frame).expr
+    return [
+        frame_of(each.expr.substitute(source, once)) if source._name in plan else each
+        for each, plan in zip(collections, plans, strict=True)
+    ]
