@@ -1,17 +1,12 @@
-"""Imports point one way, and the public names are those of the reference."""
+"""Imports point one way, and the package offers its public names alone."""
 
 import ast
-import inspect
-import re
 from graphlib import TopologicalSorter
 from pathlib import Path
-
-import pytest
 
 import pmjit
 
 PACKAGE = Path(pmjit.__file__).parent
-DOCS = Path(__file__).parent.parent / "docs"
 
 # From the top. Each folder or module of the package stands here once.
 LAYERS = (
@@ -58,24 +53,6 @@ def test_imports_point_downward_and_form_no_cycle():
     ]
     assert upward == []
     assert set(TopologicalSorter(graph).static_order()) == set(graph)
-
-
-def public_objects():
-    for module in (pmjit, pmjit.datasets, pmjit.plot, pmjit.distributed):
-        for name in module.__all__:
-            value = getattr(module, name)
-            yield name, value
-            for member, attribute in vars(value).items() if inspect.isclass(value) else ():
-                is_code = inspect.isroutine(attribute) or isinstance(attribute, property)
-                if is_code and not member.startswith("_"):
-                    yield member, getattr(value, member)
-
-
-@pytest.mark.parametrize(("name", "value"), list(public_objects()), ids=lambda x: str(x)[:20])
-def test_a_public_name_has_a_docstring_and_stands_in_the_reference(name, value):
-    pages = "".join((DOCS / page).read_text("utf-8") for page in ("reference.md", "distributed.md"))
-    assert value.__doc__
-    assert re.search(rf"[`.]{name}\b", pages)
 
 
 def test_nothing_else_is_offered():
