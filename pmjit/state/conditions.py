@@ -6,7 +6,7 @@ arithmetic. That is cheap, so the spans are also the key under which a mask is r
 
 import math
 import re
-from collections.abc import Mapping, Set
+from collections.abc import Hashable, Mapping, Set
 from datetime import datetime
 from decimal import Decimal
 from typing import Any, NamedTuple
@@ -27,6 +27,7 @@ from pmjit.state.attributes import (
 from pmjit.structs import Array
 
 FEW_VALUES = 8  # So many comparisons of a column beat one `np.isin`.
+MAX_REMEMBERED = 4096  # spans in a key, whose size the memo does not count
 NOTHING = math.inf, -math.inf
 
 _WITH_OFFSET = re.compile(r".+[T ]\d.*(Z|[+-]\d\d:?\d\d)")
@@ -132,6 +133,7 @@ def _condition(name: str, attribute: Attribute, given: Any) -> Condition:
         if column.zone is not None:
             require_zone(attribute, column.zone, title)
         given = column.with_gaps()
+        given = given.tolist() if given.dtype.kind in "iu" else given
     return Condition(name, tuple([_span(attribute, cell, title) for cell in given]))
 
 
@@ -148,6 +150,10 @@ def conditions_for(
                 raise
             conditions.append(Condition(name, ()))
     return tuple(conditions)
+
+
+def key_of(conditions: tuple[Condition, ...]) -> Hashable | None:
+    return conditions if sum(len(each.spans) for each in conditions) <= MAX_REMEMBERED else None
 
 
 def _in_spans(values: Array, spans: list[Span]) -> Array:

@@ -33,7 +33,7 @@ from pmjit.space.measure import make_space
 from pmjit.space.registry import CUSTOM, Metric
 from pmjit.space.sketch import uses_pivots
 from pmjit.state.attributes import Attributes
-from pmjit.state.conditions import conditions_for, passing_all
+from pmjit.state.conditions import conditions_for, key_of, passing_all
 from pmjit.state.labels import LabelIndex
 from pmjit.state.memo import Memo
 from pmjit.structs import FAR, STRINGS, Array, Bitmaps, Ground, Objects, Sketch, Space, Tree
@@ -168,9 +168,10 @@ class Contents:
         if not isinstance(where, Mapping):
             return _counted(self._chosen(where), None)
         conditions = conditions_for(where, self.attributes, self.rows)
+        key = key_of(conditions)
         return self.memo.get(
-            ("where", conditions),
-            lambda: _counted(passing_all(conditions, self.attributes, live), conditions),
+            None if key is None else ("where", key),
+            lambda: _counted(passing_all(conditions, self.attributes, live), key),
         )
 
     def eligible(self, where: Any) -> Array:

@@ -91,6 +91,7 @@ PARIS = FRAME["zoned"][1]
         ({"stars": slice(5, 1)}, []),
         ({"stars": [259, 3.5, 5.0]}, [1]),
         ({"stars": range(4, 400)}, [1, 3]),
+        ({"stamp": BIG - np.arange(5000)}, [1]),
         ({"stars": np.array(3)}, [0]),
         ({"stars": pl.Series([1, None])}, [2]),
         ({"stamp": BIG + 1}, [0]),
