@@ -171,13 +171,6 @@ def passed_criteria(given: Any, title: str, ids_given: int) -> Iterator[Criterio
         yield criterion
 
 
-def criteria_for(minimize: Any, maximize: Any, ids_given: int) -> list[Criterion]:
-    return [
-        *passed_criteria(minimize, "minimize", ids_given),
-        *passed_criteria(maximize, "maximize", ids_given),
-    ]
-
-
 def write_comparable(column: Array, maximized: bool, out: Array) -> None:
     """Write float64 values with the column's order and ties, in which less is better."""
     missing: Any = slice(0)
