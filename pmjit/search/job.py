@@ -133,7 +133,7 @@ class Parts(Record):
         alive: int,
         effort: int,
     ) -> int:
-        """The lanes that may hold a result: `collector.prune`."""
+        """The lanes that may hold a result: `pruning.prune`."""
 
     def update_grid(self, front: "Front") -> None:
         """Enter the front's new members in its grid: `dominance_grid.update_grid`."""

@@ -9,7 +9,7 @@ from pmjit.compiled.arena import OpenArena
 from pmjit.compiled.linking import link_all
 from pmjit.compiled.records import Handle
 from pmjit.search import batch, scan, screening
-from pmjit.search.collect import candidates, collector, dominance_grid, goals, layers
+from pmjit.search.collect import candidates, dominance_grid, goals, layers, pruning
 from pmjit.search.job import EXTRA_COLUMNS, MINIMUM, SUM, Goal, Job, Parts
 from pmjit.search.traverse import auto, leaves, norms, probe, tuned
 from pmjit.space.bitmap_bounds import bounding_part
@@ -43,7 +43,7 @@ def _collecting(
     return {
         "start": scan.scan,
         "scan": scan.scan,
-        "prune": collector.prune,
+        "prune": pruning.prune,
         "update_grid": dominance_grid.update_grid if has_grid else None,
         "refine": scan.refine,
         "admit": admit,

@@ -15,9 +15,9 @@ from pmjit.search.collect.collector import (
     load_criteria,
     loses,
     offer,
-    within_threshold,
 )
 from pmjit.search.collect.front import FOR_OBJECTS, QUICK, TOTAL, drop_by_recent
+from pmjit.search.collect.pruning import within_threshold
 from pmjit.space.measure import LONGEST_CALL
 from pmjit.structs import DISTANCES, FAR, LANES, RUN, SCANNED, Array, Int32s, Measure
 

@@ -9,24 +9,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pmjit.compiled.access import load, store
+from pmjit.compiled.access import store
 from pmjit.compiled.arena import Arena, new, zeros
 from pmjit.compiled.bits import lowest_bit
 from pmjit.compiled.heap import Heap, new_heap
 from pmjit.compiled.jit import njit
-from pmjit.compiled.lanes import Lanes, broadcast, cast, magnitude
-from pmjit.compiled.records import Record, present
+from pmjit.compiled.records import Record
 from pmjit.kernels import is_listed
 from pmjit.search.collect.candidates import Candidates, make_room, new_candidates
-from pmjit.search.collect.dominance_grid import FIRST_COMPARISONS, beaten_on_grid
 from pmjit.search.collect.front import (
-    FLOAT32_FLOOR,
-    NO_FRONT,
-    TOTAL,
     Front,
     above_any_rounding,
     clear_front,
-    drop_dominated,
     new_front,
 )
 from pmjit.search.job import DEPTH, MAXIMUM, ROW, SCORE, SUM, Goal, Job, Parts
@@ -132,7 +126,7 @@ def new_collector(arena: Arena, tree: Tree, parts: Parts, job: Job) -> Collector
 
 
 @njit(forceinline=True)
-def _rounding(collector: Collector) -> float:
+def offset_rounding(collector: Collector) -> float:
     """The share of each offset, and of the threshold, that adding them up can lose."""
     return FLOAT64_ROUNDING * (len(collector.floors) + 2)
 
@@ -142,26 +136,10 @@ def set_threshold(collector: Collector, threshold: float) -> None:
     collector.threshold = reach = threshold
     for j in range(len(collector.floors) * collector.has_offsets):
         floor = collector.floors[j, 0]
-        reach += (abs(floor) + abs(threshold)) * _rounding(collector) - floor
+        reach += (abs(floor) + abs(threshold)) * offset_rounding(collector) - floor
     collector.reach = reach + UNDERFLOW
     scaled = collector.reach / collector.heaviest
     collector.bound_threshold = above_any_rounding(scaled, collector.m + 1)
-
-
-@njit
-def within_threshold(collector: Collector, bounds: Array, criteria: Array) -> int:
-    """The lanes whose scores, with their offsets, may not be above the threshold."""
-    goal, rounding, threshold = collector.goal, _rounding(collector), collector.threshold
-    terms = len(criteria) - len(goal.unlike_weights)
-    room = broadcast(threshold + abs(threshold) * rounding + UNDERFLOW, np.float64, LANES)
-    for j in range(len(criteria)):
-        term = load(criteria, (j, 0))
-        if j >= terms:
-            term = term * magnitude(term) if goal.squared else term
-            term = term * goal.unlike_weights[j - terms]
-        room = room - term + magnitude(term) * rounding
-    room = room * (above_any_rounding(1.0, collector.m + 2) / collector.heaviest)
-    return load(bounds, (TOTAL, 0)) <= min(cast(room, np.float32) + FLOAT32_FLOOR, np.inf)
 
 
 @njit
@@ -173,54 +151,6 @@ def clear(collector: Collector) -> None:
     collector.last_score = np.inf
     clear_front(collector.front)
     clear_front(collector.upper)
-
-
-@njit(forceinline=True)
-def _weighted_bounds(collector: Collector, bounds: Array) -> Lanes:
-    goal, score = collector.goal, load(bounds, (1, 0))
-    for j in range(collector.m):
-        term = max(load(bounds, (1 + j, 0)), 0)
-        term = (term * term if goal.squared else term) * collector.weights[j]
-        if j == 0:
-            score = term
-        elif goal.combine == SUM:
-            score = score + term
-        else:
-            score = max(score, term) if goal.combine == MAXIMUM else min(score, term)
-    return score
-
-
-@njit
-def prune(
-    collector: Collector, bounds: Float32s2D, criteria: Float64s2D, alive: int, effort: int
-) -> int:
-    """The lanes of `alive` that may hold a result. If there are any, it fills in their scores."""
-    front = collector.front
-    has_front = front.size > 0 and effort != NO_FRONT
-    if has_front and present(collector.parts.update_grid) and front.comparisons > FIRST_COMPARISONS:
-        if front.on_grid < front.size:
-            collector.parts.update_grid(front)
-        alive &= ~beaten_on_grid(front, bounds)
-        front.comparisons += 1
-        if not alive:
-            return 0
-    if len(collector.weights):
-        score = _weighted_bounds(collector, bounds)
-    else:
-        score = load(bounds, (1, 0))
-        for j in range(1, collector.m):
-            score = score + load(bounds, (1 + j, 0))
-    store(bounds, (TOTAL, 0), score)
-    if collector.has_offsets:
-        return alive & within_threshold(collector, bounds, criteria)
-    tried = alive = alive & (score <= collector.bound_threshold)
-    for turn in range(has_front * (1 + (collector.upper.size > 0))):
-        if turn:
-            front = collector.upper
-            tried = alive & ~(score <= above_any_rounding(collector.last_score, collector.m + 1))
-        if tried:
-            alive ^= tried ^ drop_dominated(front, bounds, criteria, tried, effort)
-    return alive
 
 
 @njit
