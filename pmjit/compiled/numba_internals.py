@@ -6,11 +6,12 @@
 | SHORTCUT | compiling takes twice as long                                |
 """
 
+import gc
 import pickle
 import pkgutil
 import warnings
-from collections.abc import Callable, Iterable
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from functools import cache
 from types import SimpleNamespace
 from typing import Any, Protocol
@@ -179,6 +180,18 @@ def _sealing_pipeline() -> Any:
     return _pipeline(SealedLibrary, lambda library: library.enable_object_caching())
 
 
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Python's collector would take a tenth of the time, walking the compiler's many objects."""
+    was_enabled = gc.isenabled()
+    try:
+        gc.disable()
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 def kept_in(files: Files, function: Any, options: dict[str, Any]) -> Any:
     """A dispatcher whose code outlives the process."""
     if not (pipeline := _sealing_pipeline()):
@@ -201,7 +214,7 @@ def kept_in(files: Files, function: Any, options: dict[str, Any]) -> Any:
             files.write(signature, target(), _find("serialize:dumps")(compiled._reduce()))
 
     def compile_in_turn(signature: Any) -> Any:
-        with files.turn(signature, target()):
+        with files.turn(signature, target()), _without_collection():
             compiled = load_or_compile(signature)
         if not hook.is_used:
             _warn_of_no_cache("does not ask its cache")

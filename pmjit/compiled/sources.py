@@ -6,6 +6,7 @@ the compiler and on all that those import. An edit to any other module keeps the
 
 import hashlib
 import re
+from functools import cache
 from pathlib import Path
 
 PACKAGE = Path(__file__).parents[1]
@@ -14,6 +15,7 @@ _COMPILERS = {"pmjit.compiled.jit", "numba"}
 _IMPORT = re.compile(r"\n *(?:from ([\w.]+) )?import (\([^)]*\)|.*)")
 
 
+@cache  # Each new file of code has the sources read again.
 def _imported(source: str) -> set[str]:
     """All that may be a module in these import statements."""
     names = set()
@@ -29,9 +31,8 @@ def compiled_sources() -> dict[str, str]:
     for path in PACKAGE.rglob("[!.]*.py"):  # An editor's lock is a hidden link to nowhere.
         module = ".".join(["pmjit", *path.relative_to(PACKAGE).with_suffix("").parts])
         sources[module.removesuffix(".__init__")] = path.read_text("utf-8", "replace")
-    imports = {
-        module: _imported(source) & {*sources, "numba"} for module, source in sources.items()
-    }
+    known = {*sources, "numba"}
+    imports = {module: _imported(source) & known for module, source in sources.items()}
     reached = {module for module in sources if imports[module] & _COMPILERS}
     while further := set().union(*(imports[module] for module in reached)) - reached - {"numba"}:
         reached |= further
