@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pmjit.build.buffers import Buffers, new_buffers
+from pmjit.build.buffers import Buffers, as_int, new_buffers
 from pmjit.build.codes import add_code, points_of, renew_stale_codes
 from pmjit.build.cuts import reroute
 from pmjit.build.nodes import cover, measure, show_box, widen, with_spare_nodes
@@ -23,18 +23,24 @@ CHUNK = 1024  # Stale leaves are coded anew after so many inserts.
 PLACED, NEEDS_NODES, NEEDS_CODES = range(3)
 
 
+@njit
+def _least_gap(tree: Tree, node: int, point: Array, gaps: Array) -> float:
+    """Fill `gaps` with how far `point` is from each child's box."""
+    nodes, size, least = tree.nodes, tree.nodes.size[node], np.inf
+    boxes = nodes.boxes[nodes.box_table[node], : len(point)]
+    for start in range(0, size, LANES):
+        store(gaps, (start,), box_bounds(boxes, start, point, tree.sketch.norm))
+        for slot in range(size, start + LANES):
+            gaps[slot] = np.inf
+        least = min(least, smallest(load(gaps, (start,))))
+    return least
+
+
 @njit(forceinline=True)
 def _nearest_boxes(tree: Tree, node: int, point: Array, gaps: Array, children: Array) -> int:
     """Keep the children whose boxes grow least, or all of them if there is no `point`."""
     nodes, size = tree.nodes, tree.nodes.size[node]
-    boxes = nodes.boxes[nodes.box_table[node], : len(point)]
-    for start in range(0, size, LANES):
-        store(gaps, (start,), box_bounds(boxes, start, point, tree.sketch.norm))
-    for slot in range(size, len(gaps)):
-        gaps[slot] = np.inf
-    count, least = 0, np.float32(np.inf)
-    for start in range(0, size, LANES):
-        least = min(least, smallest(load(gaps, (start,))))
+    count, least = 0, _least_gap(tree, node, point, gaps)
     for start in range(0, size, LANES):
         nearest = (load(gaps, (start,)) <= least) & first_lanes(size - start)
         while nearest:
@@ -74,9 +80,14 @@ def _descend(tree: Tree, row: int, point: Array, buffers: Buffers) -> int:
         for i in range(count):
             rows[i] = nodes.center[children[i]]
         measure(tree, rows[:count], row, distances, buffers)
+        # Where boxes overlap, the wrong one would stretch a leaf over those of the other.
+        looks_ahead = count > 1 and len(point) > 0 and nodes.level[node] > 1
         least, nearest = np.inf, np.inf
         for i in range(count):
-            growth = max(distances[i] - nodes.radius[children[i]], 0.0)
+            if looks_ahead:
+                growth = _least_gap(tree, as_int(children[i]), point, buffers.gaps)
+            else:
+                growth = max(distances[i] - nodes.radius[children[i]], 0.0)
             if growth < least or (growth == least and distances[i] < nearest):
                 least, nearest, node = growth, distances[i], children[i]
         path[nodes.level[node]] = nearest

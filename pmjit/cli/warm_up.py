@@ -62,7 +62,7 @@ def _methods() -> None:
 
 def _updates() -> None:
     tree, objects = _tree(build="insert")
-    tree.delete(tree.insert(objects))
+    tree.delete(tree.insert(objects + 1000))  # so far off that their leaves are coded anew
     tree.validate()
 
 
