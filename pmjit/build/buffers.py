@@ -27,10 +27,11 @@ as_int: Any = np.int64
 
 
 class Buffers(Record):
-    """But for the first three, each has room for a node's blocks of entries."""
+    """But for the first four, each has room for a node's blocks of entries."""
 
     arena: Arena
-    path: Float64s  # by level, a new object's distance to the routing object
+    path: Int32s  # by level, the routing objects above a new object...
+    to_path: Float64s  # ...and its distances to them
     code: Int8s  # of one object
     rows: Int32s
     entries: Int32s
@@ -48,7 +49,8 @@ class Buffers(Record):
 def new_buffers(arena: Arena, nodes: Nodes) -> Buffers:
     buffers, (_, axes, sides, slots) = new(arena, Buffers), nodes.boxes.shape
     buffers.arena = arena
-    buffers.path = empty(arena, (MAX_HEIGHT,), np.float64)
+    buffers.path = empty(arena, (MAX_HEIGHT,), np.int32)
+    buffers.to_path = empty(arena, (MAX_HEIGHT,), np.float64)
     buffers.code = empty(arena, (len(nodes.codes) * GROUP,), np.int8)
     buffers.rows = empty(arena, (slots,), np.int32)
     buffers.entries = empty(arena, (slots,), np.int32)

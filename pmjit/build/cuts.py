@@ -8,6 +8,7 @@ import numpy as np
 from pmjit.build.buffers import Buffers, as_int
 from pmjit.build.nodes import compiled_min_fill, cover, measure, routing_rows
 from pmjit.compiled.access import load, load_pairs, store
+from pmjit.compiled.bits import count_bits, first_lanes
 from pmjit.compiled.jit import njit
 from pmjit.compiled.lanes import cast, unpair
 from pmjit.structs import HIGH, LANES, LOW, NONE, Array, Nodes, Tree
@@ -20,9 +21,11 @@ LEAF_SHARE, INNER_SHARE = 3 / 8, 1 / 4
 def _sort(keys: Array, order: Array) -> None:
     """Stably. Counting has no branch to mispredict, which makes up for its steps."""
     for i in range(len(order)):
-        key, rank = keys[i], 0
-        for j in range(len(order)):
-            rank += (keys[j] < key) | ((keys[j] == key) & (j < i))
+        rank = 0
+        for start in range(0, len(order), LANES):
+            block = load(keys, (start,))
+            earlier = (block <= keys[i]) & first_lanes(max(i - start, 0))
+            rank += count_bits((earlier | ~(block >= keys[i])) & first_lanes(len(order) - start))
         order[rank] = i
 
 
