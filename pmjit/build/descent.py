@@ -15,7 +15,7 @@ from pmjit.compiled.lanes import smallest
 from pmjit.kernels import box_bounds
 from pmjit.structs import CACHE_LINE, HALF, HIGH, LANES, LOW, NONE, ROOT, Array, Nodes, Tree
 
-AHEAD = 3
+AHEAD = 3  # So many turns early an object goes down to level 1, and a turn later to its leaf.
 
 
 @njit
@@ -41,8 +41,10 @@ def _nearest_boxes(tree: Tree, node: int, point: Array, gaps: Array, children: A
 
 @njit(forceinline=True)
 def _best_child(tree: Tree, node: int, row: int, point: Array, buffers: Buffers) -> int:
-    """The nearest box. Among several, as in the M-tree: the nearest ball that holds the object, or
-    else the one that grows least.
+    """The one with the nearest box.
+
+    Among several, as in the M-tree: the nearest ball that holds the object, or else the one that
+    grows least.
     """
     nodes, gaps = tree.nodes, buffers.gaps
     rows, distances, children = buffers.rows, buffers.distances, buffers.entries

@@ -62,20 +62,19 @@ def _place(tree: Tree, leaf: int, row: int, point: Array, buffers: Buffers) -> i
     if nodes.size[root] == 0:
         nodes.center[root], nodes.error[root] = row, np.inf
         cover(tree, root, buffers)
-    while True:
-        node = leaf
-        if not _is_full(nodes, node):
-            _add(tree, node, row, point, buffers)
-            return PLACED
+    while _is_full(nodes, leaf):
         if not _can_split(nodes):
             return NEEDS_NODES
-        if by_boxes and nodes.error[node] == np.inf:
+        if by_boxes and nodes.error[leaf] == np.inf:
             return NEEDS_CODES
         # From the top of the run of full nodes down, so that each split finds room above it.
+        node = leaf
         while _is_full(nodes, nodes.parent[node]):
             node = nodes.parent[node]
         split(tree, node, by_boxes, buffers)
         leaf = descend(tree, as_int(NONE), as_int(0), row, point, buffers)
+    _add(tree, leaf, row, point, buffers)
+    return PLACED
 
 
 @njit(cache=True)
@@ -93,8 +92,8 @@ def _place_all(arena: Arena, tree: Tree, rows: Array, points: Array) -> tuple[in
         outcome = _place(tree, leaf, rows[i], points[i], buffers)
         if outcome != PLACED:
             return i, outcome
-        for later in range(i + 1, i + 1 + AHEAD * splits):
-            if reached[later] == leaf or nodes.header[BOXES_USED] != inner:
+        for later in range(i + 1, i + 1 + AHEAD):
+            if (splits and reached[later] == leaf) or nodes.header[BOXES_USED] != inner:
                 reached[later] = NONE  # Its node may have become two.
     return len(rows), PLACED
 

@@ -40,6 +40,7 @@ from pmjit.structs import FAR, STRINGS, Array, Bitmaps, Ground, Objects, Sketch,
 
 DEFAULT_CAPACITY = 64
 FEW_PIVOTS = 16
+MOST_GROWTH = 2  # A tree with more than so many times the rows of its last build is built anew.
 CHUNK_NANOSECONDS = 350_000  # So much work reads few enough rows for the cache.
 
 
@@ -262,6 +263,12 @@ def measure_pivots(tree: Tree, first_row: int, last_row: int, steps: Steps) -> N
         tree.ground.pivot_distances[rows[0] : rows[-1] + 1] = pivot_distances(tree, rows)
 
 
+def _empty_ground(n: int, pivots: int) -> Ground:
+    """With room until the next rebuild, which takes addresses but no memory while it is unused."""
+    rows = min(MOST_GROWTH * n, arguments.MAX_OBJECTS)
+    return Ground(np.zeros(rows, np.int32), np.zeros(rows), np.zeros((rows, pivots), np.float32))
+
+
 def build_tree(
     metric: Metric, options: Options, objects: Objects, ids: Array, steps: Steps, by_insertion: bool
 ) -> Tree:
@@ -281,13 +288,13 @@ def build_tree(
         pivots,
         min(options.n_pivots, len(pivots)),
         sketch,
-        Ground(np.zeros(n, np.int32), np.zeros(n), np.zeros((n, len(pivots)), np.float32)),
+        _empty_ground(n, len(pivots)),
         empty_nodes(options.node_capacity, inner_pivots, sketch),
     )
     if pairs is None:
         measure_pivots(tree, 0, n, steps)
     else:
-        tree.ground.pivot_distances[:] = np.minimum(pairs[:, pivots], FAR)
+        tree.ground.pivot_distances[:n] = np.minimum(pairs[:, pivots], FAR)
     if not by_insertion:
         return bulk_load(metric, tree, n, steps)
     rows = np.arange(n, dtype=np.int64)

@@ -34,7 +34,9 @@ def tables(contents: Contents) -> dict[str, Array]:
         "pivots": tree.pivots,
         "sketch.origin": tree.sketch.origin,
         "sketch.axes": tree.sketch.axes,
-        **{f"ground.{name}": column for name, column in tree.ground._asdict().items()},
+        **{
+            f"ground.{name}": getattr(tree.ground, name)[: contents.rows] for name in Ground._fields
+        },
         **{f"nodes.{name}": column for name, column in tree.nodes._asdict().items()},
         **saved_attributes.arrays_of(contents.attributes),
     }

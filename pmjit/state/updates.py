@@ -12,7 +12,7 @@ from pmjit.runtime.progress import Steps
 from pmjit.space import storage
 from pmjit.space.bitmaps import BitmapIndex
 from pmjit.state.attributes import Attribute, Attributes, fitted, taken
-from pmjit.state.contents import Contents, build_tree, measure_pivots, space_for
+from pmjit.state.contents import MOST_GROWTH, Contents, build_tree, measure_pivots, space_for
 from pmjit.state.labels import LabelIndex
 from pmjit.state.memo import Memo
 from pmjit.structs import BOXES_USED, NODES_USED, Array, Ground, Objects, with_room
@@ -46,7 +46,7 @@ def _is_due_a_rebuild(contents: Contents, rows: int, size: int) -> bool:
     header = contents.tree.nodes.header
     slots = (header[NODES_USED] - header[BOXES_USED]) * contents.options.node_capacity
     return bool(
-        rows > 2 * contents.built_rows
+        rows > MOST_GROWTH * contents.built_rows
         or 2 * (rows - size) > size
         or slots > 6 * (size + contents.options.node_capacity)
     )
