@@ -1,8 +1,8 @@
 """Opening an index of an earlier format.
 
-Format 1 had its sketch in int16 on one grid.
-Its objects, pivots and nodes stay as they are, so the paper's methods count what they counted.
-The sketch is fitted and coded anew, in memory.
+Format 2 lacks only what format 3 added. Format 1 had its sketch in int16 on one grid: that is
+fitted and coded anew, in memory. Its objects, pivots and nodes stay as they are, so the paper's
+methods count what they counted.
 """
 
 import numpy as np
