@@ -79,14 +79,14 @@ def fit_sketch(
     size = min(n, MOST_SAMPLED, max(FEWEST_SAMPLED, SAMPLE_VALUES // max(objects.width, 1)))
     rows = np.sort(rng.choice(n, size, replace=False))
     if not uses_pivots(metric):
-        return _fit_vectors(metric, storage.values(objects, metric.kind)[rows], rng)
+        return _fit_vectors(metric, storage.values(objects)[rows], rng)
     rows = rows[:: 1 + size // SMALL_SAMPLE]
     scales = pivots[: min(SCALE_PIVOTS, 1 + n // ROWS_A_SCALE_PIVOT)]
     # The pivots are outliers themselves; the one nearest to the rest sets the scale.
     unit = min(map(_unit, distances_from(space, scales, rows)), default=1.0)
     origin, axes = np.empty(0), np.empty((0, 0))
     if metric.placement == BY_REACH and objects.width in DIRECTIONS:
-        points = storage.values(storage.take(objects, rows), metric.kind).astype(np.float64)
+        points = storage.values(storage.take(objects, rows)).astype(np.float64)
         origin, axes = _median(points), _spread_directions(objects.width, rng).copy()
     # Whole distances stay whole, and so their codes are exact.
     return new_sketch(metric, origin, axes, unit if metric.slack else 1.0, len(pivots))

@@ -39,7 +39,7 @@ def as_direction(
 ) -> tuple[Goal, Objects] | None:
     """The goal and the one example that stand for these, unless rounding makes them useless."""
     weights = signed_weights(goal)
-    total = weights @ as_points(metric, storage.values(examples, metric.kind))
+    total = weights @ as_points(metric, storage.values(examples))
     length = math.sqrt(2 * (total @ total))  # The points have length sqrt(1/2).
     steps = examples.width + len(weights) + len(scope.floors) + 8
     tolerance = ROUNDING * steps * (float(np.abs(weights).sum()) + scope.largest_bias)

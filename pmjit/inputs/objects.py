@@ -89,7 +89,7 @@ def _require_room(count: int, name: str, held: int = 0) -> None:
 def _packed(data: Any, metric: Metric, name: str, width: int = 0, wide: bool = False) -> Objects:
     objects = packing.pack(data, metric.kind, name, width=width, wide=wide)
     if metric.check:
-        metric.check(storage.values(objects, metric.kind), name)
+        metric.check(storage.values(objects), name)
     return objects
 
 

@@ -132,5 +132,5 @@ class BitmapIndex:
             if kind == BITS:
                 _turn_bits(objects.lines.view(np.int64), lines, sizes, *part)
             else:
-                _turn_strings(storage.values(objects, kind), objects.offsets, lines, sizes, *part)
+                _turn_strings(storage.values(objects), objects.offsets, lines, sizes, *part)
         return Bitmaps(lines, sizes, table.cost)

@@ -52,7 +52,7 @@ def own_coordinates(metric: Metric, sketch: Sketch, objects: Objects, most: int)
     """The first `most` of those that need no pivot, in float64 and in the metric's own units."""
     if not sketch.own:
         return np.empty((storage.count(objects), 0))
-    points, axes = as_points(metric, storage.values(objects, metric.kind)), sketch.axes[:, :most]
+    points, axes = as_points(metric, storage.values(objects)), sketch.axes[:, :most]
     is_copy = metric.placement == BY_DIRECTION
     centred = np.subtract(points, sketch.origin, out=points if is_copy else None)
     if metric.placement == BY_VALUES:

@@ -23,7 +23,7 @@ STORED_TYPES: dict[str, tuple[np.dtype, ...]] = {
 }
 
 
-def values(objects: Objects, kind: str) -> Array:
+def values(objects: Objects) -> Array:
     """The lines, as numbers."""
     lines = objects.lines
     if not lines.size:  # NumPy does not always view an empty array as another type.
@@ -50,13 +50,13 @@ def offsets_of(lengths: Any) -> Array:
 def unpack(objects: Objects, kind: str, rows: Array) -> Any:
     """Copies of these rows, in the form that users give them."""
     if kind == VECTORS:
-        found = values(objects, kind)[rows]
+        found = values(objects)[rows]
         return found.astype(np.float32) if objects.dtype in NARROW_TYPES else found
     if kind == BITS:
         return np.unpackbits(objects.lines[rows], axis=1, count=objects.width).astype(bool)
     spans = zip(objects.offsets[rows].tolist(), objects.offsets[rows + 1].tolist(), strict=True)
     if kind == POINT_SETS:
-        points = values(objects, kind)
+        points = values(objects)
         return [points[start:stop].copy() for start, stop in spans]
     codec = "utf-8" if objects.itemsize == 1 else "utf-32-le"
     return [objects.lines[a:b].tobytes().decode(codec, "surrogatepass") for a, b in spans]
@@ -114,7 +114,7 @@ def head(objects: Objects, rows: int) -> Objects:
 def _recast(objects: Objects, dtype: Any) -> Objects:
     if objects.dtype == dtype:
         return objects
-    return table_of(values(objects, VECTORS).astype(dtype), objects.offsets, objects.width)
+    return table_of(values(objects).astype(dtype), objects.offsets, objects.width)
 
 
 def widened(vectors: Objects) -> Objects:
@@ -129,7 +129,7 @@ def _holds(dtype: Any, numbers: Array) -> bool:
 
 def _type_for(objects: Objects, more: Objects) -> np.dtype:
     """The table's own type if it holds these too, or else one that holds both."""
-    numbers = values(widened(more), VECTORS)
+    numbers = values(widened(more))
     if _holds(objects.dtype, numbers):
         return objects.dtype
     needed = np.float32 if more.itemsize == 8 and _holds(np.float32, numbers) else more.dtype

@@ -69,7 +69,7 @@ def check_objects(objects: Objects, metric: Metric, rows: int) -> None:
     per_line = -(-width // 64) if kind == BITS else width
     _check_lines(objects, rows, kind in (POINT_SETS, STRINGS), per_line * itemsize)
     require(kind != POINT_SETS or np.all(np.diff(objects.offsets)), "a point set is empty")
-    values = storage.values(objects, kind)
+    values = storage.values(objects)
     if kind != BITS:
         largest = sys.maxunicode if kind == STRINGS else storage.MAX_MAGNITUDE
         _require_within(values, -largest, largest, "a value of an object")
