@@ -14,6 +14,7 @@ from pmjit.runtime.extras import require
 # Dask's own names. Its shuffle by tasks keeps an order, and so does its rechunking of arrays.
 SHUFFLE_STEPS = {"P2PShuffle", "DiskShuffle", "HashJoinP2P"}
 SORT_BY_INDEX, SORT_BY_COLUMNS = "SortIndexBlockwise", "SortValuesBlockwise"
+JOINS = {"BroadcastJoin", "BlockwiseMerge"}
 SHUFFLE_TASKS = ("shuffle-transfer", "hash-join-transfer", "zpartd", "partd")
 
 CAUSE = (
@@ -42,21 +43,30 @@ def shuffle_tasks(collection: Any) -> set[Any]:
     return {key for key in keys if str(key).startswith(SHUFFLE_TASKS)}
 
 
-def _has_ties(part: Any, by: Any) -> bool:
-    if by is None:
+def _part_has_ties(part: Any, keys: Any) -> bool:
+    if keys is None:
         return not part.index.is_unique
-    in_index = [name for name in by if name not in part.columns]
-    return bool((part.reset_index(in_index) if in_index else part).duplicated(by).any())
+    keys = list(keys) if isinstance(keys, list | tuple) else [keys]
+    in_index = [name for name in keys if name not in part.columns]
+    return bool((part.reset_index(in_index) if in_index else part).duplicated(keys).any())
+
+
+def _has_ties(step: Any, keys: Any, client: Any) -> bool:
+    """Whether two rows of a partition have the same `keys`, or with None the same index."""
+    frame, check = frame_of(step), require("dask", "distributed").delayed(_part_has_ties)
+    parts = frame.to_delayed(optimize_graph=False)
+    return any(computed_parts(frame, [check(part, keys) for part in parts], client))
 
 
 def _is_changing(step: Any, client: Any) -> bool:
     if not any(type(each).__name__ in SHUFFLE_STEPS for each in step.walk()):
         return False
     if (kind := type(step).__name__) in (SORT_BY_INDEX, SORT_BY_COLUMNS):
-        by = step.sort_kwargs["by"] if kind == SORT_BY_COLUMNS else None
-        frame, has_ties = frame_of(step), require("dask", "distributed").delayed(_has_ties)
-        parts = frame.to_delayed(optimize_graph=False)  # Equal keys share a partition.
-        return any(computed_parts(frame, [has_ties(part, by) for part in parts], client))
+        return _has_ties(step, step.sort_kwargs["by"] if kind == SORT_BY_COLUMNS else None, client)
+    if kind in JOINS and step.how in ("left", "inner"):  # The right orders only a row's matches.
+        return _is_changing(step.left, client) or (
+            _is_changing(step.right, client) and _has_ties(step.right, step.right_on, client)
+        )
     sources = (each for each in step.dependencies() if each.ndim)
     return kind in SHUFFLE_STEPS or any(_is_changing(each, client) for each in sources)
 

@@ -99,26 +99,31 @@ class Sources:
             frame = frame or own
         return Origin(chunks.order, frame)
 
-    def _sent(self, chunks: Chunks, origin: Origin) -> dict[str, list[Any]]:
-        """Futures of each shard's rows of the attributes that are in the client's memory."""
+    def _sent(self, chunks: Chunks, origin: Origin) -> tuple[dict[str, list[Any]], Origin]:
+        """Futures of each shard's rows of the attributes that are in the client's memory.
+
+        Their pandas index speaks for data that has none.
+        """
         if self._held is None:
-            return {}
+            return {}, origin
         shuffles.require_same_order(origin.order, RowOrder.FIXED, ATTRIBUTES)
         bounds = list(accumulate(chunks.sizes(), initial=0))
         aligner = Aligner(bounds[-1], Origin(frame=origin.frame), _labels(chunks))
-        table = read_table(aligner.aligned(self._held, ATTRIBUTES), bounds[-1])
+        held = aligner.aligned(self._held, ATTRIBUTES)
+        table = read_table(held, bounds[-1])
         submit = partial(chunks.client.submit, pure=False, priority=1)
-        return {
+        sent = {
             name: [
                 submit(partial(_same, _piece(column, slice(*span)))) for span in pairwise(bounds)
             ]
             for name, column in table.items()
         }
+        return sent, origin._replace(frame=origin.frame or _digest(held, 0))
 
     def inputs(self, client: Any) -> Inputs:
         chunks = Chunks(self._data, self._lazy, client)
-        origin, absent = self._origin(chunks), [None] * len(chunks.objects)
-        columns = sent = self._sent(chunks, origin)
+        sent, origin = self._sent(chunks, self._origin(chunks))
+        columns, absent = sent, [None] * len(chunks.objects)
         if isinstance(self._attributes, Mapping):
             names = map(str, self._attributes)
             columns = {name: sent.get(name) or chunks.columns[_title(name)] for name in names}

@@ -101,6 +101,12 @@ def test_a_sort_without_ties_fixes_the_order():
         assert row_order(df[XY]) == RowOrder.FIXED
 
 
+def test_a_shuffled_right_side_matters_only_if_a_row_has_several_matches():
+    for right, order in ((PRICES, RowOrder.FIXED), (pd.concat([PRICES] * 2), RowOrder.CHANGING)):
+        df = lazy().merge(lazy(right, 2), on="key", how="left", broadcast=True)
+        assert row_order(df["price"]) == order
+
+
 def test_which_orders_are_fixed(shuffle):
     for df in (merged(), lazy().shuffle("key")):
         assert row_order(df[XY]) == RowOrder.CHANGING
@@ -119,7 +125,7 @@ def test_which_orders_are_fixed(shuffle):
     [
         lambda df, client: df,
         lambda df, client: df.set_index("key"),
-        lambda df, client: merged(df, broadcast=True),
+        lambda df, client: merged(df, how="left", broadcast=True),
         lambda df, client: client.persist(merged(df)),
     ],
     ids=["fused partitions", "unique index", "broadcast", "persisted"],
@@ -163,7 +169,7 @@ def test_a_column_in_memory_for_shuffled_data_needs_the_labels(client, tmp_path)
         by_name = TABLE.set_index("name")["cost"]
         assert_costs_match(index, by_name)
         assert_costs_match(index, by_name[index.get_labels(range(N))])
-        assert index.skyline([[0, 0]], where=lazy()["key"].shuffle(on_index=True)).labels == ["n0"]
+        assert index.skyline([[0, 0]], where=lazy().shuffle("key")["key"]).labels == ["n0"]
         for costs in (TABLE["cost"], N - KEYS):
             with pytest.warns(UserWarning, match="by position, but the data may come from"):
                 index.skyline([[0, 0]], minimize=costs)
@@ -189,6 +195,12 @@ def test_the_rows_of_the_frame_in_another_order_are_refused(client, tmp_path):
         for other in (TABLE, df):
             with pytest.raises(ValueError, match=message):
                 index.skyline([[0, 0]], minimize=other.sort_values("cost")["cost"])
+    data = da.from_array(TABLE[XY].to_numpy(), chunks=(150, 2))
+    with (
+        ShardedIndex(data, client=client, attributes=TABLE) as index,
+        pytest.raises(ValueError, match=message),
+    ):
+        index.skyline([[0, 0]], where=TABLE.sort_values("cost")["cost"] < 9)
     by_cost = df.sort_values("cost")
     for given in ({"labels": by_cost["name"]}, {"attributes": by_cost}):
         with pytest.raises(ValueError, match=message):
