@@ -3,7 +3,7 @@
 import argparse
 import os
 import platform
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
@@ -21,6 +21,7 @@ from pmjit.distributed import ShardedIndex
 
 DIMENSIONS = 12
 SINGLE_QUERIES = 20
+FIRST, BY_SUM, MANY_QUERIES = 10, 40, 3
 NAMES = ("`PMTree`, one thread", "one worker", "two workers")
 
 
@@ -59,6 +60,22 @@ def agree(ours: list[pmjit.Skyline], theirs: list[pmjit.Skyline]) -> bool:
     )
 
 
+def first_members(local: pmjit.PMTree, sharded: ShardedIndex, examples: int, repeats: int) -> str:
+    """A table's row: what the first members cost on the cluster, beside a ranking by sum."""
+    queries = cophir_like(MANY_QUERIES * examples).reshape(MANY_QUERIES, examples, -1)
+    calls: list[Callable[[Any], Any]] = [
+        partial(local.rank, k=FIRST),
+        partial(sharded.rank, k=FIRST),
+        partial(sharded.skyline, limit=FIRST),
+        partial(sharded.rank, k=BY_SUM, by="sum"),
+    ]
+    runs = latencies(calls, list(queries), repeats)
+    if not agree(runs[1][0], runs[0][0]):
+        raise SystemExit("a cluster's ranking differs from the local tree's")
+    cells = " | ".join(f"{1e3 * np.median(seconds):,.0f}" for _, seconds in runs)
+    return f"| {examples:,} | {cells} |"
+
+
 def parse() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
     for flag, default, meaning in (
@@ -71,6 +88,13 @@ def parse() -> argparse.Namespace:
         parser.add_argument(
             flag, type=at_least(1), default=default, help=f"{meaning} ({default:,})"
         )
+    parser.add_argument(
+        "--many",
+        type=at_least(1),
+        nargs="*",
+        default=[],
+        help=f"numbers of examples for which the first {FIRST} are also timed",
+    )
     return parser.parse_args()
 
 
@@ -89,6 +113,7 @@ def main() -> None:
         calls += [partial(index.skyline_batch, progress=False) for index in sharded]
         batches = latencies(calls, [queries], args.repeats)
         singles = latencies([index.skyline for index in indexes], list(queries[:SINGLE_QUERIES]))
+        many = [first_members(local, sharded[-1], m, min(args.repeats, 3)) for m in args.many]
     expected, *found = (answers[0] for answers, _ in batches)
     if not all(agree(answers, expected) for answers in found):
         raise SystemExit("a cluster's answers differ from the local tree's")
@@ -106,6 +131,13 @@ def main() -> None:
             f"| {1e3 * np.median(alone):.1f} | {index.nbytes / args.size:.0f} |"
         )
     print(f"\nTwo workers are {times[1] / times[2]:.2f} times as fast as one. All answers agree.")
+    if many:
+        print(
+            f"\n| examples | `PMTree`, {FIRST} by depth, ms | two workers, {FIRST} by depth "
+            f"| `limit={FIRST}` | {BY_SUM} by sum |\n|---|---|---|---|---|",
+            *many,
+            sep="\n",
+        )
 
 
 if __name__ == "__main__":
