@@ -115,12 +115,15 @@ def store(_: Any, array: Any, index: Any, values: Any) -> Any:
 
 @intrinsic
 def prefetch(_: Any, array: Any, index: Any) -> Any:
-    """Start to fetch the cache line of `array[index]`. Any index is harmless."""
+    """Start to fetch the cache line of `array[index]`. Any index is harmless.
+
+    It stops at the second cache, which can wait for more lines at once than the first.
+    """
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         address = _address(context, builder, signature, args, 0, ir.IntType(8))
         call_named(
-            builder, "llvm.prefetch.p0", ir.VoidType(), address, INT32(0), INT32(3), INT32(1)
+            builder, "llvm.prefetch.p0", ir.VoidType(), address, INT32(0), INT32(2), INT32(1)
         )
 
     return types.none(array, index), emit

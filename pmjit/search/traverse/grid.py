@@ -4,13 +4,14 @@ A leaf's codes c stand for the points origin + step * c. There, an example is ro
 an offset takes off again what the rounding may add to a gap.
 """
 
+import math
+
 import numpy as np
 
 from pmjit.compiled.access import load_half, peek, prefetch, store
 from pmjit.compiled.jit import njit
 from pmjit.compiled.lanes import (
     Lanes,
-    bits_as,
     broadcast,
     cast,
     largest,
@@ -21,19 +22,18 @@ from pmjit.compiled.lanes import (
 from pmjit.search.traverse.tube import reaches_for
 from pmjit.search.traverse.walk import (
     FACTOR,
-    LINES_ON_LISTING,
-    LINES_ON_SCALING,
     NODE,
     OFFSET,
     RUN,
     Walk,
 )
-from pmjit.structs import CACHE_LINE, CODE_LIMIT, GROUP, LANES, NONE, Array
+from pmjit.structs import CODE_LIMIT, GROUP, LANES, NONE, Array
 
 GRID_LIMIT = 32_000  # With a code added, it still fits int16.
 SQUARE_ROUNDING = 3e-6  # the share of a squared length that a stage in float32 may be off by
 PRODUCT_DOUBT = CODE_LIMIT / 2 + 4  # of each term: half a code, and a little for float32
-FRACTION_BITS, BIAS = 23, 127  # of a float32
+HEADROOM, MOST_HEADROOM = 1.5, 3.0  # of the length that is scaled to the limit, over an example's
+SHORTEST = 1e-18
 
 
 @njit(forceinline=True)
@@ -42,47 +42,53 @@ def _from_origin(examples: Array, j: int, origins: Array, leaf: int, group: int)
 
 
 @njit(forceinline=True)
-def _above_root(square: float) -> tuple[float, float]:
-    """A power of two between the root and three times that, and its inverse."""
-    exponent = (bits_as(square, np.int32) >> (FRACTION_BITS + 1)) - BIAS // 2 + 1
-    power, inverse = (BIAS + exponent) << FRACTION_BITS, (BIAS - exponent) << FRACTION_BITS
-    return bits_as(np.int32(power), np.float32), bits_as(np.int32(inverse), np.float32)
+def _prepare_leaves(walk: Walk, first: int, last: int) -> int:
+    """List the first block of each leaf, and return their number."""
+    nodes, count, previous = walk.tree.nodes, 0, NONE
+    for i in range(walk.blocks_used):
+        leaf, run = peek(walk.blocks, (i, NODE)), peek(walk.blocks, (i, RUN))
+        walk.first_blocks[count], count, previous = i, count + (leaf != previous), leaf
+        prefetch(nodes.squares, (last - 1, leaf, run * LANES))
+    for at in range(count):
+        i = peek(walk.first_blocks, (at,))
+        leaf = peek(walk.blocks, (i, NODE))
+        for group in range(max(first, 1), last):
+            prefetch(nodes.origin, (group, leaf, 0))
+        if walk.tube.balls:
+            store(walk.reaches, (i, 0), reaches_for(walk.tube, peek(nodes.error, (leaf,)), last))
+    return count
 
 
 @njit(forceinline=True)
 def scale_to_grids(walk: Walk, first: int, last: int) -> None:
     """For |p - step c|² = |p|² - 2 step p·c + step² |c|². Only the product sees p rounded.
 
-    p is scaled to a length below GRID_LIMIT, so no sum of products overflows int32.
+    p is scaled to a length below GRID_LIMIT, so no sum of products overflows int32. The scale of
+    one leaf mostly suits the next, and is tried first.
     """
-    nodes, m, width = walk.tree.nodes, walk.collector.m, (last - first) * GROUP
+    nodes, width = walk.tree.nodes, (last - first) * GROUP
+    leaves = _prepare_leaves(walk, first, last)
     examples, origins, points = walk.probe.points, nodes.origin, walk.grid_points
-    terms, doubt, previous = walk.grid_terms, np.float32(PRODUCT_DOUBT * width), NONE
-    for i in range(walk.blocks_used):
-        leaf, run = peek(walk.blocks, (i, NODE)), peek(walk.blocks, (i, RUN))
-        for cached in range(LINES_ON_LISTING, LINES_ON_SCALING):
-            prefetch(nodes.codes, (first, leaf, run, cached * CACHE_LINE))
-        prefetch(nodes.squares, (last - 1, leaf, run * LANES))
-        if leaf == previous:
-            continue
-        previous, scale = leaf, peek(nodes.step, (leaf,)) * np.float32(2 / GRID_LIMIT)
-        if walk.tube.balls:
-            store(walk.reaches, (i, 0), reaches_for(walk.tube, peek(nodes.error, (leaf,)), last))
-        for j in range(m):
-            leading = _from_origin(examples, j, origins, leaf, first)
-            squares = leading * leading
-            for group in range(first + 1, last):
-                gaps = _from_origin(examples, j, origins, leaf, group)
-                squares = squares + gaps * gaps
-            square = summed(squares)
-            length, inverse = _above_root(square)
-            stretch = np.float32(GRID_LIMIT) * inverse
-            store(points, (i, j * width), cast(rounded(leading * stretch), np.int16))
-            for group in range(first + 1, last):
-                scaled = rounded(_from_origin(examples, j, origins, leaf, group) * stretch)
+    terms, doubt = walk.grid_terms, np.float32(PRODUCT_DOUBT * width)
+    for j in range(walk.collector.m):
+        at, length, stretch = 0, np.float32(0), np.float32(0)
+        while at < leaves:
+            i = peek(walk.first_blocks, (at,))
+            leaf, squares = peek(walk.blocks, (i, NODE)), broadcast(0, np.float32, GROUP)
+            for group in range(first, last):
+                values = _from_origin(examples, j, origins, leaf, group)
+                squares, scaled = squares + values * values, rounded(values * stretch)
                 store(points, (i, j * width + (group - first) * GROUP), cast(scaled, np.int16))
-            terms[i, j, FACTOR] = -scale * length
-            terms[i, j, OFFSET] = square * np.float32(1 - SQUARE_ROUNDING) - scale * length * doubt
+            square = summed(squares)
+            size = square + np.float32(SHORTEST**2)
+            if size < length * length < size * np.float32(MOST_HEADROOM**2):
+                factor = peek(nodes.step, (leaf,)) * np.float32(-2 / GRID_LIMIT) * length
+                terms[i, j, FACTOR] = factor
+                terms[i, j, OFFSET] = square * np.float32(1 - SQUARE_ROUNDING) + factor * doubt
+                at += 1
+            else:
+                length = np.float32(math.sqrt(size) * HEADROOM)
+                stretch = np.float32(GRID_LIMIT) / length
 
 
 @njit(forceinline=True)
@@ -93,12 +99,11 @@ def round_to_grids(walk: Walk, first: int, last: int, sums: bool) -> None:
     """
     nodes, m, width = walk.tree.nodes, walk.collector.m, (last - first) * GROUP
     examples, origins, points = walk.probe.points, nodes.origin, walk.grid_points
-    limit, previous = CODE_LIMIT if sums else GRID_LIMIT, NONE
-    for i in range(walk.blocks_used):
+    limit = CODE_LIMIT if sums else GRID_LIMIT
+    for at in range(_prepare_leaves(walk, first, last)):
+        i = peek(walk.first_blocks, (at,))
         leaf = peek(walk.blocks, (i, NODE))
-        if leaf == previous:
-            continue
-        previous, step = leaf, peek(nodes.step, (leaf,))
+        step = peek(nodes.step, (leaf,))
         for j in range(m):
             beyond = doubt = broadcast(0, np.float32, GROUP)
             for group in range(first, last):

@@ -11,7 +11,6 @@ from pmjit.search.scan import PRUNED, UNTRIED, refine_waiting
 from pmjit.search.traverse.probe import as_distances
 from pmjit.search.traverse.walk import (
     ALIVE,
-    LINES_ON_LISTING,
     NODE,
     RUN,
     WIDEST_STAGE,
@@ -33,8 +32,6 @@ def list_block(walk: Walk, leaf: int, run: int) -> None:
     block[NODE], block[RUN] = leaf, run
     block[ALIVE] = first_lanes(peek(nodes.size, (leaf,)) - run * LANES)
     prefetch(nodes.origin, (0, leaf, 0))
-    for line in range(LINES_ON_LISTING):
-        prefetch(nodes.codes, (0, leaf, run, line * CACHE_LINE))
     walk.blocks_used += 1
 
 
@@ -69,16 +66,13 @@ def _drop_dead_blocks(walk: Walk) -> None:
 @njit(forceinline=True)
 def _compare_in_stages(walk: Walk) -> None:
     """Read all groups of axes, for the blocks that are still alive after the earlier ones."""
-    origin, first, width = walk.tree.nodes.origin, 0, walk.first_stage
-    while walk.blocks_used and first < len(origin):
-        last, before = min(first + width, len(origin)), walk.blocks_used
-        for group in range(max(first, 1), last):
-            for i in range(before):
-                prefetch(origin, (group, peek(walk.blocks, (i, NODE)), 0))
+    groups, first, width = len(walk.tree.nodes.origin), 0, walk.first_stage
+    while walk.blocks_used and first < groups:
+        last, before = min(first + width, groups), walk.blocks_used
         walk.groups_read += before * (last - first)
         spend(walk.collector.arena, before * (last - first) * group_cost(walk.collector))
         walk.collector.parts.compare(walk, first, last)
-        if last < len(origin) and not walk.tube.balls:
+        if last < groups and not walk.tube.balls:
             _drop_dead_blocks(walk)
         if first == 0 and walk.blocks_used < FEWEST_KEPT * before:
             walk.first_stage = max(width - 1, 1)
@@ -146,8 +140,6 @@ def read_blocks(walk: Walk, in_earnest: bool) -> int:
     """Returns the number of survivors. They are refined only if `in_earnest`."""
     _compare_in_stages(walk)
     blocks, entries, count = walk.blocks, walk.tree.nodes.entries, 0
-    for i in range(walk.blocks_used):
-        prefetch(entries, (blocks[i, NODE], blocks[i, RUN] * LANES))
     for i in range(walk.blocks_used):
         rows = entries[blocks[i, NODE], blocks[i, RUN] * LANES :]
         alive = _survivors(walk, i, rows)

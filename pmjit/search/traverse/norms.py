@@ -17,7 +17,7 @@ from pmjit.search.traverse.walk import ALIVE, FACTOR, NODE, OFFSET, RUN, Walk
 from pmjit.structs import GROUP, L1, L2, LANES, NONE, SQUARE_UNIT, Array
 
 PAIR_LANES = 2 * LANES
-GROUPS_AHEAD = 8  # Codes are fetched from memory about so many groups before they are read.
+GROUPS_AHEAD = 24  # Codes are fetched from memory about so many groups before they are read.
 
 
 @cache
@@ -74,6 +74,27 @@ def _squared_lengths(squares: Array, groups: int, leaf: int, run: int) -> Lanes:
 
 
 @njit(forceinline=True)
+def _products(walk: Walk, start: int, lead: int, groups: int, a: int, b: int) -> tuple:
+    """Of a block's codes with the examples at two places of `grid_points`, which share each load.
+
+    If the caller ignores the second, it is not computed. Two sums for each keep the CPU busy.
+    """
+    nodes, codes, points = walk.tree.nodes, flat(walk.tree.nodes.codes), flat(walk.grid_points)
+    along_a = along_b = other_a = other_b = broadcast(0, np.int32, LANES)
+    pairs = nodes.codes.shape[3] // PAIR_LANES
+    for _ in range(groups):
+        for pair in range(GROUP // 2):
+            if pair == pairs:
+                break
+            values = _next_pairs(codes, start + pair * PAIR_LANES, lead)
+            to_a = pair_products(values, broadcast_pair(points, (a + 2 * pair,)))
+            to_b = pair_products(values, broadcast_pair(points, (b + 2 * pair,)))
+            along_a, other_a, along_b, other_b = other_a, along_a + to_a, other_b, along_b + to_b
+        start, a, b = start + nodes.codes.strides[0], a + GROUP, b + GROUP
+    return along_a + other_a, along_b + other_b
+
+
+@njit(forceinline=True)
 def _add_products(terms: Array, line: int, j: int, products: Lanes, rest: Lanes) -> Lanes:
     offset = rest + peek(terms, (line, j, OFFSET))
     return cast(products, np.float32) * peek(terms, (line, j, FACTOR)) + offset
@@ -85,7 +106,7 @@ def compare_squares(walk: Walk, first: int, last: int) -> None:
     ahead = _start_fetching(walk, first, last)
     scale_to_grids(walk, first, last)
     nodes, blocks, bounds, m = walk.tree.nodes, walk.blocks, walk.sketch_bounds, walk.collector.m
-    codes, points, terms = flat(nodes.codes), flat(walk.grid_points), walk.grid_terms
+    terms = walk.grid_terms
     runs, size, plane = nodes.codes.shape[2], nodes.codes.shape[3], nodes.codes.strides[0]
     count, balls, width = walk.blocks_used, walk.tube.balls, (last - first) * GROUP
     kept, previous, line = 0, NONE, 0
@@ -97,18 +118,10 @@ def compare_squares(walk: Walk, first: int, last: int) -> None:
         if first:
             squares = squares - _squared_lengths(nodes.squares, first, leaf, run)
         squares = squares * (peek(nodes.step, (leaf,)) * peek(nodes.step, (leaf,)))
-        start, example = (leaf * runs + run) * size, line * walk.grid_points.shape[1]
-        for j in range(0, m - 1, 2):  # Two examples share each load.
-            along_a = along_b = broadcast(0, np.int32, LANES)
-            for group in range(first, last):
-                byte, axis = group * plane + start, example + j * width + (group - first) * GROUP
-                for _ in range(size // PAIR_LANES):
-                    pairs = _next_pairs(codes, byte, lead)
-                    along_a = along_a + pair_products(pairs, broadcast_pair(points, (axis,)))
-                    along_b = along_b + pair_products(
-                        pairs, broadcast_pair(points, (axis + width,))
-                    )
-                    byte, axis = byte + PAIR_LANES, axis + 2
+        start, place = first * plane + (leaf * runs + run) * size, line * walk.grid_points.shape[1]
+        for j in range(0, m - 1, 2):
+            along_a, along_b = _products(walk, start, lead, last - first, place, place + width)
+            place += 2 * width
             to_a = _add_products(terms, line, j, along_a, squares)
             to_b = _add_products(terms, line, j + 1, along_b, squares)
             if first:
@@ -118,13 +131,7 @@ def compare_squares(walk: Walk, first: int, last: int) -> None:
             if balls:
                 alive &= inside(walk.tube, walk.reaches, line, to_a, to_b)
         if m & 1:
-            along_a, j = broadcast(0, np.int32, LANES), m - 1
-            for group in range(first, last):
-                byte, axis = group * plane + start, example + j * width + (group - first) * GROUP
-                for _ in range(size // PAIR_LANES):
-                    pairs = _next_pairs(codes, byte, lead)
-                    along_a = along_a + pair_products(pairs, broadcast_pair(points, (axis,)))
-                    byte, axis = byte + PAIR_LANES, axis + 2
+            along_a, j = _products(walk, start, lead, last - first, place, place)[0], m - 1
             to_a = _add_products(terms, line, j, along_a, squares)
             to_a = to_a + load(bounds, (i, j, 0)) if first else to_a
             store(bounds, (kept, j, 0), to_a)

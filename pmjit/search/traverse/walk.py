@@ -9,14 +9,22 @@ from pmjit.compiled.records import Record, present
 from pmjit.search.collect.collector import Collector
 from pmjit.search.traverse.probe import Probe, new_probe
 from pmjit.search.traverse.tube import BALLS, Tube, new_tube
-from pmjit.structs import GROUP, HALF, LANES, Float32s2D, Float32s3D, Int16s2D, Int64s2D, Tree
+from pmjit.structs import (
+    GROUP,
+    HALF,
+    LANES,
+    Float32s2D,
+    Float32s3D,
+    Int16s2D,
+    Int64s,
+    Int64s2D,
+    Tree,
+)
 
 GROUP_COST, GROUP_COST_AN_EXAMPLE = 20.0, 15.0  # of a block's axes, in rough nanoseconds
 # Blocks are read together, until their number times the examples is this. Any leaf has to fit.
 MOST_BOUNDS, FEWEST_BLOCKS = 512, 32
 WIDEST_STAGE = 16  # groups of axes; sums over so many fit their integers
-# So that memory is never idle, a block's first cache lines are fetched during the earlier steps.
-LINES_ON_LISTING, LINES_ON_SCALING = 2, 6
 FIRST_TABLES = 64
 
 # A block: a node, the number of a run of 32 of its entries, and the lanes of those still alive.
@@ -55,6 +63,7 @@ class Walk(Record):
     # into bounds. The blocks of one leaf use the lines of its first.
     grid_points: Int16s2D  # (blocks, m * the stage's axes)
     grid_terms: Float32s3D  # (blocks, m, 2)
+    first_blocks: Int64s  # of each leaf
     reaches: Float32s2D  # (blocks, HALF): of the tube's balls
 
 
@@ -81,12 +90,13 @@ def new_walk(collector: Collector) -> Walk:
         other = collector.first.walk
         walk.blocks, walk.sketch_bounds = other.blocks, other.sketch_bounds
         walk.grid_points, walk.grid_terms = other.grid_points, other.grid_terms
-        walk.reaches = other.reaches
+        walk.first_blocks, walk.reaches = other.first_blocks, other.reaches
         return walk
     blocks = max(MOST_BOUNDS // m, FEWEST_BLOCKS)
     walk.blocks = empty(arena, (blocks, BLOCK_COLUMNS), np.int64)
     walk.sketch_bounds = empty(arena, (blocks, m, LANES), np.float32)
     walk.grid_points = empty(arena, (blocks, m * min(axes, WIDEST_STAGE * GROUP)), np.int16)
     walk.grid_terms = empty(arena, (blocks, m, 2), np.float32)
+    walk.first_blocks = empty(arena, (blocks,), np.int64)
     walk.reaches = empty(arena, (blocks, HALF), np.float32)
     return walk
