@@ -141,6 +141,11 @@ def eligible_lanes(eligible: Array, start: int) -> int:
 def enqueue(collector: Collector, start: int, lanes: int) -> None:
     """Let these of the 32 rows from `start` on wait for their distances."""
     rows, count = collector.rows, collector.waiting
+    if not count and lanes == first_lanes(LANES):  # as always where there is no filter
+        for lane in range(LANES):
+            rows[lane] = start + lane
+        collector.parts.refine(collector, rows, UNTRIED)
+        return
     while lanes:
         rows[count], count, lanes = start + lowest_bit(lanes), count + 1, lanes & (lanes - 1)
         if count == LANES:

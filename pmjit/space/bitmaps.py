@@ -6,8 +6,7 @@
 |         | that there is a character at all                                                  |
 
 One operation on a bitmap serves a *run* of 1,024 rows, and a query reads only its example's
-features: `bitmap_bounds.py` has how. The table follows from the objects, so no file
-holds it.
+features: `bitmap_bounds.py` has how. The table follows from the objects, so no file holds it.
 """
 
 import threading
@@ -28,13 +27,15 @@ from pmjit.structs import (
     Array,
     Bitmaps,
     Objects,
-    Space,
     with_room,
 )
 
 WORD = 64  # bits
 FEWEST_ROWS = RUN // 2  # Fewer are not worth a whole run's room.
 NO_BITMAPS = Bitmaps(np.empty((0, 0, HALF), np.int64), np.empty((0, RUN), np.float32), np.inf)
+
+# Rows with more set bits than both so many and this share are quicker to read whole.
+FEW_BITS, DENSEST = 160, 1 / 6
 
 # A string's features go by these, and then by position.
 LOW_HALF, HIGH_HALF, PRESENT, FEATURES_A_POSITION = 0, 16, 32, 33
@@ -43,8 +44,7 @@ COVERED, MOST_STRETCH, MOST_POSITIONS = 0.995, 2, 1024
 
 # Rough nanoseconds for a run and an example: to list its bounds, to add one bitmap of bits, and
 # for one pair of characters.
-RUN_COST, BITMAP_COST, CELL_COST = 800.0, 14.0, 7.0
-LEAST_GAIN = 2  # over a plain scan. Long, dense bits promise less, and are not worth the memory.
+RUN_COST, BITMAP_COST, CELL_COST = 800.0, 10.0, 7.0
 
 
 @njit(cache=True)
@@ -90,21 +90,20 @@ def _turn_strings(
                 bitmaps[run, feature * positions + position, place // WORD] |= 1 << place % WORD
 
 
-def _empty_table(kind: str, space: Space, rows: int) -> Bitmaps:
+def _empty_table(kind: str, objects: Objects, rows: int) -> Bitmaps:
     """With features that suit these rows, if any do. Each run ends in an empty bitmap."""
-    objects = space.objects
     if kind == BITS:
         features = 8 * objects.lines.shape[1]
         sample = objects.lines[: rows : 1 + rows // WORD]
-        cost = BITMAP_COST * np.unpackbits(sample).sum() / len(sample)
+        ones = np.unpackbits(sample).sum() / len(sample)
+        if features > MOST_BITMAPS or ones > max(FEW_BITS, DENSEST * features):
+            return NO_BITMAPS
+        cost = BITMAP_COST * ones
     else:
         lengths = np.diff(objects.offsets[: rows + 1])
         covering = min(np.quantile(lengths, COVERED), MOST_STRETCH * lengths.mean(), MOST_POSITIONS)
         positions = 1 + int(covering)
         features, cost = FEATURES_A_POSITION * positions, CELL_COST * positions * lengths.mean()
-    too_many = kind == BITS and features > MOST_BITMAPS
-    if too_many or LEAST_GAIN * (RUN_COST + cost) > RUN * space.cost:
-        return NO_BITMAPS
     table = np.empty((0, features + 1, HALF), np.int64)
     return Bitmaps(table, NO_BITMAPS.sizes, float(RUN_COST + cost))
 
@@ -116,12 +115,12 @@ class BitmapIndex:
         self._table, self._rows = NO_BITMAPS, 0
         self._lock = threading.Lock()  # Queries run side by side.
 
-    def covering(self, kind: str, space: Space, rows: int) -> Bitmaps:
+    def covering(self, kind: str, objects: Objects, rows: int) -> Bitmaps:
         if kind in (BITS, STRINGS) and rows >= FEWEST_ROWS and self._rows < rows:
             with self._lock:
-                table = self._table if self._rows else _empty_table(kind, space, rows)
+                table = self._table if self._rows else _empty_table(kind, objects, rows)
                 if table is not NO_BITMAPS and self._rows < rows:
-                    self._table = self._extended(table, kind, space.objects, rows)
+                    self._table = self._extended(table, kind, objects, rows)
                 self._rows = rows
         return self._table
 

@@ -40,7 +40,7 @@ def always_screened():
     with (
         mock.patch.object(plan, "traversing", plan.screened_scanning),
         mock.patch.object(scope, "MIN_TUNED_NANOSECONDS", -1),
-        mock.patch.object(bitmaps, "LEAST_GAIN", 0),
+        mock.patch.object(bitmaps, "DENSEST", 1),
     ):
         yield
 
