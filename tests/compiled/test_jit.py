@@ -11,7 +11,7 @@ import pytest
 from numba.extending import is_jitted
 
 import pmjit
-from pmjit import kernels, metrics
+from pmjit import kernels, metrics, search, space
 from pmjit.compiled.arena import OpenArena, new
 from pmjit.compiled.jit import Kernel, njit
 from pmjit.compiled.linking import link_all
@@ -134,7 +134,8 @@ def test_an_absent_part_raises():
 @pytest.mark.parametrize("name", [name for name in vars(Parts) if not name.startswith("_")])
 def test_a_declaration_names_implementations_that_fit(name):
     declaration, module = getattr(Parts, name), None
-    packages = pkgutil.walk_packages(pmjit.search.__path__, "pmjit.search.")
+    packages = [*pkgutil.walk_packages(space.__path__, "pmjit.space.")]
+    packages += pkgutil.walk_packages(search.__path__, "pmjit.search.")
     modules = {each.name.rpartition(".")[2]: each.name for each in packages}
     named = re.findall(r"`(?:(\w+)\.)?(\w+)`", declaration.__doc__)
     assert named

@@ -166,9 +166,9 @@ def distances_asked_for(build):
 
 
 def test_a_few_objects_need_few_distances(rng):
-    """Each pair once, and each object twice more: for the sketch's unit, and to its center."""
+    """For the pivots, each pair once; and each object once more, for the sketch's unit."""
     tracks = rng.random((10, 30, 2))
-    assert sum(distances_asked_for(lambda: pmjit.PMTree(tracks, "frechet"))) == 45 + 2 * 10
+    assert sum(distances_asked_for(lambda: pmjit.PMTree(tracks, "frechet"))) == 45 + 10
     Mirror(tracks, "frechet").check_contents()
 
 
