@@ -40,6 +40,8 @@ class Stats(NamedTuple):
 
 def total_stats(parts: Sequence[Stats]) -> Stats:
     """The counts added up, and the largest heap. The method is "auto" unless all agree."""
+    if len(parts) == 1:
+        return parts[0]
     methods, *columns = zip(*parts or [Stats("auto", *[0] * 8)], strict=True)
     total = Stats(methods[0] if len(set(methods)) == 1 else "auto", *map(sum, columns))
     return total._replace(max_heap_size=max((part.max_heap_size for part in parts), default=0))

@@ -218,6 +218,8 @@ def _span(queries: Objects, first: int, last: int) -> Objects:
 
 
 def _total_stats(reports: Array) -> Stats:
+    if len(reports) == 1:
+        return stats_of(reports[0].tolist())
     total = reports.sum(axis=0).tolist()
     total[MAX_HEAP_SIZE] = int(reports[:, MAX_HEAP_SIZE].max())
     total[SCANNED] = total[SCANNED] == len(reports)
@@ -234,9 +236,11 @@ def nearest(
 
     def work(first: int, last: int) -> Stats:
         lines, reports = search(request, goal, _span(queries, first, last), range(first, last))
-        places = reports[:, FIRST_LINE, np.newaxis] + np.arange(k)
-        distances[first:last] = contents.metric.reported(lines[:, 0][places])
-        ids[first:last] = contents.ids[lines[:, ROW].astype(np.intp)[places]]
+        found = (
+            lines[:k] if len(reports) == 1 else lines[reports[:, FIRST_LINE, None] + np.arange(k)]
+        )
+        distances[first:last] = contents.metric.reported(found[..., 0])
+        ids[first:last] = contents.ids[found[..., ROW].astype(np.intp)]
         return _total_stats(reports)
 
     return neighbours(distances, ids, total_stats(map_ranges(work, count, workers, progress)))
