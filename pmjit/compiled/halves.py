@@ -8,6 +8,7 @@ from numba import extending, types
 
 from pmjit.compiled.emit import INT32
 from pmjit.compiled.jit import intrinsic
+from pmjit.compiled.numba_internals import target_features
 
 SIGN, MAGNITUDE = 0x8000, 0x7FFF
 MORE_BITS, MORE_FRACTION_BITS = 16, 13  # in a float32
@@ -59,11 +60,8 @@ def _type_of_item(_: Any) -> Any:
     return lambda halves, index: types.float32 if halves == _HALVES else None
 
 
-@extending.lower_builtin(operator.getitem, HalvesType, types.Integer)
-def _item(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    """In plain arithmetic: LLVM's own conversion calls a library that Numba may not link."""
-    place = builder.gep(builder.extract_value(args[0], 0), [args[1]])
-    bits = builder.zext(builder.load(place), INT32)
+def _by_arithmetic(builder: Any, half: Any) -> Any:
+    bits = builder.zext(half, INT32)
     moved = builder.shl(builder.and_(bits, INT32(MAGNITUDE)), INT32(MORE_FRACTION_BITS))
     normal = builder.bitcast(builder.add(moved, INT32(MORE_BIAS)), _FLOAT)
     # A subnormal number lacks the leading 1. For all others, this gives no less than `normal`.
@@ -71,3 +69,12 @@ def _item(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     size = builder.select(builder.fcmp_ordered("<", subnormal, normal), subnormal, normal)
     sign = builder.shl(builder.and_(bits, INT32(SIGN)), INT32(MORE_BITS))
     return builder.bitcast(builder.or_(builder.bitcast(size, INT32), sign), _FLOAT)
+
+
+@extending.lower_builtin(operator.getitem, HalvesType, types.Integer)
+def _item(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    half = builder.load(builder.gep(builder.extract_value(args[0], 0), [args[1]]))
+    # Without the instruction, LLVM would call a library that Numba may not link.
+    if {"+avx", "+f16c"} <= set(target_features(context)):
+        return builder.fpext(builder.bitcast(half, ir.HalfType()), _FLOAT)
+    return _by_arithmetic(builder, half)

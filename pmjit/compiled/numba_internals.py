@@ -91,6 +91,11 @@ def machine_address(dispatcher: Any, parameters: tuple[Any, ...]) -> int:
     return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
 
 
+def target_features(context: Any) -> list[str]:
+    """Those of the CPU that code is being made for, such as "+avx"; none if that is unknown."""
+    return [] if _lacking(CACHE) else context.codegen().magic_tuple()[2].split(",")
+
+
 def _pipeline(library_class: Any, prepare: Callable[[Any], None] = lambda _: None) -> Any:
     """A compiler that puts a function's code into such a library."""
 

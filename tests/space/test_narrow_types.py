@@ -2,12 +2,14 @@
 
 import pickle
 
+import numba
 import numpy as np
 import oracle
 import pytest
 from checks import Mirror
 
 import pmjit
+from pmjit.compiled import halves
 
 TYPES = (np.uint8, np.int8, np.int16, np.float16)
 
@@ -26,6 +28,22 @@ def draw(dtype, shape, rng):
         values = rng.integers(limits.min, limits.max, shape, dtype)
     values[0, 0], values[1, 0] = limits.min, limits.max
     return values
+
+
+def test_every_float16_is_read_exactly_without_the_instruction_for_it(monkeypatch):
+    monkeypatch.setattr(halves, "target_features", lambda _: [])
+
+    @numba.njit
+    def widen(bits, out):
+        line = halves.as_halves(bits)
+        for i in range(len(line)):
+            out[i] = line[i]
+
+    numbers = np.arange(2**16, dtype=np.uint16).view(np.float16)
+    numbers = numbers[np.isfinite(numbers)]
+    found = np.empty(len(numbers), np.float32)
+    widen(numbers.view(np.uint16), found)
+    assert found.tobytes() == numbers.astype(np.float32).tobytes()
 
 
 def test_every_float16_is_read_exactly():
