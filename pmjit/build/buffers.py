@@ -1,7 +1,5 @@
 """The working memory of a build or an update."""
 
-from typing import Any
-
 import numpy as np
 
 from pmjit.compiled.arena import Arena, empty, new, zeros
@@ -21,9 +19,6 @@ from pmjit.structs import (
 
 MAX_HEIGHT = 64  # Every node has two entries or more.
 MAX_CANDIDATES = 24
-
-# For a table's int32, where a function would else be compiled for both sizes of integer.
-as_int: Any = np.int64
 
 
 class Buffers(Record):

@@ -5,16 +5,14 @@ The shape of the tree follows from the number of objects alone, so it is balance
 
 import numpy as np
 
-from pmjit.build.buffers import new_buffers
 from pmjit.build.codes import chunk_size, encode, leaves_in_a_chunk
-from pmjit.build.cuts import route_by_middle
-from pmjit.build.nodes import deal_box_tables, show_box, with_spare_nodes
-from pmjit.compiled.arena import Arena, OpenArena, pin
+from pmjit.build.nodes import deal_box_tables, with_spare_nodes
 from pmjit.compiled.jit import njit
 from pmjit.runtime.progress import Steps
+from pmjit.space.measure import distances_from
 from pmjit.space.registry import Metric
 from pmjit.space.sketch import coordinates
-from pmjit.structs import NODES_USED, NONE, ROOT, Array, Tree
+from pmjit.structs import HIGH, LOW, NODES_USED, NONE, ROOT, Array, Tree
 
 ROW_BITS = 0xFFFFFFFF
 ALL_BUT_SIGN = 0x7FFFFFFF
@@ -23,12 +21,16 @@ SPREAD_SAMPLE = 64
 START, MIDDLE, STOP = range(3)  # of a cut
 
 
+def nodes_for(entries: int, capacity: int) -> int:
+    fill = capacity - max(1, capacity // SPARE_SLOT_IN)
+    return max(1, -(-entries // fill))
+
+
 def _plan(n: int, capacity: int) -> list[Array]:
     """For each level from the leaves up, where each node's entries begin in the level below."""
-    fill = capacity - max(1, capacity // SPARE_SLOT_IN)
     levels: list[Array] = []
     while not levels or n > 1:
-        count = max(1, -(-n // fill))
+        count = nodes_for(n, capacity)
         levels.append(np.arange(count + 1, dtype=np.int64) * n // count)
         n = count
     return levels
@@ -111,19 +113,34 @@ def _link(tree: Tree, made: Array, members: Array, starts: Array, level: int) ->
         tree.ground.leaf[members] = owners
 
 
-@njit(cache=True)
-def _route_all(arena: Arena, tree: Tree, first: int, last: int) -> None:
-    """Make the routing entries of these nodes. All that is under them must be complete."""
-    nodes, buffers = tree.nodes, new_buffers(arena, tree.nodes)
-    for node in range(first, last):
-        route_by_middle(tree, node, buffers)
-        if nodes.parent[node] != NONE:
-            show_box(nodes, node)
+def _cover(tree: Tree, made: Array, level: int, points: Array) -> None:
+    """Route each node by the object nearest to its middle, and measure its ball, rings and box.
 
-
-def _route(tree: Tree, first: int, last: int) -> None:
-    with OpenArena() as arena:
-        _route_all(arena, pin(tree), first, last)
+    Updates do this in compiled code, for which a first build should not have to wait.
+    """
+    nodes, ground, sizes = tree.nodes, tree.ground, tree.nodes.size[made, np.newaxis]
+    # The short lines repeat their last.
+    entries = nodes.entries[made[:, np.newaxis], np.minimum(np.arange(sizes.max()), sizes - 1)]
+    rows = nodes.center[entries] if level else entries
+    by_slot = points.take(rows.T, axis=0)  # NumPy reduces the first axis fastest.
+    by_slot -= by_slot.mean(axis=0)
+    central = np.einsum("ijk,ijk->ij", by_slot, by_slot).argmin(axis=0)
+    nodes.center[made] = rows[np.arange(len(made)), central]
+    distances = distances_from(tree.space, nodes.center[made], rows)
+    if level:
+        nodes.to_parent[entries] = distances
+        distances += nodes.radius[entries]
+        low, high = nodes.ring_low[entries.T], nodes.ring_high[entries.T]
+        boxes = np.moveaxis(nodes.extent[entries], 1, -1)
+        nodes.boxes[nodes.box_table[made], ..., : entries.shape[1]] = boxes
+        nodes.extent[made, :, LOW] = boxes[:, :, LOW].min(axis=2)
+        nodes.extent[made, :, HIGH] = boxes[:, :, HIGH].max(axis=2)
+    else:
+        ground.to_parent[entries] = distances
+        low = high = ground.pivot_distances.take(entries.T, axis=0)
+    nodes.radius[made], rings = distances.max(axis=1), nodes.ring_low.shape[1]
+    nodes.ring_low[made] = low.min(axis=0)[:, :rings]
+    nodes.ring_high[made] = high.max(axis=0)[:, :rings]
 
 
 def bulk_load(metric: Metric, tree: Tree, n: int, steps: Steps) -> Tree:
@@ -146,9 +163,11 @@ def bulk_load(metric: Metric, tree: Tree, n: int, steps: Steps) -> Tree:
         members, header[NODES_USED] = made, made[-1] + 1
     header[ROOT] = members[0]
     deal_box_tables(tree.nodes)
-    if n:  # The root of an empty tree has nothing to cover.
-        for first, last in steps.chunks(leaves, share=0.4, size=leaves_in_a_chunk(tree)):
-            encode(metric, tree, np.arange(first, last))
-            _route(tree, first, last)  # while their objects are in the cache
-        _route(tree, leaves, leaves + sum(inner))
+    for level in range(len(levels) if n else 0):  # The root of an empty tree has nothing to cover.
+        made = np.flatnonzero(tree.nodes.level == level)
+        share, size = 0.0 if level else 0.4, leaves_in_a_chunk(tree)
+        for first, last in steps.chunks(len(made), share=share, size=size):
+            if not level:  # This also brings their objects into the cache.
+                encode(metric, tree, made[first:last])
+            _cover(tree, made[first:last], level, points)
     return tree

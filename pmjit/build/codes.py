@@ -8,7 +8,6 @@ import math
 
 import numpy as np
 
-from pmjit.build.buffers import as_int
 from pmjit.build.nodes import fit_extent, show_box
 from pmjit.compiled.access import load_half, load_pair, store
 from pmjit.compiled.arena import Arena, OpenArena, empty, pin
@@ -104,7 +103,7 @@ def _put_code(tree: Tree, leaf: int, slot: int, point: Array, code: Array) -> fl
 def add_code(tree: Tree, leaf: int, point: Array, code: Array) -> None:
     """Code an object that is to take a leaf's next slot. Off the grid, it makes the leaf stale."""
     nodes = tree.nodes
-    error = _put_code(tree, leaf, as_int(nodes.size[leaf]), point, code)
+    error = _put_code(tree, leaf, nodes.size[leaf], point, code)
     fits = error <= _one_step(tree.sketch) and not nodes.alike[leaf]
     nodes.error[leaf] = max(nodes.error[leaf], error * nodes.step[leaf]) if fits else np.inf
 

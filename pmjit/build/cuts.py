@@ -5,7 +5,7 @@ Each way sorts the node's slots into `buffers.order`, and returns how many of th
 
 import numpy as np
 
-from pmjit.build.buffers import Buffers, as_int
+from pmjit.build.buffers import Buffers
 from pmjit.build.nodes import compiled_min_fill, cover, measure, routing_rows
 from pmjit.compiled.access import load, load_pairs, store
 from pmjit.compiled.bits import count_bits, first_lanes
@@ -50,7 +50,7 @@ def cut_by_balls(tree: Tree, node: int, buffers: Buffers) -> tuple[int, int, int
     rows = routing_rows(nodes, node, buffers.rows)
     size, radii, stride = len(rows), buffers.distances[: len(rows)], len(rows) // len(matrix)
     for c in range(len(matrix)):
-        measure(tree, rows, as_int(rows[c * stride]), matrix[c], buffers)
+        measure(tree, rows, rows[c * stride], matrix[c], buffers)
     for slot in range(size):
         radii[slot] = nodes.radius[nodes.entries[node, slot]] if nodes.level[node] else 0.0
     a, b = _promote(matrix, radii)
@@ -118,7 +118,7 @@ def _cut_along(boxes: Array, axis: int, order: Array, least: int, buffers: Buffe
 @njit
 def cut_by_boxes(nodes: Nodes, node: int, buffers: Buffers) -> int:
     """Across a leaf's widest axis, or where an inner node's halves overlap least."""
-    boxes, size = buffers.boxes, as_int(nodes.size[node])
+    boxes, size = buffers.boxes, nodes.size[node]
     order, share = buffers.order[:size], INNER_SHARE if nodes.level[node] else LEAF_SHARE
     least = max(compiled_min_fill(size), int(share * size))
     fetch_boxes(nodes, node, boxes)
@@ -134,8 +134,11 @@ def cut_by_boxes(nodes: Nodes, node: int, buffers: Buffers) -> int:
 
 
 @njit
-def route_by_middle(tree: Tree, node: int, buffers: Buffers) -> None:
-    """Route a node by the entry that is nearest to the mean of them all, and `cover` it."""
+def reroute(tree: Tree, node: int, buffers: Buffers) -> None:
+    """Route a node by the entry that is nearest to the mean of them all, and `cover` it.
+
+    Its parent keeps its own routing object, ball and rings.
+    """
     nodes, boxes, gaps, size = tree.nodes, buffers.boxes, buffers.gaps, tree.nodes.size[node]
     fetch_boxes(nodes, node, boxes)
     for slot in range(size):
@@ -153,13 +156,7 @@ def route_by_middle(tree: Tree, node: int, buffers: Buffers) -> None:
     entry = nodes.entries[node, best]
     nodes.center[node] = nodes.center[entry] if nodes.level[node] else entry
     cover(tree, node, buffers)
-
-
-@njit
-def reroute(tree: Tree, node: int, buffers: Buffers) -> None:
-    """`route_by_middle`, under a parent that keeps its own routing object."""
-    nodes, parent = tree.nodes, tree.nodes.parent[node]
-    route_by_middle(tree, node, buffers)
+    parent = nodes.parent[node]
     if parent != NONE:
         center, to_parent = nodes.center[node : node + 1], nodes.to_parent[node:]
-        measure(tree, center, as_int(nodes.center[parent]), to_parent, buffers)
+        measure(tree, center, nodes.center[parent], to_parent, buffers)

@@ -4,18 +4,21 @@ An insert mostly waits for memory. So the objects of a batch descend a few turns
 each will read next is on its way while those before it are placed.
 """
 
+import math
+
 import numpy as np
 
-from pmjit.build.buffers import Buffers, as_int
-from pmjit.build.nodes import measure
+from pmjit.build.buffers import Buffers
+from pmjit.build.nodes import is_full, measure
 from pmjit.compiled.access import load, prefetch, store
 from pmjit.compiled.bits import first_lanes, lowest_bit
 from pmjit.compiled.jit import njit
 from pmjit.compiled.lanes import smallest
 from pmjit.kernels import box_bounds
-from pmjit.structs import CACHE_LINE, HALF, HIGH, LANES, LOW, NONE, ROOT, Array, Nodes, Tree
+from pmjit.structs import CACHE_LINE, HALF, HIGH, L2, LANES, LOW, NONE, ROOT, Array, Nodes, Tree
 
 AHEAD = 3  # So many turns early an object goes down to level 1, and a turn later to its leaf.
+NEIGHBOURHOOD = 100  # in steps of a leaf's grid, which has 254
 
 
 @njit
@@ -58,7 +61,7 @@ def _best_child(tree: Tree, node: int, row: int, point: Array, buffers: Buffers)
     for i in range(count):
         if len(point) and nodes.level[node] > 1:
             # Where boxes overlap, the wrong one would stretch a leaf over those of the other.
-            _, growth = _nearest_boxes(tree, as_int(children[i]), point, gaps, buffers.order)
+            _, growth = _nearest_boxes(tree, children[i], point, gaps, buffers.order)
         else:
             growth = max(distances[i] - nodes.radius[children[i]], 0.0)
         if growth < least or (growth == least and distances[i] < nearest):
@@ -73,6 +76,22 @@ def descend(tree: Tree, node: int, level: int, row: int, point: Array, buffers: 
     while tree.nodes.level[node] > level:
         node = _best_child(tree, node, row, point, buffers)
     return node
+
+
+@njit(forceinline=True)
+def neighbour_with_room(tree: Tree, leaf: int, point: Array, hosts: int, buffers: Buffers) -> int:
+    """A near sibling of a full leaf that is numbered below `hosts`, or else the leaf itself."""
+    nodes, parent, gaps = tree.nodes, tree.nodes.parent[leaf], buffers.gaps
+    if parent == NONE or leaf >= hosts:
+        return leaf
+    _nearest_boxes(tree, parent, point, gaps, buffers.entries)
+    best, least = leaf, np.inf
+    for slot in range(nodes.size[parent]):
+        sibling = nodes.entries[parent, slot]
+        if gaps[slot] < least and sibling < hosts and not is_full(nodes, sibling):
+            best, least = sibling, gaps[slot]
+    gap = math.sqrt(least) if tree.sketch.norm == L2 else least
+    return best if gap <= NEIGHBOURHOOD * nodes.step[best] else leaf
 
 
 @njit
@@ -115,7 +134,7 @@ def _prefetch_free_slot(tree: Tree, leaf: int) -> None:
 def look_ahead(tree: Tree, rows: Array, points: Array, reached: Array, buffers: Buffers) -> None:
     """Move the objects after the first on. `reached` has the node that each has come to."""
     for turn in range(1, min(len(rows), AHEAD + 1)):
-        level = as_int(turn == AHEAD)
+        level = 1 if turn == AHEAD else 0
         reached[turn] = descend(tree, reached[turn], level, rows[turn], points[turn], buffers)
         if turn == 1:
             _prefetch_free_slot(tree, reached[turn])

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from pmjit.build.buffers import Buffers, as_int, new_buffers
+from pmjit.build.buffers import Buffers, new_buffers
 from pmjit.build.codes import add_code, points_of, renew_stale_codes
 from pmjit.build.cuts import reroute
-from pmjit.build.descent import AHEAD, descend, look_ahead
-from pmjit.build.nodes import cover, measure, show_box, widen, with_spare_nodes
+from pmjit.build.descent import AHEAD, descend, look_ahead, neighbour_with_room
+from pmjit.build.nodes import cover, is_full, measure, show_box, widen, with_spare_nodes
 from pmjit.build.split import split
 from pmjit.compiled.arena import Arena, OpenArena, empty, pin
 from pmjit.compiled.jit import njit
@@ -46,11 +46,6 @@ def _add(tree: Tree, leaf: int, row: int, point: Array, buffers: Buffers) -> Non
 
 
 @njit(forceinline=True)
-def _is_full(nodes: Nodes, node: int) -> bool:
-    return node != NONE and nodes.size[node] == nodes.entries.shape[1]
-
-
-@njit(forceinline=True)
 def _can_split(nodes: Nodes) -> bool:
     used = nodes.header
     return used[NODES_USED] + 2 <= len(nodes.level) and used[BOXES_USED] + 2 <= len(nodes.boxes)
@@ -62,23 +57,23 @@ def _place(tree: Tree, leaf: int, row: int, point: Array, buffers: Buffers) -> i
     if nodes.size[root] == 0:
         nodes.center[root], nodes.error[root] = row, np.inf
         cover(tree, root, buffers)
-    while _is_full(nodes, leaf):
+    while is_full(nodes, leaf):
         if not _can_split(nodes):
             return NEEDS_NODES
         if by_boxes and nodes.error[leaf] == np.inf:
             return NEEDS_CODES
         # From the top of the run of full nodes down, so that each split finds room above it.
         node = leaf
-        while _is_full(nodes, nodes.parent[node]):
+        while is_full(nodes, nodes.parent[node]):
             node = nodes.parent[node]
         split(tree, node, by_boxes, buffers)
-        leaf = descend(tree, as_int(NONE), as_int(0), row, point, buffers)
+        leaf = descend(tree, NONE, 0, row, point, buffers)
     _add(tree, leaf, row, point, buffers)
     return PLACED
 
 
 @njit(cache=True)
-def _place_all(arena: Arena, tree: Tree, rows: Array, points: Array) -> tuple[int, int]:
+def _place_all(arena: Arena, tree: Tree, rows: Array, points: Array, hosts: int) -> tuple[int, int]:
     """Returns how many found a place, and the outcome of the last that was tried."""
     nodes, buffers = tree.nodes, new_buffers(arena, tree.nodes)
     reached = empty(arena, (len(rows) + AHEAD,), np.int64)
@@ -87,8 +82,10 @@ def _place_all(arena: Arena, tree: Tree, rows: Array, points: Array) -> tuple[in
     for i in range(len(rows)):
         if points.shape[1]:
             look_ahead(tree, rows[i:], points[i:], reached[i:], buffers)
-        leaf = descend(tree, reached[i], as_int(0), rows[i], points[i], buffers)
-        splits, inner = _is_full(nodes, leaf), nodes.header[BOXES_USED]
+        leaf = descend(tree, reached[i], 0, rows[i], points[i], buffers)
+        if is_full(nodes, leaf):
+            leaf = neighbour_with_room(tree, leaf, points[i], hosts, buffers)
+        splits, inner = is_full(nodes, leaf), nodes.header[BOXES_USED]
         outcome = _place(tree, leaf, rows[i], points[i], buffers)
         if outcome != PLACED:
             return i, outcome
@@ -111,11 +108,11 @@ def _renew_stale_leaves(metric: Metric, tree: Tree) -> None:
             _reroute_all(arena, pin(tree), leaves)
 
 
-def _place_rows(metric: Metric, tree: Tree, rows: Array, points: Array) -> Tree:
+def _place_rows(metric: Metric, tree: Tree, rows: Array, points: Array, hosts: int = 0) -> Tree:
     """`points` has all their coordinates, or none."""
     while True:
         with OpenArena() as arena:
-            placed, outcome = _place_all(arena, pin(tree), rows, points)
+            placed, outcome = _place_all(arena, pin(tree), rows, points, hosts)
         if outcome == PLACED:
             return tree
         rows, points = rows[placed:], points[placed:]
@@ -127,11 +124,14 @@ def _place_rows(metric: Metric, tree: Tree, rows: Array, points: Array) -> Tree:
             _renew_stale_leaves(metric, tree)
 
 
-def insert_rows(metric: Metric, tree: Tree, rows: Array) -> Tree:
-    """Put in rows that have their PD columns. Boxes choose the subtree, and the cut of a split."""
+def insert_rows(metric: Metric, tree: Tree, rows: Array, hosts: int) -> Tree:
+    """Put in rows that have their PD columns. Boxes choose the subtree, and the cut of a split.
+
+    Among the first `hosts` leaves, a full one passes an object to a neighbour rather than split.
+    """
     for first in range(0, len(rows), CHUNK):
         part = rows[first : first + CHUNK]
-        tree = _place_rows(metric, tree, part, points_of(metric, tree, part))
+        tree = _place_rows(metric, tree, part, points_of(metric, tree, part), hosts)
         _renew_stale_leaves(metric, tree)
     return tree
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pmjit.build.buffers import Buffers, as_int
+from pmjit.build.buffers import Buffers
 from pmjit.compiled.access import load, prefetch
 from pmjit.compiled.interrupts import WORK_BETWEEN_CLOCKS, spend
 from pmjit.compiled.jit import njit
@@ -116,6 +116,11 @@ def new_node(nodes: Nodes, level: int, center: int) -> int:
     return node
 
 
+@njit(forceinline=True)
+def is_full(nodes: Nodes, node: int) -> bool:
+    return node != NONE and nodes.size[node] == nodes.entries.shape[1]
+
+
 @njit
 def show_box(nodes: Nodes, child: int) -> None:
     """Copy a node's extent to its parent's boxes."""
@@ -128,7 +133,7 @@ def show_box(nodes: Nodes, child: int) -> None:
 @njit(forceinline=True)
 def put_child(nodes: Nodes, parent: int, slot: int, child: int) -> None:
     nodes.entries[parent, slot], nodes.parent[child], nodes.slot[child] = child, parent, slot
-    show_box(nodes, as_int(child))
+    show_box(nodes, child)
 
 
 @njit(forceinline=True)
@@ -185,7 +190,7 @@ def cover(tree: Tree, node: int, buffers: Buffers) -> None:
         prefetch(tree.space.objects.lines, (row, 0))
         prefetch(ground.pivot_distances, (row, 0))
         prefetch(ground.to_parent, (row,))
-    measure(tree, rows, as_int(nodes.center[node]), distances, buffers)
+    measure(tree, rows, nodes.center[node], distances, buffers)
     ring_low, ring_high = nodes.ring_low[node], nodes.ring_high[node]
     for pivot in range(len(ring_low)):
         ring_low[pivot], ring_high[pivot] = np.inf, 0

@@ -6,7 +6,7 @@ read. A half that has shrunk to less than half of that grid is stale, and gets a
 
 import numpy as np
 
-from pmjit.build.buffers import Buffers, as_int
+from pmjit.build.buffers import Buffers
 from pmjit.build.cuts import cut_by_balls, cut_by_boxes, reroute
 from pmjit.build.nodes import cover, new_node, put_child
 from pmjit.compiled.access import load, load_half, load_pair, load_pairs, peek, store
@@ -106,7 +106,7 @@ def _make_half(
 def split(tree: Tree, node: int, by_boxes: bool, buffers: Buffers) -> None:
     """The node must be full, and its parent not. A cut `by_boxes` needs a leaf's codes."""
     nodes, order = tree.nodes, buffers.order[: tree.nodes.size[node]]
-    level, parent = nodes.level[node], as_int(nodes.parent[node])
+    level, parent = nodes.level[node], nodes.parent[node]
     if parent == NONE:
         parent = nodes.header[ROOT] = new_node(nodes, level + 1, nodes.center[node])
         nodes.slot[node], nodes.size[parent] = 0, 1

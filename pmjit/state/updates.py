@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pmjit.build.bulk import nodes_for
 from pmjit.build.delete import remove_rows
 from pmjit.build.insert import insert_rows
 from pmjit.inputs.foreign import Column
@@ -90,6 +91,17 @@ def _appended(contents: Contents, objects: Objects, labels: Objects | None) -> C
     )
 
 
+def _hosts(contents: Contents) -> int:
+    """The leaves of the last build, as long as the tree has hardly grown since.
+
+    Newcomers then fill the gaps that deletes have left, and the tree stays packed. Where it grows,
+    a split has to come, and stretching a neighbour's box first would only make the two overlap.
+    """
+    capacity = contents.options.node_capacity
+    leaves = nodes_for(contents.built_rows, capacity)
+    return leaves if 2 * contents.size <= contents.built_rows + leaves * capacity else 0
+
+
 def insert(
     contents: Contents, objects: Objects, labels: Objects | None, attributes: Attributes
 ) -> Contents:
@@ -102,7 +114,7 @@ def insert(
     rows = np.arange(contents.rows, grown.rows, dtype=np.int64)
     measure_pivots(grown.tree, contents.rows, grown.rows, Steps())
     contents.torn = True  # It shares its nodes with `grown`, which is to take its place.
-    grown.tree = insert_rows(grown.metric, grown.tree, rows)
+    grown.tree = insert_rows(grown.metric, grown.tree, rows, _hosts(grown))
     return grown
 
 
@@ -117,7 +129,7 @@ def delete(contents: Contents, rows: Array) -> None:
     orphans = remove_rows(contents.pinned(), rows)
     if len(orphans):
         orphans = orphans[~np.isin(orphans, rows)].astype(np.int64)
-        contents.tree = insert_rows(contents.metric, contents.tree, orphans)
+        contents.tree = insert_rows(contents.metric, contents.tree, orphans, 0)
     contents.live[rows], contents.size, contents.torn = False, size, False
 
 

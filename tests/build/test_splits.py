@@ -76,3 +76,15 @@ def test_drifted_data_is_searched_nearly_as_well_as_in_a_fresh_tree(rng):
         return sum(tree.rank(point, 10, by="sum").stats.bound_computations for point in data[-50:])
 
     assert bounds(tree) < 1.5 * bounds(pmjit.PMTree(data))
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "manhattan"])
+def test_newcomers_fill_the_gaps_that_deletes_have_left(metric, rng):
+    data = rng.normal(size=(6000, 12))
+    mirror = Mirror(data[:5000], metric)
+    before = len(leaves_of(mirror.tree)[1])
+    mirror.delete(range(1000))
+    mirror.insert(data[5000:])
+    assert len(leaves_of(mirror.tree)[1]) <= 1.1 * before
+    mirror.tree.validate()
+    mirror.check_skyline(data[:2])
