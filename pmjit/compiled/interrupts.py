@@ -7,19 +7,27 @@ from llvmlite import ir
 from numba import types
 
 from pmjit.compiled.arena import Arena
-from pmjit.compiled.emit import INT32, POINTER, WORD, call_named, is_null
+from pmjit.compiled.emit import INT32, POINTER, WORD, call_named, is_null, items
 from pmjit.compiled.jit import intrinsic, njit
 
 # Reading the clock costs a little, and taking the GIL from a busy thread costs milliseconds.
 WORK_BETWEEN_CLOCKS = 50_000.0  # rough nanoseconds
-TICKS_BETWEEN_CHECKS = 100 if sys.platform == "win32" else 100_000  # of C's `clock`: 0.1 s
+MILLISECONDS_BETWEEN_CHECKS = 100
+TIME_UTC = 1  # as C names it
 
 
 @intrinsic
-def _clock(_: Any) -> Any:
+def _milliseconds(_: Any) -> Any:
+    """From a clock that needs no system call. Windows exports only `clock`, which is one there."""
+
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        # Its low 32 bits are the same type on every system.
-        return builder.zext(call_named(builder, "clock", INT32), WORD)
+        if sys.platform == "win32":
+            return builder.zext(call_named(builder, "clock", INT32), WORD)
+        with builder.goto_entry_block():
+            time = builder.alloca(ir.ArrayType(WORD, 2))
+        call_named(builder, "timespec_get", INT32, time, INT32(TIME_UTC))
+        seconds, nanoseconds = items(builder, builder.load(time))
+        return builder.add(builder.mul(seconds, WORD(1000)), builder.udiv(nanoseconds, WORD(10**6)))
 
     return types.int64(), emit
 
@@ -45,8 +53,8 @@ def spend(arena: Arena, work: float) -> None:
     """Note so many rough nanoseconds of work. Now and then, this raises KeyboardInterrupt."""
     arena.unchecked_work += work
     if arena.unchecked_work > WORK_BETWEEN_CLOCKS:
-        arena.unchecked_work, now = 0.0, _clock()
-        if abs(now - arena.last_check) > TICKS_BETWEEN_CHECKS:
+        arena.unchecked_work, now = 0.0, _milliseconds()
+        if abs(now - arena.last_check) > MILLISECONDS_BETWEEN_CHECKS:
             if arena.last_check:
                 _call_python(arena.stop_check)
             arena.last_check = now
