@@ -27,7 +27,7 @@ def collections():
     yield "hamming", rng.random((3000, 100)) < 0.3
     yield "jaccard", rng.random((3000, 100)) < 0.3
     for alphabet in ("abcd", "abčď", "ab𝔠𝔡"):
-        yield "levenshtein", ["".join(rng.choice(list(alphabet), 6)) for _ in range(300)]
+        yield "levenshtein", ["".join(rng.choice(list(alphabet), 6)) for _ in range(600)]
 
 
 def query(tree, data):
@@ -39,6 +39,8 @@ def query(tree, data):
     for by in ("pareto", "sum", "max", "min"):
         tree.like([0, 1], 30, by=by)
     tree.rank_batch([data[:1], data[1:4]], 5, minimize=tree.distances(data[4:5]), exclude=[0, [1]])
+    tree.skyline(data[:2], unlike=data[2:3])
+    tree.like([0, 1], 5, by="sum", unlike=[2], bias=np.arange(len(data)))
     tree.why_not(9, data[:2], maximize=np.arange(len(data)))
     tree.knn(data[:20], 3)
     tree.within(data[:20], 0.5)

@@ -75,17 +75,21 @@ def test_pickled_results_keep_their_criteria():
     assert repr(sky.representatives(2)) == repr(expected[0].representatives(2))
 
 
-@pytest.mark.parametrize("mmap", [False, True])
-@pytest.mark.parametrize("metric", METRICS)
-def test_it_opens_validates_answers_and_grows(metric, mmap):
-    path, mirror, more = FOLDER / f"{metric}.pmjit", lived_in(metric), objects_of(metric)[SAVED:]
-    assert path.read_bytes().startswith(b"\x89PMJIT\r\n\x02\0\0\0")
+def check_life(path, version, mmap, mirror, more):
+    """`mirror` has done what the file's index did, and `more` are the objects that follow."""
+    assert path.read_bytes().startswith(b"\x89PMJIT\r\n" + version.to_bytes(4, "little"))
     mirror.tree = pmjit.load(path, mmap=mmap)
     mirror.check_contents()
     mirror.check(more[:2])
-    mirror.insert(more, labels_for(range(SAVED, SAVED + len(more))))
+    mirror.insert(more, labels_for(range(mirror.next_id, mirror.next_id + len(more))))
     mirror.check_contents()
     mirror.check(more[:3])
+
+
+@pytest.mark.parametrize("mmap", [False, True])
+@pytest.mark.parametrize("metric", METRICS)
+def test_it_opens_validates_answers_and_grows(metric, mmap):
+    check_life(FOLDER / f"{metric}.pmjit", 2, mmap, lived_in(metric), objects_of(metric)[SAVED:])
 
 
 def test_it_keeps_the_names_of_its_columns():

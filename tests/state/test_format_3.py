@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 from checks import Mirror
 from samples import labels_for
+from test_format_2 import check_life
 from test_release_0_1 import objects_for
 
 import pmjit
@@ -70,14 +71,8 @@ def write_fixtures():
 @pytest.mark.parametrize("mmap", [False, True])
 @pytest.mark.parametrize("metric", METRICS)
 def test_it_opens_validates_answers_and_grows(metric, mmap):
-    path, mirror, more = FOLDER / f"{metric}.pmjit", lived_in(metric), objects_of(metric)[SAVED:]
-    assert path.read_bytes().startswith(b"\x89PMJIT\r\n\x03\0\0\0")
-    mirror.tree = pmjit.load(path, mmap=mmap)
-    mirror.check_contents()
-    mirror.check_skyline(more[:2])
-    mirror.insert(more[:14], labels_for(range(SAVED, SAVED + 14)))
-    mirror.check_contents()
-    mirror.check_skyline(more[-3:])
+    mirror, more = lived_in(metric), objects_of(metric)[SAVED : SAVED + 14]
+    check_life(FOLDER / f"{metric}.pmjit", 3, mmap, mirror, more)
     if metric in TYPES:
         assert mirror.tree._contents.tree.space.objects.dtype == TYPES[metric]
 
