@@ -103,21 +103,25 @@ def _may_hold(index: Any, label: str) -> bool:
     return index.inferred_type != "string" or label in index
 
 
-def _order_by_labels(index: Any, rows: Rows, title: str) -> Array | None:
-    """None unless the index holds every label."""
+def _by_labels(index: Any, rows: Rows, title: str) -> Verdict:
+    """It has an order if the index holds every label, and a doubt if it holds some out of place."""
     if rows.labelled is None or index.nlevels > 1:
-        return None
+        return Verdict()
     if not any(_may_hold(index, label) for label in rows.labelled(1)[1]):
-        return None
+        return Verdict()
     positions, labels = rows.labelled(None)
     if len(index) not in (rows.total, len(labels)):
-        return None
+        return Verdict()
     names = list(map(str, index.tolist()))
     if len(names) == rows.total and [names[at] for at in positions.tolist()] == list(labels):
-        return np.arange(rows.total)
+        return Verdict(np.arange(rows.total))
     places = {name: at for at, name in enumerate(names)}
     if not all(label in places for label in labels):
-        return None
+        own = zip(positions.tolist(), labels, strict=True)
+        is_text = (
+            len(names) == rows.total and index.dtype.kind not in "iu"
+        )  # Numbers meet by chance.
+        return Verdict(None, is_text and any(x in places and names[at] != x for at, x in own))
     if len(places) < len(names) or len(set(labels)) < len(labels):
         raise ValueError(
             f"the index of {title} holds the labels in another order, and some of them twice: "
@@ -125,7 +129,7 @@ def _order_by_labels(index: Any, rows: Rows, title: str) -> Array | None:
         )
     order = np.zeros(rows.total, np.intp)
     order[positions] = [places[label] for label in labels]
-    return order
+    return Verdict(order)
 
 
 def judge(index: Any, rows: Rows, title: str) -> Verdict:
@@ -133,27 +137,25 @@ def judge(index: Any, rows: Rows, title: str) -> Verdict:
     digest = digest_of(index) if rows.frame and is_whole else None
     if digest and digest == rows.frame:
         return Verdict()
-    order = _order_by_labels(index, rows, title)
+    order, has_strays = _by_labels(index, rows, title)
     if order is not None and is_whole and np.array_equal(order, np.arange(rows.total)):
         return Verdict()
-    numbers, is_numbered = _integers(index), is_default(index)
-    is_the_frames = digest and rows.frame and digest.members == rows.frame.members
-    # Numbers may be a new count of the rows, or labels by chance, so the frame has to agree.
+    numbers = _integers(index)
+    is_the_frames = bool(digest and rows.frame and digest.members == rows.frame.members)
+    if is_default(index):  # It may be the frame before a sort, or a new count of the sorted rows.
+        return Verdict(is_doubtful=is_the_frames or (is_whole and order is not None))
+    # Numbers may be labels by chance, so the frame has to agree.
     if is_the_frames and (
-        order is None
-        or is_numbered
-        or (numbers is not None and digest_of(numbers[order]) != rows.frame)
+        order is None or (numbers is not None and digest_of(numbers[order]) != rows.frame)
     ):
         raise ValueError(
             f"the index of {title} holds the rows of the data's frame in another order: put them "
             "in order with .loc[frame.index], or pass .to_numpy() to match them by position"
         )
-    if is_numbered:
-        return Verdict(is_doubtful=is_whole and order is not None)
     if order is not None:
         return Verdict(order)
     is_shuffled = numbers is not None and is_whole and is_default(np.sort(numbers))
-    return Verdict(is_doubtful=is_shuffled)
+    return Verdict(is_doubtful=is_shuffled or has_strays)
 
 
 def aligned(given: Any, title: str, verdict_on: Callable[[Any, str], Verdict]) -> Any:
@@ -169,7 +171,7 @@ def aligned(given: Any, title: str, verdict_on: Callable[[Any, str], Verdict]) -
     if is_doubtful:
         warn(
             f"the index of {title} is in another order than the objects, but its rows are matched "
-            "by position: reorder them if that is wrong, and else pass .to_numpy()"
+            "by position: if that is wrong, reorder them with .loc, and else pass .to_numpy()"
         )
     return given if order is None else given.iloc[order]
 
@@ -184,7 +186,7 @@ def table_in_line(table: Any, rows: Rows, index: Any) -> tuple[Any, Any]:
             return verdict
         index = own if order is None else own[order]
         rows = rows._replace(frame=digest_of(index))
-        return Verdict(order)
+        return Verdict(order, verdict.is_doubtful and _integers(own) is None)
 
     return aligned(table, "attributes", verdict_on), index
 

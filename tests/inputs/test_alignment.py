@@ -63,6 +63,19 @@ def test_the_rows_of_the_frame_in_another_order_are_refused(index):
             call()
 
 
+@pytest.mark.parametrize("labelled", [False, True])
+def test_a_new_count_of_shuffled_rows_goes_by_position(labelled):
+    frame = shops("shuffled")
+    tree = pmjit.PMTree(frame[["x"]], labels=frame.index if labelled else None)
+    with pytest.warns(UserWarning, match="by position"):
+        assert all(answers(tree, frame.reset_index()))
+    with pytest.warns(UserWarning, match="by position"):
+        assert tree.knn([0], 3, where=pd.Series([True, False, False])).ids.tolist() == [[0]]
+    with pytest.warns(UserWarning, match="by position"):
+        tree = pmjit.PMTree(frame[["x"]], labels=pd.Series(list("abc")))
+    assert tree.get_labels([0, 1, 2]) == list("abc")
+
+
 def test_labels_that_are_row_numbers_by_chance():
     frame = shops("default").assign(sku=[1, 2, 0])
     tree = pmjit.PMTree(frame[["x"]], labels=frame["sku"])
@@ -92,6 +105,18 @@ def test_some_ids_and_their_rows_in_another_order():
     assert tree.get_attributes([0, 1, 2])["price"].tolist() == [500, 90, 20]
     with pytest.raises(ValueError, match="another order"):
         tree.set_attributes([1, 2], frame.loc[[2, 1]])
+
+
+def test_some_labels_out_of_place():
+    points, prices = [[0], [1], [2]], pd.Series([20, 90, 500], list("zba"))
+    with pytest.warns(UserWarning, match="by position"):
+        pmjit.PMTree(points, labels=list("abc"), attributes={"price": prices})
+    tree = pmjit.PMTree(points, labels=list("abc"))
+    with pytest.warns(UserWarning, match="by position"):
+        tree.skyline([0], minimize=prices)
+    with pytest.warns(UserWarning, match="by position"):
+        tree.set_attributes([0, 2], {"price": prices[1:]})
+    assert tree.skyline([0], minimize=prices[::-1]).labels == list("abc")
 
 
 def test_where_nothing_tells_it_goes_by_position():
