@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from pmjit.formats.arrays import NUMBER_KINDS
-from pmjit.formats.cells import EXACT_INTEGER_LIMIT
+from pmjit.formats.cells import EXACT_INTEGER_LIMIT, parse_vector, vector_items
 from pmjit.formats.columns import Content, numeric_content
+from pmjit.formats.contents import are_vectors, vector_width
 from pmjit.formats.criteria import ATTRIBUTES, Wanted, column_of_cells
 from pmjit.formats.problems import decoding, shown
 from pmjit.inputs.foreign import Column, read_column
@@ -20,8 +21,10 @@ def content_of(column: Any, position: int) -> Content:
     if _is_number(column.type):
         return numeric_content(list(map(str, column[:SAMPLE_ROWS].to_pylist())), position)
     if _is_list(stored := _stored_type(column.type)):
-        are_vectors = _is_number(stored.value_type) or types.is_boolean(stored.value_type)
-        return Content.VECTORS if are_vectors else Content.NUMBERS
+        has_values = _is_number(stored.value_type) or types.is_boolean(stored.value_type)
+        return Content.VECTORS if has_values else Content.NUMBERS
+    if _printed_width(column):
+        return Content.VECTORS
     # Whatever cannot be a label counts as a feature, so that it is refused and not dropped.
     is_text = types.is_dictionary(column.type) or types.is_temporal(column.type)
     is_text = is_text or ("string" in str(column.type) and not types.is_nested(column.type))
@@ -35,6 +38,8 @@ def matrix_of(column: Any, title: str) -> np.ndarray:
     if (stored := _stored_type(declared)) is not declared:
         column = arrow.chunked_array([chunk.storage for chunk in column.chunks], stored)
     _refuse_nulls(column, 1, title)
+    if width := _printed_width(column):
+        return _parsed(column, width, title)
     if _is_list(stored):
         column = _flattened(column, title)
     column = _without_decimals(column, title)
@@ -95,6 +100,24 @@ def _is_list(arrow_type: Any) -> bool:
     types = require("pyarrow.types", "parquet")
     tests = (types.is_list, types.is_large_list, types.is_fixed_size_list)
     return any(test(arrow_type) for test in tests)
+
+
+def _printed_width(column: Any) -> int:
+    """The length of the vectors in a column of text, such as a converted CSV file has; else 0."""
+    cells = [cell for cell in column[:SAMPLE_ROWS].to_pylist() if cell and isinstance(cell, str)]
+    lists = [cell for cell in cells if "[" in cell and vector_items(cell)]
+    is_vectors = 2 * len(lists) > len(cells) and are_vectors(lists, len(cells))
+    return vector_width(lists) if is_vectors else 0
+
+
+def _parsed(column: Any, width: int, title: str) -> np.ndarray:
+    vectors = []
+    for row, cell in enumerate(column):
+        try:
+            vectors.append(parse_vector(cell.as_py(), width))
+        except ValueError as problem:
+            raise ValueError(f"row {row}: {title} {problem}") from None
+    return np.stack(vectors)
 
 
 def _flattened(column: Any, title: str) -> Any:

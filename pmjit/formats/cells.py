@@ -77,6 +77,8 @@ def vector_items(cell: str) -> list[str] | None:
         return None
     body = found[found.lastgroup or 0].strip()
     body = NUMPY_SCALAR.sub(r"\1", body) if "np." in body else body
+    if body[:1] in "'\"" and "." in body:  # Quoted whole numbers are more likely tags.
+        body = body.replace(body[0], "")
     items = body.removesuffix(",").split(next((mark for mark in ";|," if mark in body), None))
     sample = [item.strip().lower() for item in items[:SAMPLED_ITEMS]]
     numbers = [item for item in sample if NUMBER.fullmatch(item) or item in BOOLEANS]

@@ -6,7 +6,7 @@ from enum import Enum, auto
 from itertools import pairwise
 from typing import NamedTuple
 
-from pmjit.formats.criteria import IGNORED, Wanted
+from pmjit.formats.criteria import ATTRIBUTES, IGNORED, Wanted
 from pmjit.formats.problems import listed, shown
 from pmjit.formats.text import is_undecoded
 from pmjit.runtime.caution import warn
@@ -126,6 +126,8 @@ def select(
     if wanted and wanted.alone:
         return Selection([], label, to_read)
     if picked is not None:
+        for at in (at for at in picked if at in apart and option == ATTRIBUTES):
+            warn(f"{column_title(names, at)} is in columns=, but as an attribute it is no feature")
         if not (picked := [at for at in picked if at not in apart]):
             raise ValueError("columns= names no feature, only criteria or attributes")
         return Selection(picked, label, to_read)

@@ -25,7 +25,7 @@ def contents_of(layout: Layout) -> list[Content]:
         elif len(words) > WORDS_PER_NUMBER * n_numbers:
             contents.append(Content.TEXT)
         elif vectors and (2 * len(vectors) >= n_numbers or _are_lists(present)):
-            contents.append(Content.VECTORS if _are_vectors(vectors, n_numbers) else Content.TEXT)
+            contents.append(Content.VECTORS if are_vectors(vectors, n_numbers) else Content.TEXT)
         elif layout.names is not None and not any(layout.names[: at + 1]):
             contents.append(Content.ROW_INDEX)
         else:
@@ -33,8 +33,8 @@ def contents_of(layout: Layout) -> list[Content]:
     return contents
 
 
-def vector_width(layout: Layout, position: int) -> int:
-    return _vector_sizes(layout.cells_at(position)).most_common(1)[0][0]
+def vector_width(cells: list[str]) -> int:
+    return _vector_sizes(cells).most_common(1)[0][0]
 
 
 def _vector_sizes(cells: list[str]) -> Counter[int]:
@@ -45,7 +45,7 @@ def _are_lists(cells: list[tuple[str, Kind]]) -> bool:
     return all(cell[0] in "[{" for cell, kind in cells if kind in NUMERIC_KINDS)
 
 
-def _are_vectors(lists: list[str], n_cells: int) -> bool:
+def are_vectors(lists: list[str], n_cells: int) -> bool:
     """Lists of whole numbers in many sizes are tags or token ids. Others are at worst damaged."""
     n_alike = _vector_sizes(lists).most_common(1)[0][1]
     return n_alike > ALIKE_SHARE * n_cells or any("." in cell for cell in lists)

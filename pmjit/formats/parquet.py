@@ -21,7 +21,7 @@ from pmjit.formats.columns import (
 )
 from pmjit.formats.criteria import Wanted, criterion_name
 from pmjit.formats.dataset import Reading
-from pmjit.formats.problems import decoding, listed
+from pmjit.formats.problems import decoding, listed, shown
 from pmjit.formats.source import Source, open_source
 from pmjit.runtime.caution import warn
 from pmjit.runtime.extras import require
@@ -158,8 +158,22 @@ def _reading(
     with decoding("Parquet"):
         labels = None if label is None else table.column(label).to_pylist()
     titles = [(criterion_name(names, at), table[at]) for at in apart]
+    for name in _without_their_order(table, [names[at] for at in apart]):
+        warn(
+            f"the file has lost the order of the categories in {shown(name)}, so they go by value; "
+            "store them as text, or as their codes"
+        )
     found = tuple((name, column_apart(column, name, wanted)) for name, column in titles if wanted)
     return Reading(objects, None if labels is None else label_strings(labels), axes, found)
+
+
+def _without_their_order(table: Any, names: list[str]) -> list[str]:
+    """Parquet gives back the categories of text alone. pandas notes which columns had any."""
+    with decoding("Parquet"):
+        noted = (table.schema.pandas_metadata or {}).get("columns", [])
+        ordered = [each["name"] for each in noted if (each.get("metadata") or {}).get("ordered")]
+        kept = [field.name for field in table.schema if getattr(field.type, "ordered", False)]
+    return [name for name in names if name in ordered and name not in kept]
 
 
 def _features(table: Any, features: list[int]) -> tuple[np.ndarray, list[str] | None]:

@@ -85,7 +85,9 @@ def read_table(
         ((row.number, row.cells[at]) for row, at in features), hints, separator
     )
     widths = {
-        at: vector_width(layout, at) for at in selection.features if contents[at] is Content.VECTORS
+        at: vector_width(layout.cells_at(at))
+        for at in selection.features
+        if contents[at] is Content.VECTORS
     }
     parser = RowParser(
         layout,

@@ -5,6 +5,7 @@ from datetime import date, datetime
 from decimal import Decimal
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -187,6 +188,15 @@ def test_parquet_dictionaries_decimals_and_text(tmp_path):
     assert reading.labels == ["small", "large", ""]
     with pytest.raises(ValueError, match="row 2: column 'stars' is empty"):
         read(tmp_path / "a.parquet", "price", columns="stars")
+
+
+def test_parquet_loses_the_order_of_categories_that_are_numbers(tmp_path):
+    grades = pd.Categorical([1, 3], [3, 2, 1], ordered=True)
+    table = {"grade": grades, "word": grades.rename_categories(list("cba"))}
+    pd.DataFrame(table).to_parquet(tmp_path / "a.parquet")
+    with pytest.warns(UserWarning, match="lost the order of the categories in 'grade'") as caught:
+        _, columns = read(tmp_path / "a.parquet", *table, alone=True)
+    assert (len(caught), columns) == (1, {"grade": [1, 3], "word": ["a", "c"]})
 
 
 def test_sparks_times_reach_the_year_9999(tmp_path):

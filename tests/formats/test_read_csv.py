@@ -305,6 +305,7 @@ PRINTERS = {
     "numpy": str,
     "repr": repr,
     "scalars": lambda row: "[" + ", ".join(f"np.float32({x})" for x in row) + "]",
+    "quoted": lambda row: str(list(map(str, row))),
     "tensor": lambda row: f"tensor([{row.tolist()}], device='cuda:0')",
     "spaces": lambda row: " ".join(map(str, row)),
     "commas": lambda row: ",".join(map(str, row)),

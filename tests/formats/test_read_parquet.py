@@ -141,3 +141,12 @@ def test_a_page_that_fails_its_checksum_is_refused(tmp_path):
     path.write_bytes(path.read_bytes().replace(*(np.float64(x).tobytes() for x in (500.5, 250.25))))
     with pytest.raises(ValueError, match="checksum"):
         read(path)
+
+
+def test_vectors_as_text(parquet):
+    table = {"id": [7, 3], "n_tokens": [5, 9], "v": ["[0.5, -1]", "[2, 1e-3]"]}
+    with pytest.warns(UserWarning, match="lists in 'v', without 'n_tokens'"):
+        assert parquet(table).objects.tolist() == [[0.5, -1], [2, 0.001]]
+    assert parquet(table | {"v": ["[1, 2]", "[3, 4, 5]"]}).objects.tolist() == [[5], [9]]
+    with pytest.raises(ValueError, match="row 1: column 'v' has 3 values where others have 2"):
+        parquet(table | {"v": ["[0.5, 2]", "[3, 4, 5]"]}, columns="v")
