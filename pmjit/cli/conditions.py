@@ -57,26 +57,26 @@ def _condition(name: str, text: str, tree: pmjit.PMTree) -> Any:
     kind = attribute_types(tree)[name] if categories is None else categories.dtype.name
     is_text = kind in ("text", "object")
     # A stored text may itself hold a comma, or two full stops.
-    if is_text and (whole := _stored_spellings(name, text, tree)):
+    if is_text and (whole := _stored(name, text, tree)):
         return whole
     if RANGE in text:
         ends = [end.strip() for end in text.split(RANGE)]
         if len(ends) > 2 or ends[1].startswith("."):
             raise ValueError(f"--where {name}: {quoted(text)} is no range such as 2..4, 2.. or ..4")
         return slice(*(_value(name, kind, end) if end else None for end in ends))
-    if not is_text:
-        cells = [text] if looks_like_date(text) else listed(text)
-        return [_value(name, kind, cell) for cell in cells]
-    spellings = {cell: _stored_spellings(name, cell, tree) for cell in listed(text)}
-    for cell in (cell for cell, stored in spellings.items() if not stored):
+    cells = [text] if not is_text and looks_like_date(text) else listed(text)
+    found = {cell: _stored(name, _value(name, kind, cell), tree) for cell in cells}
+    for cell in (cell for cell, stored in found.items() if not stored):
         warn(f"--where {name}: no object has the value {quoted(cell)}")
-    return [each for stored in spellings.values() for each in stored]
+    return [each for stored in found.values() for each in stored]
 
 
-def _stored_spellings(name: str, text: str, tree: pmjit.PMTree) -> list[str]:
-    """Text from macOS has its accents as separate characters, and typed text does not."""
-    spellings = {text, unicodedata.normalize("NFC", text), unicodedata.normalize("NFD", text)}
-    return [each for each in sorted(spellings) if tree._contents.eligible({name: each}).any()]
+def _stored(name: str, value: Any, tree: pmjit.PMTree) -> list[Any]:
+    """The forms of a value that some object has. Text from macOS has its accents apart."""
+    forms = {value}
+    if isinstance(value, str):
+        forms |= {unicodedata.normalize("NFC", value), unicodedata.normalize("NFD", value)}
+    return [each for each in sorted(forms) if tree._contents.eligible({name: each}).any()]
 
 
 def _value(name: str, kind: str, text: str) -> Any:

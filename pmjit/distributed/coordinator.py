@@ -37,7 +37,7 @@ class Coordinator:
 
     def _passing(self, where: Any) -> Array:
         values = concrete(where)
-        if arguments.id_array(values, "where").dtype == bool:  # Ids may come in any order.
+        if arguments.where_array(values).dtype == bool:  # Ids may come in any order.
             self._aligner.require_reproducible(where, "where")
             values = self._aligner.aligned(values, "where")
         return arguments.subset(values, self._total, self._total)

@@ -120,9 +120,14 @@ def refuse_mask_of_numbers(ids: Array, lengths: tuple[int, ...], name: str, reme
         )
 
 
+def where_array(where: Any) -> Array:
+    """A mask or ids, still unchecked."""
+    return id_array(where, "where", f"{_FOR_LABELS}, and conditions on attributes go in a dict")
+
+
 def subset(where: Any, ids_given: int, objects: int) -> Array:
     """`where` as a boolean mask over all ids ever given, or as some of those ids."""
-    given = id_array(where, "where")
+    given = where_array(where)
     if given.dtype != bool:
         refuse_mask_of_numbers(given, (ids_given, objects), "where", "its .astype(bool)")
         if (unknown := given[(given < 0) | (given >= ids_given)]).size:

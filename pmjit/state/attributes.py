@@ -212,7 +212,8 @@ def _fitted(stored: Attribute, rows: int, column: Column, title: str) -> Attribu
         return blank(stored, len(column.values))
     model = stored.values if stored.categories is None else stored.categories
     if (kind := "text" if stored.texts else kind_of(model)) != kind_of(present):
-        raise TypeError(f"{title} holds {kind}, not {kind_of(present)} such as {present[0]!r}")
+        first = str(present[0]) if present.dtype.kind in "mM" else cells.plain(present[0])
+        raise TypeError(f"{title} holds {kind}, not {kind_of(present)} such as {first!r}")
     if kind == "times":
         require_zone(stored, column.zone, title)
     if stored.categories is not None:

@@ -7,7 +7,6 @@ arithmetic. That is cheap, so the spans are also the key under which a mask is r
 import math
 import re
 from collections.abc import Hashable, Mapping, Set
-from datetime import datetime
 from decimal import Decimal
 from typing import Any, NamedTuple
 
@@ -29,8 +28,13 @@ from pmjit.structs import Array
 FEW_VALUES = 8  # So many comparisons of a column beat one `np.isin`.
 MAX_REMEMBERED = 4096  # spans in a key, whose size the memo does not count
 NOTHING = math.inf, -math.inf
+FORMS = "a condition is a value, a list of values, or a slice(low, high)"
 
-_WITH_OFFSET = re.compile(r".+[T ]\d.*(Z|[+-]\d\d:?\d\d)")
+# NumPy alone would also take "today", and 20240531 for a year.
+_ISO_TIME = re.compile(
+    r"(?P<clock>\d{4}(-\d\d(-\d\d(?P<hour>[T ]\d\d[\d:.]*)?)?)?)"
+    r"(?(hour)(?P<zone>Z|(?P<sign>[+-])(?P<hours>[01]\d|2[0-3]):?(?P<minutes>[0-5]\d)?)?)"
+)
 
 Span = tuple[Any, Any]  # the least and the greatest value that pass
 
@@ -50,17 +54,19 @@ def _kind_of_cell(cell: Any) -> str:
 def _period(attribute: Attribute, text: str, title: str) -> Span:
     """In nanoseconds. As in xarray, "2024-05" is all of that month."""
     try:
-        if _WITH_OFFSET.fullmatch(text):
-            instant = datetime.fromisoformat(text.replace("Z", "+00:00"))
-            require_zone(attribute, "UTC", title)
-            return cells.nanoseconds(instant), cells.nanoseconds(instant)
-        if np.isnat(start := np.datetime64(text)):
+        if not (found := _ISO_TIME.fullmatch(text)):
             raise ValueError(text)
+        start = np.datetime64(found["clock"])
     except ValueError:
-        raise ValueError(f"{title} holds times, and {text!r} is not one in ISO 8601") from None
-    require_zone(attribute, None if attribute.zone == "UTC" else NO_ZONE, title)
+        raise ValueError(
+            f"{title} holds times, and {text!r} is not one in ISO 8601, such as 2024-12-31T23:59"
+        ) from None
+    is_utc = found["zone"] or attribute.zone == "UTC"
+    require_zone(attribute, "UTC" if is_utc else NO_ZONE, title)
+    minutes = 60 * int(found["hours"] or 0) + int(found["minutes"] or 0)
+    offset = (-minutes if found["sign"] == "-" else minutes) * cells.NANOSECONDS["m"]
     step = np.ones((), start.dtype.str.replace("M8", "m8"))
-    return cells.nanoseconds(start), cells.nanoseconds(start + step) - 1
+    return cells.nanoseconds(start) - offset, cells.nanoseconds(start + step) - offset - 1
 
 
 def _span_of_time(attribute: Attribute, cell: Any, title: str) -> Span:
@@ -95,7 +101,7 @@ def _span(attribute: Attribute, cell: Any, title: str) -> Span:
     kind = "text" if attribute.texts else kind_of(values if categories is None else categories)
     is_spelled_time = kind == "times" and isinstance(cell, str) and categories is None
     if _kind_of_cell(cell) != kind.replace("booleans", "numbers") and not is_spelled_time:
-        raise TypeError(f"{title} holds {kind}, so where cannot compare it with {cell!r}")
+        raise TypeError(f"{title} holds {kind}, so where cannot compare it with {cell!r}: {FORMS}")
     if attribute.texts:
         return next(((code, code) for code in attribute.texts.codes_of(cell)), NOTHING)
     if categories is not None:
@@ -126,6 +132,8 @@ def _condition(name: str, attribute: Attribute, given: Any) -> Condition:
     title = f"the attribute {name!r}"
     if isinstance(given, slice):
         return _between(name, attribute, given, title)
+    if isinstance(given, Mapping):
+        raise TypeError(f"where has a dict for {title}, but {FORMS}")
     if type(given) is int or is_single(given):
         given = [given[()] if isinstance(given, np.ndarray) else given]
     elif not isinstance(given, list | tuple | Set):
@@ -134,6 +142,8 @@ def _condition(name: str, attribute: Attribute, given: Any) -> Condition:
             require_zone(attribute, column.zone, title)
         given = column.with_gaps()
         given = given.tolist() if given.dtype.kind in "iu" else given
+    if len(given) > 2 and sum(isinstance(cell, bool | np.bool_) for cell in given) > 2:
+        raise ValueError(f"where has a mask for {title}, but {FORMS}; pass a mask as where itself")
     return Condition(name, tuple([_span(attribute, cell, title) for cell in given]))
 
 

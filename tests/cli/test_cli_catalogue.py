@@ -162,7 +162,7 @@ def test_attributes_in_every_format(odd, printed, answers):
     ("condition", "ids"),
     [
         ("score=9007199254740993", [0]),
-        ("score=9007199254740992", []),
+        ("score=..9007199254740992", []),
         ("code=007", [0]),
         ("seen=2024-01-01T12:00+01:00", [0]),
         ("'wait=1 hour..'", [0]),
@@ -174,9 +174,15 @@ def test_a_condition_is_read_in_the_type_of_its_attribute(odd, answers, conditio
     assert answers(f"odd --ids 0 --knn 2 --where {condition}")[0]["ids"] == ids
 
 
-def test_a_text_that_nothing_has_gets_a_warning(warned):
+def test_a_value_that_nothing_has_gets_a_warning(warned):
     out, warning = warned("query hotels --ids 0 --where city=lyon")
     assert "no object has the value 'lyon'" in warning and len(out.splitlines()) == 1
+    assert "no object has the value '000'" in warned("query hotels --ids 0 --where stars=1,000")[1]
+
+
+def test_a_condition_does_not_take_a_chosen_feature_in_silence(warned):
+    _, warning = warned("query hotels.csv --columns x,y --ids 0 --where x=3..")
+    assert "'x' is in --columns, but as an attribute it is no feature" in warning
 
 
 @pytest.mark.parametrize(
