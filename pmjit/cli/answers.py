@@ -13,7 +13,6 @@ import pmjit
 from pmjit.cli.examples import Dislikes, Query
 from pmjit.cli.keywords import in_terms_of_flags
 from pmjit.cli.names import Names
-from pmjit.cli.sources import attribute_types
 from pmjit.inputs.foreign import Column
 from pmjit.results import total_stats
 from pmjit.runtime.cores import available_cores
@@ -55,7 +54,6 @@ class Search:
     ) -> None:
         self._tree, self._names, self._args = tree, names, args
         self._dislikes, self._options = dislikes, options
-        self._types = attribute_types(tree)
         self._methods: set[str] = set()
         self._stats, self._queries, self._seconds = total_stats([]), 0, 0.0
 
@@ -95,7 +93,7 @@ class Search:
 
     def _answer(self, query: Query, result: Any) -> Answer:
         tree, ids, distances = self._tree, result.ids, result.distances
-        stored = tree.get_attributes(ids) if self._types else {}
+        stored = tree.get_attributes(ids) if tree._contents.attributes else {}
         attributes = {name: Column(x, zone=self._zone_of(name)) for name, x in stored.items()}
         criteria = {}
         for given in (self._options.get(option, ()) for option in ("minimize", "maximize")):

@@ -42,9 +42,8 @@ class Names:
     def all_texts(self) -> Iterator[str]:
         """Whatever an answer may show: the labels, and the text of attributes."""
         yield from self.all_labels
-        if self._tree.info().get("attributes"):
-            for values in self._tree.get_attributes(self._ids).values():
-                yield from map(str, set(values.tolist())) if values.dtype == object else ()
+        for values in self._tree.get_attributes(self._ids).values():
+            yield from map(str, set(values.tolist())) if values.dtype == object else ()
 
     def has(self, label: str) -> bool:
         return bool(self._ids_with(label))

@@ -111,7 +111,7 @@ def _as_flag(match: re.Match[str], prefix: str) -> str:
 
 
 def attribute_types(tree: pmjit.PMTree) -> dict[str, str]:
-    return tree.info().get("attributes") or {}
+    return tree.info()["attributes"]
 
 
 def kind_of(objects: Any) -> str:

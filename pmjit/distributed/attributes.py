@@ -22,7 +22,7 @@ class Held(NamedTuple):
 
 def held(attributes: Attributes, rows: int) -> dict[str, Held]:
     return {
-        name: Held(each.take(np.arange(0)), not each.gaps(slice(rows)).all())
+        name: Held(each.take(np.arange(0)), each.has_values(rows))
         for name, each in attributes.items()
     }
 
@@ -61,7 +61,7 @@ def converted(attributes: Attributes, rows: int, models: Attributes) -> Attribut
         own = attributes[name]
         if (own.type_name, own.form) == (model.type_name, model.form):
             found[name] = own
-        elif own.gaps(slice(rows)).all():
+        elif not own.has_values(rows):
             found[name] = blank(model, rows)
         else:
             found |= appended({name: model}, 0, {name: own.column(slice(rows))})

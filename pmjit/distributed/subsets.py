@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pmjit.distributed.attributes import as_ordered, as_shown
-from pmjit.index.scope import Exclusions, distinct_rows, without_nan
+from pmjit.index.scope import Exclusions, distinct_rows, require_excluded
 from pmjit.inputs import query_options
 from pmjit.inputs.criteria import Criterion, write_comparable
 from pmjit.inputs.tables import Named
@@ -138,5 +138,5 @@ def _comparable(options: Options, left: Exclusions, total: int) -> Array:
             eligible[slice(None) if options.passing is None else options.passing] = True
         for criterion, line in zip(passed, table, strict=True):
             write_comparable(criterion.values, False, line)
-            eligible = without_nan(range(total), criterion.name, line, eligible, left)
+            require_excluded(range(total), criterion, np.isnan(line) & eligible, left)
     return table

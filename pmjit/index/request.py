@@ -11,9 +11,7 @@ from pmjit.inputs import arguments, query_options
 from pmjit.inputs import objects as incoming
 from pmjit.inputs.criteria import Criterion
 from pmjit.search import paper
-from pmjit.search.job import (
-    Scope,
-)
+from pmjit.search.job import Scope
 from pmjit.space import storage
 from pmjit.state.contents import Contents
 from pmjit.structs import POINT_SETS, VECTORS, Array, Objects

@@ -106,13 +106,6 @@ def require_excluded(ids: Any, column: Criterion | Term, lacking: Array, left: E
         raise ValueError(column.complaint(ids[rows[0]]))
 
 
-def without_nan(ids: Any, name: str, line: Array, eligible: Array, left: Exclusions) -> Array:
-    """`eligible` without the objects that lack this criterion, which every query must exclude."""
-    lacking = np.isnan(line) & eligible
-    require_excluded(ids, Criterion(name, line, False), lacking, left)
-    return eligible ^ lacking
-
-
 def _floor(line: Array, eligible: Array, passing: int, quantile: float) -> float:
     stride = 1 + passing // FLOOR_SAMPLE
     sample = line[::stride][eligible[::stride]]

@@ -20,8 +20,8 @@ class NoAttributesError(TypeError, ValueError):
 def require_known(name: Any, known: Collection[str], title: str) -> None:
     if not known:
         raise NoAttributesError(
-            f"{title} names {name!r}, but this index has no attributes: store some with "
-            f"set_attributes, or pass real numbers or a mask, not {type(name).__name__}"
+            f"{title} names {name!r}, but this index has no attributes: build it with "
+            "attributes=, or pass a value for every id in place of the name"
         )
     if not isinstance(name, str) or name not in known:
         raise ValueError(f"{title} names {name!r}, but the attributes are {list(known)}")

@@ -76,9 +76,9 @@ def order_for(
     return Order(k, by, weights, against)
 
 
-def refuse_paper_method(method: str, wish: str) -> None:
+def refuse_paper_method(method: str, option: str) -> None:
     if method not in OWN_METHODS:
-        raise ValueError(f'{wish} needs method "auto" or "scan"; {method!r} finds plain skylines')
+        raise ValueError(f'{option} needs method "auto" or "scan"; {method!r} finds plain skylines')
 
 
 def excluded_ids(exclude: Any, ids_given: int) -> Array:

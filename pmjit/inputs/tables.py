@@ -150,6 +150,11 @@ def _matrix(table: Any, name: str) -> Array:
         return columns[0]
     is_text = all(isinstance(cell, str) for cell in firsts)  # Each row may be a query of words.
     for (title, _), values, cell in zip(given, columns, firsts, strict=True):
+        if np.ndim(cell) and not all(map(np.ndim, firsts)):
+            raise TypeError(
+                f"{name} must hold real numbers, but its column {title!r} holds vectors: "
+                "pass that column alone, and the others as attributes"
+            )
         if not (is_text or cells.is_number(type(cell)) or np.ndim(cell)):
             found = type(cell).__name__ if values.dtype == object else values.dtype
             raise TypeError(

@@ -246,6 +246,11 @@ def test_a_column_that_is_no_coordinate_is_named(table, kind):
             call(table({"x": VALUES["floats"], "when": VALUES[kind]}))
 
 
+def test_a_column_of_vectors_beside_numbers_is_named():
+    with pytest.raises(TypeError, match="column 'embedding' holds vectors"):
+        pmjit.PMTree(pd.DataFrame({"n_tokens": [5, 7], "embedding": [[0, 1], [2, 3]]}))
+
+
 STRUCTS = {
     "Polars": pl.Series,
     "Polars table": lambda rows: pl.DataFrame({"at": rows}),
