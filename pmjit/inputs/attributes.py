@@ -21,7 +21,7 @@ def require_known(name: Any, known: Collection[str], title: str) -> None:
     if not known:
         raise NoAttributesError(
             f"{title} names {name!r}, but this index has no attributes: build it with "
-            "attributes=, or pass a value for every id in place of the name"
+            f"attributes=, or pass real numbers or a mask, not {type(name).__name__}"
         )
     if not isinstance(name, str) or name not in known:
         raise ValueError(f"{title} names {name!r}, but the attributes are {list(known)}")
