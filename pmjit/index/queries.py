@@ -50,6 +50,8 @@ NO_RADII, NO_COORDINATES = np.empty(0), np.empty((0, 0))
 Query = tuple[Objects, int]  # examples, of which so many at the end are dislikes
 Result = TypeVar("Result")
 
+FEWEST_ORDERED, MOST_ORDERED_AXES, CELLS_AN_AXIS = 512, 4, 8  # see `_order_by_place`
+
 
 def stats_of(report: list[int], method: str = "auto") -> Stats:
     if method not in paper.VARIANTS:  # These know their first result only at the end.
@@ -226,6 +228,16 @@ def _total_stats(reports: Array) -> Stats:
     return stats_of(total)
 
 
+def _order_by_place(queries: Objects) -> Array | None:
+    """Points of few dimensions go cell by cell, so that each finds its leaves in the cache."""
+    if len(queries.offsets) or queries.dtype != np.float64 or queries.width > MOST_ORDERED_AXES:
+        return None
+    axes = storage.values(queries).T.copy()
+    axes -= axes.min(axis=1, keepdims=True)
+    spans = np.maximum(axes.max(axis=1, keepdims=True), np.finfo(float).tiny)
+    return np.lexsort((axes / spans * CELLS_AN_AXIS).astype(np.uint8))
+
+
 def nearest(
     request: Request, queries: Objects, k: int, workers: int | None, progress: bool | None
 ) -> Neighbours:
@@ -233,14 +245,20 @@ def nearest(
     k = min(k, scope.passing - (int(left.counts(scope.eligible).max()) if len(left.rows) else 0))
     goal, count = plan.goal_by_distance(max(k, 1)), storage.count(queries)
     distances, ids = np.empty((count, k)), np.empty((count, k), np.int64)
+    order = _order_by_place(queries) if count >= FEWEST_ORDERED else None
 
     def work(first: int, last: int) -> Stats:
-        lines, reports = search(request, goal, _span(queries, first, last), range(first, last))
-        found = (
-            lines[:k] if len(reports) == 1 else lines[reports[:, FIRST_LINE, None] + np.arange(k)]
-        )
-        distances[first:last] = contents.metric.reported(found[..., 0])
-        ids[first:last] = contents.ids[found[..., ROW].astype(np.intp)]
+        own: Any = slice(first, last)
+        if order is None:
+            lines, reports = search(request, goal, _span(queries, first, last), range(first, last))
+        else:
+            own = order[own]
+            lines, reports = search(request, goal, storage.take(queries, own), own)
+        found = lines[:k]
+        if len(reports) > 1:
+            found = lines.take(reports[:, FIRST_LINE, None] + np.arange(k), axis=0)
+        distances[own] = contents.metric.reported(found[..., 0])
+        ids[own] = contents.ids[found[..., ROW].astype(np.intp)]
         return _total_stats(reports)
 
     return neighbours(distances, ids, total_stats(map_ranges(work, count, workers, progress)))

@@ -31,6 +31,7 @@ from pmjit.structs import (
 )
 
 LONGEST_CALL = 1e8  # of a kernel, in rough nanoseconds, unless one distance takes longer
+SHORT_SUM = 4  # terms, up to which another order saves nothing, and an estimate only doubles work
 
 
 @njit(inline="always")
@@ -168,7 +169,7 @@ def make_space(metric: Metric, objects: Objects, rows: int) -> Space:
         objects,
         between=_kernel(metric, stored, stored, False),
         exact=_kernel(metric, stored, given, False),
-        estimate=_kernel(metric, stored, given, metric.projected),
+        estimate=_kernel(metric, stored, given, metric.projected and objects.width > SHORT_SUM),
         slack=metric.slack,
         floor=metric.floor,
         cost=_cost(metric, objects, rows),

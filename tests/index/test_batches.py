@@ -3,9 +3,10 @@
 import pickle
 
 import numpy as np
+import oracle
 import pandas as pd
 import pytest
-from checks import METHODS, Mirror
+from checks import METHODS, Mirror, always_tuned
 from samples import METRICS, draw
 
 import pmjit
@@ -94,3 +95,16 @@ def test_a_bar_appears_on_request_and_on_stderr_only(progress, capsys):
     out, err = capsys.readouterr()
     assert out == ""
     assert ("building" in err and "queries" in err) if progress else err == ""
+
+
+@pytest.mark.parametrize("scale", [1, 0, 1e-310, 1e149])
+def test_many_points_are_answered_in_their_own_order(scale, rng):
+    """They are searched cell by cell."""
+    data, queries = rng.integers(-9, 9, (2, 700, 3)) * [scale, 1.0, 1.0]
+    tree, left_out = pmjit.PMTree(data), rng.integers(0, 700, 700)
+    table = oracle.distances("euclidean", data, queries).T
+    table[np.arange(700), left_out] = np.inf
+    with always_tuned():
+        found = tree.knn(queries, 5, exclude=left_out, workers=2)
+    assert np.array_equal(found.ids, np.argsort(table, axis=1, kind="stable")[:, :5])
+    assert np.array_equal(found.distances, np.sort(table, axis=1)[:, :5])

@@ -1,12 +1,14 @@
 """Reading the blocks of leaves that a traversal has listed, and passing on the survivors."""
 
+import numpy as np
+
 from pmjit.compiled.access import load, peek, prefetch, store
 from pmjit.compiled.bits import count_bits, first_lanes, lowest_bit
 from pmjit.compiled.interrupts import spend
 from pmjit.compiled.jit import njit
 from pmjit.compiled.records import present
 from pmjit.search.collect.collector import load_criteria
-from pmjit.search.collect.front import FOR_OBJECTS, QUICK
+from pmjit.search.collect.front import FOR_OBJECTS, QUICK, TOTAL
 from pmjit.search.scan import PRUNED, UNTRIED, refine_waiting
 from pmjit.search.traverse.probe import as_distances
 from pmjit.search.traverse.walk import (
@@ -136,17 +138,40 @@ def _enqueue(walk: Walk, row: int) -> None:
 
 
 @njit
+def least_lanes(bounds: Array, alive: int, count: int) -> int:
+    """So many of the lanes, with the least totals; more if they tie. A quickselect on masks."""
+    totals, chosen, undecided = load(bounds, (TOTAL, 0)), alive, alive
+    while undecided:
+        pivot = bounds[TOTAL, lowest_bit(undecided)]
+        undecided, below = undecided & (undecided - 1), (totals <= pivot) & alive
+        if count_bits(below) >= count:
+            chosen, undecided = below, undecided & below
+        else:
+            undecided &= ~below
+    return chosen
+
+
+@njit
 def read_blocks(walk: Walk, in_earnest: bool) -> int:
     """Returns the number of survivors. They are refined only if `in_earnest`."""
     _compare_in_stages(walk)
     blocks, entries, count = walk.blocks, walk.tree.nodes.entries, 0
+    is_by_score, limit = not walk.collector.goal.depth, walk.collector.goal.limit
     for i in range(walk.blocks_used):
         rows = entries[blocks[i, NODE], blocks[i, RUN] * LANES :]
-        alive = _survivors(walk, i, rows)
-        count += count_bits(alive)
-        while alive and in_earnest:
-            _enqueue(walk, rows[lowest_bit(alive)])
-            alive &= alive - 1
+        while blocks[i, ALIVE]:
+            alive = lanes = _survivors(walk, i, rows)
+            # The likeliest few set a threshold that spares most of the others their distances.
+            is_open = is_by_score and walk.collector.threshold == np.inf
+            if in_earnest and is_open and count_bits(alive) > limit:
+                lanes = least_lanes(walk.bounds, alive, limit)
+            blocks[i, ALIVE] = alive ^ lanes
+            count += count_bits(lanes)
+            while lanes and in_earnest:
+                _enqueue(walk, rows[lowest_bit(lanes)])
+                lanes &= lanes - 1
+            if blocks[i, ALIVE]:
+                _refine_survivors(walk)
     walk.blocks_used = 0
     _refine_survivors(walk)
     return count

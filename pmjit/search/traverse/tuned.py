@@ -4,8 +4,6 @@ Nodes are read best first. Their entries are bounded 32 at a time and pruned by 
 Objects skip the heap: those that survive wait in the collector for their true distances.
 """
 
-import numpy as np
-
 from pmjit.compiled.access import peek, prefetch
 from pmjit.compiled.arena import lengthened
 from pmjit.compiled.bits import count_bits, first_lanes, lowest_bit
@@ -13,7 +11,7 @@ from pmjit.compiled.heap import pop, push
 from pmjit.compiled.jit import njit
 from pmjit.search.collect.front import FOR_LEAVES, NO_FRONT, QUICK, THOROUGH, TOTAL
 from pmjit.search.scan import ALIKE
-from pmjit.search.traverse.leaves import list_block
+from pmjit.search.traverse.leaves import least_lanes, list_block
 from pmjit.search.traverse.tube import BALLS, is_stale, narrow_tube, touching
 from pmjit.search.traverse.walk import ALIVE, NODE, RUN, Walk
 from pmjit.structs import (
@@ -38,15 +36,9 @@ def _open_boxes(walk: Walk, table: int, alive: int, effort: int) -> int:
     return alive and collector.parts.prune(collector, bounds, collector.floors, alive, effort)
 
 
-@njit
+@njit(forceinline=True)
 def _best_lane(bounds: Array, alive: int) -> int:
-    best, least = lowest_bit(alive), np.float32(np.inf)
-    while alive:
-        lane = lowest_bit(alive)
-        alive &= alive - 1
-        if bounds[TOTAL, lane] < least:
-            best, least = lane, bounds[TOTAL, lane]
-    return best
+    return lowest_bit(least_lanes(bounds, alive, 1))
 
 
 @njit(forceinline=True)
