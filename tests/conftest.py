@@ -1,5 +1,7 @@
 """Fixtures and markers that all tests share."""
 
+import signal
+
 import numpy as np
 import pytest
 
@@ -10,6 +12,12 @@ def pytest_configure(config):
     config.addinivalue_line(
         "markers", "kernels: exercises compiled code; also run under NUMBA_BOUNDSCHECK=1"
     )
+
+
+@pytest.fixture(autouse=True, scope="session")
+def hears_ctrl_c():
+    """A job in the background starts with the signal ignored."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture

@@ -10,9 +10,10 @@ import numpy as np
 
 from pmjit.build.nodes import fit_extent, show_box
 from pmjit.compiled.access import load_half, load_pair, store
-from pmjit.compiled.arena import Arena, OpenArena, empty, pin
+from pmjit.compiled.arena import Arena, OpenArena, empty
 from pmjit.compiled.jit import njit
 from pmjit.compiled.lanes import broadcast, cast, largest, magnitude, rounded, summed
+from pmjit.compiled.records import pin
 from pmjit.runtime.progress import Steps
 from pmjit.space import storage
 from pmjit.space.registry import Metric

@@ -4,8 +4,8 @@ import numpy as np
 
 from pmjit.build.nodes import compiled_min_fill, put_child
 from pmjit.compiled.access import load_pair, store
-from pmjit.compiled.arena import Pinned
 from pmjit.compiled.jit import njit
+from pmjit.compiled.records import Pinned
 from pmjit.structs import LANES, NONE, ROOT, Array, Nodes, Tree
 
 

@@ -8,8 +8,9 @@ from pmjit.build.cuts import reroute
 from pmjit.build.descent import AHEAD, descend, look_ahead, neighbour_with_room
 from pmjit.build.nodes import cover, is_full, measure, show_box, widen, with_spare_nodes
 from pmjit.build.split import split
-from pmjit.compiled.arena import Arena, OpenArena, empty, pin
+from pmjit.compiled.arena import Arena, OpenArena, empty
 from pmjit.compiled.jit import njit
+from pmjit.compiled.records import pin
 from pmjit.runtime.progress import Steps
 from pmjit.space.registry import Metric
 from pmjit.structs import BOXES_USED, HIGH, LOW, NODES_USED, NONE, ROOT, Array, Nodes, Tree

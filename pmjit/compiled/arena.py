@@ -13,7 +13,7 @@ from numba import types
 
 from pmjit.compiled.emit import INT32, POINTER, WORD, array_at, call_named, declared, is_null, items
 from pmjit.compiled.jit import intrinsic, njit
-from pmjit.compiled.records import Handle, Record, address_of, compiled_type, emit_copy
+from pmjit.compiled.records import Handle, Record, address_of, compiled_type
 from pmjit.runtime.progress import check_for_stop
 from pmjit.structs import CACHE_LINE, Array
 
@@ -112,17 +112,6 @@ def new(_: Any, arena: Any, record_class: Any) -> Any:
 
 
 @intrinsic
-def _copied(_: Any, arena: Any, fields: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        def allocate(layout: Any) -> Any:
-            return _allocate(context, builder, args[0], WORD(context.get_abi_sizeof(layout)))
-
-        return builder.ptrtoint(emit_copy(context, builder, fields, args[1], allocate), WORD)
-
-    return types.int64(_ARENA, fields), emit
-
-
-@intrinsic
 def _free(_: Any, piece: Any) -> Any:
     """Returns the piece before it."""
 
@@ -139,11 +128,6 @@ def _free_all(arena: Arena) -> None:
     arena.result_size = 0
     while arena.last_piece:
         arena.last_piece = _free(arena.last_piece)
-
-
-@njit(cache=True)
-def _copy_in(arena: Arena, fields: Any) -> int:
-    return _copied(arena, fields)
 
 
 @njit(forceinline=True)
@@ -170,21 +154,3 @@ class OpenArena(Handle):
         table = np.empty((self._fields.result_size // columns, columns))
         ctypes.memmove(table.ctypes.data, self._fields.result, table.nbytes)
         return table
-
-
-class Pinned(Handle):
-    """A named tuple as a record. Passing that saves unpacking every array."""
-
-    def __init__(self, fields: Any) -> None:
-        with OpenArena() as self._arena:  # So that `__del__` never has to compile.
-            self.fields = fields
-        super().__init__(type(fields), _copy_in(self._arena, fields))
-
-    def __del__(self) -> None:
-        if _free_all is not None:  # At exit, the module may be cleared first.
-            self._arena.__exit__()
-
-
-def pin(fields: Any) -> Any:
-    """Typed as compiled code will see it."""
-    return Pinned(fields)

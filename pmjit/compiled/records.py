@@ -11,14 +11,16 @@ from functools import cache
 from typing import Annotated, Any, ClassVar, get_args, get_origin, get_type_hints
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba import extending, types
 
 from pmjit.compiled.emit import INT32, POINTER, WORD, is_null
-from pmjit.compiled.jit import intrinsic
+from pmjit.compiled.jit import intrinsic, njit
 from pmjit.compiled.numba_internals import AttributeTemplate
 from pmjit.compiled.parts import PartType
 
+PINNED_WORDS = 1024  # enough for a tree
 _SCALARS = {int: types.int64, float: types.float64, bool: types.boolean, type(None): types.none}
 
 
@@ -167,6 +169,22 @@ def as_record(_: Any, fields: Any) -> Any:
 
 
 @intrinsic
+def _copy_to(_: Any, address: Any, fields: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        sizes: list[int] = []
+
+        def in_turn(layout: Any) -> Any:
+            start = sum(sizes)
+            sizes.append(-(-context.get_abi_sizeof(layout) // 8) * 8)
+            assert sum(sizes) <= 8 * PINNED_WORDS
+            return builder.inttoptr(builder.add(args[0], WORD(start)), POINTER)
+
+        emit_copy(context, builder, fields, args[1], in_turn)
+
+    return types.none(types.int64, fields), emit
+
+
+@intrinsic
 def present(_: Any, field: Any) -> Any:
     """Whether a field of a record has been given its record or its part."""
     return types.boolean(field), lambda context, builder, _, args: builder.not_(
@@ -186,3 +204,27 @@ def address_of(_: Any, record: Any) -> Any:
         return builder.ptrtoint(pointer, WORD)
 
     return types.int64(record), emit
+
+
+@njit(cache=True)
+def _pin_in(words: Any, fields: Any) -> int:
+    if words.size * words.itemsize < 8 * PINNED_WORDS:
+        raise ValueError("there is too little room for the record")
+    _copy_to(address_of(words), fields)
+    return address_of(words)
+
+
+class Pinned(Handle):
+    """A named tuple as a record. Passing that saves unpacking every array.
+
+    It has no `__del__`, in which Python would swallow a Ctrl-C.
+    """
+
+    def __init__(self, fields: Any) -> None:
+        self.fields, words = fields, np.empty(PINNED_WORDS, np.int64)
+        super().__init__(type(fields), _pin_in(words, fields), words)
+
+
+def pin(fields: Any) -> Any:
+    """Typed as compiled code will see it."""
+    return Pinned(fields)

@@ -31,7 +31,7 @@ def compiled_sources() -> dict[str, str]:
     for path in PACKAGE.rglob("[!.]*.py"):  # An editor's lock is a hidden link to nowhere.
         module = ".".join(["pmjit", *path.relative_to(PACKAGE).with_suffix("").parts])
         sources[module.removesuffix(".__init__")] = path.read_text("utf-8", "replace")
-    known = {*sources, "numba"}
+    known = {*sources, "numba"} - {"pmjit"}  # It names every module, but gives code none of them.
     imports = {module: _imported(source) & known for module, source in sources.items()}
     reached = {module for module in sources if imports[module] & _COMPILERS}
     while further := set().union(*(imports[module] for module in reached)) - reached - {"numba"}:

@@ -53,7 +53,6 @@ def _claim(folder: Path) -> Path:
     install: tuple[object, ...] = (sys.prefix,)
     if folder.parent != _BESIDE_PACKAGE:
         # Containers that share a volume have the same paths, and differ only in their versions.
-        # To import `pmjit` for its own would put every module into the source stamp.
         install += (str(PACKAGE), sys.modules["pmjit"].__version__, _TOOLS)
     return folder / f"{digest(*install)}.claim"
 

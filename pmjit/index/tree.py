@@ -103,7 +103,10 @@ class PMTree:
     ) -> None:
         by_insertion = arguments.choice(build, "build", ("bulk", "insert")) == "insert"
         objects, form = incoming.first_objects(data, metric, "data", copy=True)
-        options = options_for(form.metric, node_capacity, n_pivots, n_inner_pivots, seed)
+        bulk_width = 0 if by_insertion else form.width
+        options = options_for(
+            form.metric, node_capacity, n_pivots, n_inner_pivots, seed, bulk_width
+        )
         self._progress = progress
         batch = changes.batch_of(data, objects, form, labels, attributes)
         with compile_notice(self._announces()):

@@ -11,7 +11,7 @@ from pmjit.build.bulk import bulk_load
 from pmjit.build.insert import grow_as_in_the_paper
 from pmjit.build.nodes import empty_nodes
 from pmjit.build.pivots import all_pairs_of_few, choose_pivots, pivot_distances
-from pmjit.compiled.arena import Pinned
+from pmjit.compiled.records import Pinned
 from pmjit.inputs import alignment, arguments, query_options
 from pmjit.inputs.alignment import Digest, Rows, Verdict
 from pmjit.inputs.attributes import names_in, require_known
@@ -39,6 +39,8 @@ from pmjit.state.memo import Memo
 from pmjit.structs import FAR, STRINGS, Array, Bitmaps, Ground, Objects, Sketch, Space, Tree
 
 DEFAULT_CAPACITY = 64
+# Boxes rule out little among longer vectors, so larger leaves save more than they cost.
+WIDE_CAPACITY, FEWEST_WIDE_AXES = 128, 9
 FEW_PIVOTS = 16
 MOST_GROWTH = 2  # A tree with more than so many times the rows of its last build is built anew.
 CHUNK_NANOSECONDS = 350_000  # So much work reads few enough rows for the cache.
@@ -51,15 +53,19 @@ class Options(NamedTuple):
     seed: int
 
 
-def options_for(metric: Metric, capacity: Any, pivots: Any, inner: Any, seed: Any) -> Options:
+def options_for(
+    metric: Metric, capacity: Any, pivots: Any, inner: Any, seed: Any, bulk_width: int = 0
+) -> Options:
+    """`bulk_width` is the dimensions of the objects of a bulk load."""
     low, high = arguments.MIN_CAPACITY, arguments.MAX_CAPACITY
     capacity = arguments.optional_integer(capacity, "node_capacity", low, high)
     pivots = arguments.optional_integer(pivots, "n_pivots", 0, arguments.MAX_PIVOTS)
     inner = arguments.optional_integer(inner, "n_inner_pivots", 0, arguments.MAX_PIVOTS)
     if pivots is None:  # Unless the sketch does, only the paper's methods read pivots.
         pivots = metric.pivots if uses_pivots(metric) else FEW_PIVOTS
+    is_wide = metric.projected and bulk_width >= FEWEST_WIDE_AXES
     return Options(
-        capacity or DEFAULT_CAPACITY,
+        capacity or (WIDE_CAPACITY if is_wide else DEFAULT_CAPACITY),
         pivots,
         (pivots + 1) // 2 if inner is None else inner,
         arguments.integer(seed, "seed", 0),

@@ -11,7 +11,7 @@ from installs import Install
 
 import pmjit
 from pmjit.cli import main
-from pmjit.index import queries, tree
+from pmjit.index import changes, request
 from pmjit.runtime import progress
 from pmjit.runtime.threads import map_ranges
 from pmjit.state import updates
@@ -41,7 +41,7 @@ def said(monkeypatch, capsys):
         monkeypatch.setattr(progress, "_announced", False)
         return capsys.readouterr().err
 
-    for module, name in [(tree, "build_tree"), (queries, "scope_for"), (updates, "insert")]:
+    for module, name in [(changes, "build_tree"), (request, "scope_for"), (updates, "insert")]:
         monkeypatch.setattr(module, name, compiling(getattr(module, name)))
     notebook = SimpleNamespace(get_ipython=lambda: SimpleNamespace(kernel=object()))
     monkeypatch.setitem(sys.modules, "IPython", notebook)

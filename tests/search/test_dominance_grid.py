@@ -4,8 +4,9 @@ import numpy as np
 import oracle
 import pytest
 
-from pmjit.compiled.arena import OpenArena, pin
+from pmjit.compiled.arena import OpenArena
 from pmjit.compiled.jit import njit
+from pmjit.compiled.records import pin
 from pmjit.search.collect.dominance_grid import beaten_on_grid, update_grid
 from pmjit.search.collect.front import add_member, clear_front, new_front
 from pmjit.space.measure import space_of_points
