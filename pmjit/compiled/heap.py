@@ -62,18 +62,20 @@ def push(heap: Heap, key: float, item: int) -> None:
 
 
 @njit
-def pop(heap: Heap) -> int:
-    keys, items = heap.keys, heap.items
-    first = items[0]
-    last = heap.size = heap.size - 1
-    # The hole sinks all the way before the last item fills it: no branch depends on the keys.
-    hole, below = 0, 1
-    while below < last:
+def replace_first(heap: Heap, key: float, item: int) -> None:
+    # The hole sinks all the way before the new item fills it: no branch depends on the keys.
+    keys, items, hole, below = heap.keys, heap.items, 0, 1
+    while below < heap.size:
         right = below + 1
-        below += _precedes(heap, keys[right], items[right], keys[below], items[below])
-        if below == last:
-            break
+        if right < heap.size:
+            below += _precedes(heap, keys[right], items[right], keys[below], items[below])
         keys[hole], items[hole] = keys[below], items[below]
         hole, below = below, 2 * below + 1
-    _rise(heap, hole, keys[last], items[last])
+    _rise(heap, hole, key, item)
+
+
+@njit(forceinline=True)
+def pop(heap: Heap) -> int:
+    first, heap.size = heap.items[0], heap.size - 1
+    replace_first(heap, heap.keys[heap.size], heap.items[heap.size])
     return first

@@ -99,6 +99,18 @@ def bits_as(_: Any, value: Any, dtype: Any) -> Any:
     )
 
 
+@intrinsic
+def where(_: Any, mask: Any, values: Any, other: Any) -> Any:
+    """The lanes whose bits are set in `mask`, and a number in place of the rest."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        bits = builder.trunc(args[0], ir.IntType(values.count))
+        chosen = builder.bitcast(bits, ir.VectorType(ir.IntType(1), values.count))
+        return builder.select(chosen, args[1], as_lanes(context, builder, args[2], other, values))
+
+    return values(types.int64, values, other), emit
+
+
 def _members(builder: Any, pairs: Any) -> list[Any]:
     return [_shuffled(builder, pairs, range(first, 2 * LANES, 2)) for first in (0, 1)]
 

@@ -254,11 +254,14 @@ def nearest(
         else:
             own = order[own]
             lines, reports = search(request, goal, storage.take(queries, own), own)
-        found = lines[:k]
-        if len(reports) > 1:
-            found = lines.take(reports[:, FIRST_LINE, None] + np.arange(k), axis=0)
+        starts = reports[:, FIRST_LINE]
+        if len(lines) == len(starts) * k and (len(starts) == 1 or (np.diff(starts) == k).all()):
+            found = lines.reshape(len(starts), k, lines.shape[1])
+        else:  # Some have more, or have waited for a sweep.
+            found = lines.take(starts[:, np.newaxis] + np.arange(k), axis=0)
+        rows = found[..., ROW].astype(np.int64)
         distances[own] = contents.metric.reported(found[..., 0])
-        ids[own] = contents.ids[found[..., ROW].astype(np.intp)]
+        ids[own] = rows if contents.rows == contents.next_id else contents.ids[rows]
         return _total_stats(reports)
 
     return neighbours(distances, ids, total_stats(map_ranges(work, count, workers, progress)))

@@ -12,7 +12,7 @@ import numpy as np
 from tqdm import tqdm
 
 QUIET_SECONDS = 2.0
-CHUNK_SECONDS = 0.1
+CHUNK_SECONDS, MOST_GROWTH = 0.1, 32
 COMPILING = "pmjit: compiling for first use, which takes a while; `pmjit compile` does it ahead"
 
 Result = TypeVar("Result")
@@ -117,7 +117,7 @@ def attended(notice: bool, work: Callable[..., Result], *arguments: Any) -> Resu
 
 def next_chunk_size(size: int, started: float) -> int:
     seconds = max(time.perf_counter() - started, 1e-6)
-    return max(1, int(size * min(8, CHUNK_SECONDS / seconds)))
+    return max(1, int(size * min(MOST_GROWTH, CHUNK_SECONDS / seconds)))
 
 
 def chunks(count: int, fixed: int = 0) -> Iterator[tuple[int, int]]:

@@ -15,6 +15,7 @@ FIRST_LINE, LINES = COUNTERS, COUNTERS + 1
 REPORT_COLUMNS = COUNTERS + 2
 
 MOST_EXAMPLES_TOGETHER = 64  # of the queries that share a sweep; each holds its own tables
+FEW_LINES = 128  # For a limit up to this, the answers get their room at once.
 
 
 class _Answers(Record):
@@ -58,7 +59,8 @@ def search(arena: Arena, tree: Tree, parts: Parts, fields: Job, reports: Array) 
     job, answers, waiting = as_record(fields), new(arena, _Answers), 0
     collector = first = new_collector(arena, tree, parts, job)
     first.first = first
-    answers.lines = empty(arena, (0, first.candidates.lines.shape[1]), np.float64)
+    room = len(reports) * (job.goal.limit if job.goal.limit <= FEW_LINES else 0)
+    answers.lines = empty(arena, (room, first.candidates.lines.shape[1]), np.float64)
     for i in range(len(reports)):
         _assign(collector, i, reports[i])
         waits, is_last = parts.start(collector), i + 1 == len(reports)

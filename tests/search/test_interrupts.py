@@ -24,7 +24,7 @@ def tree():
 
 @pytest.fixture
 def ctrl_c(monkeypatch):
-    """Pressed when compiled code first lets Python run. Left alone, each query takes many seconds."""
+    """Pressed when compiled code first lets Python run. Left alone, each query takes long."""
     pressed = threading.Lock()
 
     def press_once():

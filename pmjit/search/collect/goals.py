@@ -6,7 +6,7 @@ A `finish` lists the lines of the answer in order. It returns False if the searc
 import numpy as np
 
 from pmjit.compiled.arena import empty
-from pmjit.compiled.heap import pop, push
+from pmjit.compiled.heap import push, replace_first
 from pmjit.compiled.jit import njit
 from pmjit.compiled.records import present
 from pmjit.kernels import copy
@@ -25,11 +25,13 @@ WHOLE_LAYERS = 2  # A layer after the first stays whole while they are at most s
 
 @njit
 def admit_by_score(collector: Collector) -> None:
-    best, limit, found = collector.best, collector.goal.limit, collector.candidates
+    best, limit = collector.best, collector.goal.limit
     if limit != UNLIMITED:
-        push(best, -found.lines[found.size - 1, SCORE], -int(found.lines[found.size - 1, ROW]))
-        if best.size > limit:
-            pop(best)
+        line = collector.candidates.lines[collector.candidates.size - 1]
+        if best.size < limit:
+            push(best, -line[SCORE], -int(line[ROW]))
+        elif line[SCORE] <= -best.keys[0]:  # One that is only within the tolerance is no better.
+            replace_first(best, -line[SCORE], -int(line[ROW]))
         if best.size == limit:
             set_threshold(collector, collector.goal.tolerance - best.keys[0])
             collector.last_row = UNLIMITED if collector.goal.tolerance else -best.items[0]

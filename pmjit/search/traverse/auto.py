@@ -25,7 +25,7 @@ SAMPLE_SHARE = 0.01  # of a scan's time, for the forecast
 FEWEST_SAMPLES, MOST_SAMPLES = 3, 32
 MARGIN = 0.85  # A traversal must promise to take less than this share of a scan's time.
 
-READS_GROWTH = 1.25  # between two decisions on how to go on
+FIRST_READS, READS_GROWTH = 6, 1.25  # between two decisions on how to go on
 BEST_FIRST_SHARE = 0.02  # of the nodes, at the least, before a sweep
 SWEEP_BYTES = 1 << 20  # of codes, which stay in the cache while each query of a batch reads them
 
@@ -91,7 +91,7 @@ def start(collector: Collector) -> bool:
     best_first = BEST_FIRST_SHARE * walk.tree.nodes.header[NODES_USED]
     before, on_trial = collector.counters[DISTANCES], scope.trial < np.inf
     while True:
-        collector.parts.advance(walk, 2 + int(walk.reads * READS_GROWTH), np.inf)
+        collector.parts.advance(walk, FIRST_READS + int(walk.reads * READS_GROWTH), np.inf)
         if not walk.heap.size:
             return False
         measured = (collector.counters[DISTANCES] - before) / m

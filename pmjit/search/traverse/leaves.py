@@ -15,11 +15,12 @@ from pmjit.search.traverse.walk import (
     ALIVE,
     NODE,
     RUN,
+    STRICT_READS,
     WIDEST_STAGE,
     Walk,
     group_cost,
 )
-from pmjit.structs import CACHE_LINE, LANES, Array, Objects
+from pmjit.structs import CACHE_LINE, HALF, LANES, Array, Objects
 
 # The first stage widens while it keeps more than the one share of the blocks, and so on.
 MOST_KEPT, FEWEST_KEPT = 0.7, 0.3
@@ -34,6 +35,9 @@ def list_block(walk: Walk, leaf: int, run: int) -> None:
     block[NODE], block[RUN] = leaf, run
     block[ALIVE] = first_lanes(peek(nodes.size, (leaf,)) - run * LANES)
     prefetch(nodes.origin, (0, leaf, 0))
+    if walk.reads <= STRICT_READS:  # Some of these are likely to survive.
+        prefetch(nodes.entries, (leaf, run * LANES))
+        prefetch(nodes.entries, (leaf, run * LANES + HALF))
     walk.blocks_used += 1
 
 
@@ -138,7 +142,7 @@ def _enqueue(walk: Walk, row: int) -> None:
 
 
 @njit
-def least_lanes(bounds: Array, alive: int, count: int) -> int:
+def _least_lanes(bounds: Array, alive: int, count: int) -> int:
     """So many of the lanes, with the least totals; more if they tie. A quickselect on masks."""
     totals, chosen, undecided = load(bounds, (TOTAL, 0)), alive, alive
     while undecided:
@@ -164,7 +168,7 @@ def read_blocks(walk: Walk, in_earnest: bool) -> int:
             # The likeliest few set a threshold that spares most of the others their distances.
             is_open = is_by_score and walk.collector.threshold == np.inf
             if in_earnest and is_open and count_bits(alive) > limit:
-                lanes = least_lanes(walk.bounds, alive, limit)
+                lanes = _least_lanes(walk.bounds, alive, limit)
             blocks[i, ALIVE] = alive ^ lanes
             count += count_bits(lanes)
             while lanes and in_earnest:

@@ -4,16 +4,19 @@ Nodes are read best first. Their entries are bounded 32 at a time and pruned by 
 Objects skip the heap: those that survive wait in the collector for their true distances.
 """
 
-from pmjit.compiled.access import peek, prefetch
+import numpy as np
+
+from pmjit.compiled.access import load, peek, prefetch
 from pmjit.compiled.arena import lengthened
 from pmjit.compiled.bits import count_bits, first_lanes, lowest_bit
 from pmjit.compiled.heap import pop, push
 from pmjit.compiled.jit import njit
+from pmjit.compiled.lanes import smallest, where
 from pmjit.search.collect.front import FOR_LEAVES, NO_FRONT, QUICK, THOROUGH, TOTAL
 from pmjit.search.scan import ALIKE
-from pmjit.search.traverse.leaves import least_lanes, list_block
+from pmjit.search.traverse.leaves import list_block
 from pmjit.search.traverse.tube import BALLS, is_stale, narrow_tube, touching
-from pmjit.search.traverse.walk import ALIVE, NODE, RUN, Walk
+from pmjit.search.traverse.walk import ALIVE, NODE, RUN, STRICT_READS, Walk
 from pmjit.structs import (
     BOUNDS,
     HEAP_OPERATIONS,
@@ -24,8 +27,6 @@ from pmjit.structs import (
     ROOT,
     Array,
 )
-
-STRICT_READS = 32  # After these the collector rules out much, and siblings are read together.
 
 
 @njit
@@ -38,7 +39,8 @@ def _open_boxes(walk: Walk, table: int, alive: int, effort: int) -> int:
 
 @njit(forceinline=True)
 def _best_lane(bounds: Array, alive: int) -> int:
-    return lowest_bit(least_lanes(bounds, alive, 1))
+    totals = where(alive, load(bounds, (TOTAL, 0)), np.inf)
+    return lowest_bit((totals <= smallest(totals)) & alive)
 
 
 @njit(forceinline=True)

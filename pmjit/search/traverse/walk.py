@@ -26,6 +26,7 @@ GROUP_COST, GROUP_COST_AN_EXAMPLE = 20.0, 15.0  # of a block's axes, in rough na
 MOST_BOUNDS, FEWEST_BLOCKS = 512, 32
 WIDEST_STAGE = 16  # groups of axes; sums over so many fit their integers
 FIRST_TABLES = 64
+STRICT_READS = 32  # After these the collector rules out much, and siblings are read together.
 
 # A block: a node, the number of a run of 32 of its entries, and the lanes of those still alive.
 NODE, RUN, ALIVE = range(3)
