@@ -100,7 +100,7 @@ class Catalogue:
         column, low, high = self.model[name], values[2], values[-3]
         choices = [
             (low, column == low),
-            (values, column.isin(values)),
+            (list(dict.fromkeys(values)), column.isin(values)),  # Many booleans pass for a mask.
             (slice(low, high), (column >= low) & (column <= high)),
             (slice(low, None), column >= low),
         ]

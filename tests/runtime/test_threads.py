@@ -161,7 +161,7 @@ def test_ctrl_c_stops_a_build_between_two_short_steps(rng, monkeypatch):
     seen = ctrl_c_after(monkeypatch, insert, "_place_all", [3])
     with pytest.raises(KeyboardInterrupt):
         pmjit.PMTree(rng.random((20_000, 3)), build="insert")
-    assert sum(len(rows) for _, _, rows, _ in seen) < 1000
+    assert sum(len(rows) for _, _, rows, *_ in seen) < 1000
 
 
 @pytest.mark.parametrize("update", ["insert", "delete"])

@@ -166,9 +166,9 @@ def distances_asked_for(build):
 
 
 def test_a_few_objects_need_few_distances(rng):
-    """For the pivots, each pair once; and each object once more, for the sketch's unit."""
+    """For the pivots, each pair once; and each object for the sketch's unit and for its leaf."""
     tracks = rng.random((10, 30, 2))
-    assert sum(distances_asked_for(lambda: pmjit.PMTree(tracks, "frechet"))) == 45 + 10
+    assert sum(distances_asked_for(lambda: pmjit.PMTree(tracks, "frechet"))) == 45 + 10 + 10
     Mirror(tracks, "frechet").check_contents()
 
 
