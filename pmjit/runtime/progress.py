@@ -12,7 +12,7 @@ import numpy as np
 from tqdm import tqdm
 
 QUIET_SECONDS = 2.0
-CHUNK_SECONDS, MOST_GROWTH = 0.1, 32
+CHUNK_SECONDS = 0.1
 COMPILING = "pmjit: compiling for first use, which takes a while; `pmjit compile` does it ahead"
 
 Result = TypeVar("Result")
@@ -115,9 +115,9 @@ def attended(notice: bool, work: Callable[..., Result], *arguments: Any) -> Resu
         _notice_wanted.set(outer)
 
 
-def next_chunk_size(size: int, started: float) -> int:
+def next_chunk_size(size: int, started: float, most_growth: int = 8) -> int:
     seconds = max(time.perf_counter() - started, 1e-6)
-    return max(1, int(size * min(MOST_GROWTH, CHUNK_SECONDS / seconds)))
+    return max(1, int(size * min(most_growth, CHUNK_SECONDS / seconds)))
 
 
 def chunks(count: int, fixed: int = 0) -> Iterator[tuple[int, int]]:

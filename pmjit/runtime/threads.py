@@ -13,6 +13,8 @@ from typing import Any, TypeVar
 from pmjit.runtime.cores import available_cores
 from pmjit.runtime.progress import Stopped, batch_failed, next_chunk_size, progress_bar
 
+RANGE_GROWTH = 32  # Long ranges share more of a sweep, and Ctrl-C gets into them anyway.
+
 Result = TypeVar("Result")
 
 
@@ -106,7 +108,7 @@ def map_ranges(
                 return
             started = time.perf_counter()
             results[first] = work(first, last)
-            size = next_chunk_size(size, started)
+            size = next_chunk_size(size, started, RANGE_GROWTH)
             with lock:
                 bar.update(last - first)
 
