@@ -78,17 +78,16 @@ def _find_layers(collector: Collector) -> None:
 @njit(forceinline=True)
 def _keep_enough(collector: Collector) -> None:
     found, parts, enough = collector.candidates, collector.parts, collector.enough
-    parts.sort(found, SCORE, NONE)
     parts.sort(found, DEPTH, NONE)
-    last = found.lines[found.order[enough - 1]]
-    if last[DEPTH] < collector.depth:
-        collector.depth, collector.last_score = int(last[DEPTH]), np.inf
-    many = WHOLE_LAYERS * enough
-    if collector.depth == 1:
-        collector.last_score = last[SCORE]
-        set_threshold(collector, min(last[SCORE], collector.threshold))
-    elif many < found.listed and found.lines[found.order[many], DEPTH] == last[DEPTH]:
-        collector.last_score = last[SCORE]
+    depth, many = int(found.lines[found.order[enough - 1], DEPTH]), WHOLE_LAYERS * enough
+    if depth < collector.depth:
+        collector.depth, collector.last_score = depth, np.inf
+    if depth == 1 or (many < found.listed and found.lines[found.order[many], DEPTH] == depth):
+        parts.sort(found, SCORE, NONE)
+        parts.sort(found, DEPTH, NONE)
+        collector.last_score = found.lines[found.order[enough - 1], SCORE]
+    if depth == 1:
+        set_threshold(collector, min(collector.last_score, collector.threshold))
     _list_kept(collector)
 
 
