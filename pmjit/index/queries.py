@@ -277,14 +277,17 @@ def inside(
     reaches = np.nextafter(metric.measured(radii), np.inf) if metric.chordal else radii
 
     def work(first: int, last: int) -> list[Neighbours]:
-        examples, found = _span(queries, first, last), []
+        examples = _span(queries, first, last)
         lines, reports = search(request, goal, examples, range(first, last), 0, reaches[first:last])
         distances, ids = metric.reported(lines[:, 0]), contents.ids[lines[:, ROW].astype(np.intp)]
-        for report, radius in zip(reports.tolist(), radii[first:last].tolist(), strict=True):
-            start, stop = report[FIRST_LINE], report[FIRST_LINE] + report[LINES]
-            if metric.chordal:
-                stop = start + distances[start:stop].searchsorted(radius, "right")
-            found.append(neighbours(distances[start:stop], ids[start:stop], stats_of(report)))
-        return found
+        starts = reports[:, FIRST_LINE].tolist()
+        stops = (reports[:, FIRST_LINE] + reports[:, LINES]).tolist()
+        if metric.chordal:  # The reach is a little long.
+            spans = zip(starts, stops, radii[first:last], strict=True)
+            stops = [a + distances[a:b].searchsorted(radius, "right") for a, b, radius in spans]
+        return [
+            neighbours(distances[start:stop], ids[start:stop], stats_of(report))
+            for start, stop, report in zip(starts, stops, reports.tolist(), strict=True)
+        ]
 
     return [each for part in map_ranges(work, len(radii), workers, progress) for each in part]

@@ -62,7 +62,7 @@ def admit_by_depth(collector: Collector) -> None:
 def _list_kept(collector: Collector) -> None:
     """Those up to `last_score` in layer `depth`, and all of the layers before it."""
     found, depth = collector.candidates, collector.depth
-    for i in range(found.size):
+    for i in range(found.size if collector.last_score < np.inf else 0):
         line = found.lines[i]
         line[DEPTH] += line[DEPTH] == depth and line[SCORE] > collector.last_score
     list_lines(found, DEPTH, float(depth))
