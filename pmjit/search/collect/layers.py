@@ -7,6 +7,7 @@ Each part here writes the depths, in which `deepest + 1` stands for any deeper o
 
 import numpy as np
 
+from pmjit.compiled.access import prefetch
 from pmjit.compiled.arena import empty
 from pmjit.compiled.bits import highest_bit, lowest_bit
 from pmjit.compiled.interrupts import spend
@@ -17,6 +18,7 @@ from pmjit.search.collect.candidates import Candidates
 from pmjit.search.job import DEPTH, SORT_KEY, Parts
 from pmjit.structs import LANES, NONE
 
+LINES_AHEAD = 8  # are fetched, since a long list visits them at random
 VALUES_A_NANOSECOND = 8  # compared, roughly
 KEY_BITS, MOST_BITS = 52, 10  # of a key in Z-order, which float64 holds; and of one column in it
 
@@ -27,6 +29,9 @@ def _repeats(found: Candidates, i: int) -> bool:
     if i == 0:
         return False
     lines, line, before = found.lines, found.order[i], found.order[i - 1]
+    later = found.order[min(i + LINES_AHEAD, found.listed - 1)]
+    prefetch(lines, (later, 0))
+    prefetch(lines, (later, lines.shape[1] - 1))
     for column in range(found.values):
         if lines[line, column] != lines[before, column]:
             return False
