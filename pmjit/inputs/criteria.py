@@ -118,6 +118,8 @@ def _as_matrix(column: Column, title: str) -> Array:
     tables.refuse_masked(rows, title)
     try:
         matrix = np.array(rows)
+        if matrix.ndim == 1:  # NumPy 1.23 only warns.
+            raise ValueError
     except ValueError:
         raise ValueError(f"{title} has rows of different lengths") from None
     is_rounded = matrix.dtype == np.float64 and cells.has_large_values(matrix)
