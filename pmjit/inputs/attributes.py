@@ -1,16 +1,12 @@
 """A user's table of attributes as columns of the types that an index stores."""
 
 from collections.abc import Collection, Mapping
-from datetime import date, datetime
 from typing import Any
 
 import numpy as np
 
-from pmjit.inputs import cells, foreign, tables
-from pmjit.inputs.foreign import NO_ZONE, Column, read_column
-from pmjit.structs import Array
-
-NOT_A_TIME = np.iinfo(np.int64).min
+from pmjit.inputs import cells, foreign, tables, times
+from pmjit.inputs.foreign import Column, read_column
 
 
 class NoAttributesError(TypeError, ValueError):
@@ -40,15 +36,11 @@ def is_single(given: Any) -> bool:
     return isinstance(given, str | bytes) or not np.iterable(given)
 
 
-def _times_of(present: Array, kind: str, title: str) -> Array:
-    """In days if they are all dates, and else in Python's microseconds, or pandas' nanoseconds."""
-    counts = list(map(cells.nanoseconds, present))
-    are_days = all(isinstance(x, date) and not isinstance(x, datetime) for x in present)
-    unit = "D" if are_days else "ns" if any(count % 1000 for count in counts) else "us"
-    counts = [count // cells.NANOSECONDS[unit] for count in counts]
-    if max(map(abs, counts)) >= -NOT_A_TIME:
-        raise ValueError(f"{title} has a time that 64 bits cannot hold in the unit {unit!r}")
-    return np.array(counts, np.int64).view(f"{kind}8[{unit}]")
+def with_times(column: Column, found: times.Times) -> Column:
+    """The column with `found` in place of the values that are not missing."""
+    values = np.full(len(column.values), times.NOT_A_TIME).view(found.values.dtype)
+    values[slice(None) if column.missing is None else ~column.missing] = found.values
+    return Column(values, column.missing, None, found.zone)
 
 
 def _from_objects(column: Column, title: str) -> Column:
@@ -59,13 +51,8 @@ def _from_objects(column: Column, title: str) -> Column:
     forms = set(map(type, present))
     if all(issubclass(form, str) for form in forms):
         return column
-    for kind, kinds in (("M", cells.TIMES), ("m", cells.DURATIONS)):
-        if all(issubclass(form, kinds) for form in forms):
-            times = _times_of(present, kind, title)
-            values = np.full(len(values), NOT_A_TIME).view(times.dtype)
-            values[slice(None) if missing is None else ~missing] = times
-            zone = (cells.zone_of(present, title) or NO_ZONE) if kind == "M" else None
-            return Column(values, missing, None, zone)
+    if all(map(times.is_time, forms)) or all(map(times.is_duration, forms)):
+        return with_times(column, times.from_cells(present, title))
     if all(map(cells.is_number, forms)):
         raise ValueError(f"{title} has numbers that neither int64 nor float64 can keep apart")
     if all(form.__name__ == "Interval" for form in forms):  # the bins of pandas.cut
@@ -89,7 +76,7 @@ def storable(column: Column, title: str) -> Column:
     if kind not in "biufmM":
         raise TypeError(f"{title} must hold booleans, numbers, times or text, not {values.dtype}")
     if kind in "mM":
-        values = cells.in_a_fixed_unit(values)
+        values = times.in_a_fixed_unit(values)
     elif values.itemsize > 8:
         values = values.astype(np.float64)
         if not np.array_equal(values, column.values, equal_nan=True):

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pmjit.inputs import cells, tables
+from pmjit.inputs import cells, tables, times
 from pmjit.inputs.foreign import Column, read_column
 from pmjit.structs import Array
 
@@ -92,11 +92,9 @@ def ordered_values(column: Column, title: str) -> Array:
     if values.dtype == object:
         present = values if missing is None else values[~missing]
         forms = set(map(type, present))
-        if all(issubclass(form, cells.TIMES) for form in forms):
-            cells.zone_of(present, title)
-        elif not all(map(cells.is_number, forms)) and not all(
-            issubclass(form, cells.DURATIONS) for form in forms
-        ):
+        if all(map(times.is_time, forms)):
+            times.zone_of(present, title)
+        elif not all(map(cells.is_number, forms)) and not all(map(times.is_duration, forms)):
             remedy = "; text needs ordered categories" * any(issubclass(x, str) for x in forms)
             raise TypeError(f"{title} must hold real numbers only, or times only{remedy}")
     elif values.dtype.kind not in "biufmM":
@@ -184,8 +182,8 @@ def write_comparable(column: Array, maximized: bool, out: Array) -> None:
     elif column.dtype == object or column.itemsize > 8:
         missing = column != column
         present = column[~missing]
-        if len(present) and isinstance(present[0], cells.TIMES + cells.DURATIONS):
-            present = cells.as_cells(list(map(cells.nanoseconds, present)))
+        if len(present) and not cells.is_number(type(present[0])):
+            present = cells.as_cells(list(map(times.nanoseconds, present)))
         out[~missing] = np.unique(present, return_inverse=True)[1]
     else:
         out[:] = column

@@ -12,9 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pmjit.inputs import cells
+from pmjit.inputs.times import NO_ZONE, zone_name
 from pmjit.structs import Array
-
-NO_ZONE = ""  # of times on a clock that is nowhere in particular
 
 
 class Column(NamedTuple):
@@ -139,6 +138,11 @@ def _unwrapped(cell: Any) -> Any:
     return cell.as_py() if hasattr(cell, "as_py") else as_array(cell)[()]
 
 
+def plain_value(given: Any) -> Any:
+    """Python's own value for a number of NumPy's, a scalar of Arrow's or an array with no axis."""
+    return cells.plain(_unwrapped(given) if _is_wrapped(given) else given)
+
+
 def _from_cells(given: Array) -> Column:
     if not len(given):
         return Column(given)
@@ -212,7 +216,7 @@ def _from_pandas(given: Any) -> Column:
     if dtype.name == "category":
         return _from_codes(array.codes, missing, _from_pandas(array.categories), array.ordered)
     if getattr(dtype, "tz", None) is not None:
-        return _column(array.to_numpy(f"M8[{dtype.unit}]"), missing, cells.zone_name(dtype.tz))
+        return _column(array.to_numpy(f"M8[{dtype.unit}]"), missing, zone_name(dtype.tz))
     if dtype.kind in "biuf" and hasattr(dtype, "numpy_dtype"):
         return _column(array.to_numpy(dtype.numpy_dtype, na_value=dtype.type(0)), missing)
     values = np.asarray(array)

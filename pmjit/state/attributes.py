@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from pmjit.inputs import cells, packing
-from pmjit.inputs.foreign import NO_ZONE, Column
+from pmjit.inputs import cells, packing, times
+from pmjit.inputs.attributes import with_times
+from pmjit.inputs.foreign import Column
 from pmjit.space import storage
 from pmjit.state.labels import LabelIndex
 from pmjit.structs import STRINGS, Array, Objects, with_room
@@ -80,7 +81,9 @@ class Attribute:
     @property
     def form(self) -> Any:
         """What its values alone do not tell pandas: the order of categories, or a time zone."""
-        return self.zone if self.categories is None else tuple(self.categories)
+        if self.categories is not None:
+            return tuple(self.categories)
+        return "UTC" if self.zone == times.MIXED_OFFSETS else self.zone
 
     def gaps(self, rows: Any) -> Array:
         values = self.values[rows]
@@ -190,17 +193,20 @@ def _type_for_both(stored: Array, given: Array, title: str) -> np.dtype:
     raise ValueError(f"{title} is {dtype}, which cannot hold {given[lost][0]}{remedy}")
 
 
-def require_zone(attribute: Attribute, zone: str | None, title: str) -> None:
-    """NumPy's times, whose zone is None, are in UTC where that matters."""
-    if zone == NO_ZONE and attribute.zone not in (None, NO_ZONE):
-        raise TypeError(f"{title} is in the time zone {attribute.zone}, so give times with a zone")
-    if zone and not attribute.zone:
-        raise TypeError(f"{title} has no time zone, so give times without one")
+def _parsed(stored: Attribute, column: Column, title: str) -> Column:
+    """Read text that is given to a column of times."""
+    try:
+        values, zone = times.parse_iso(_present(column).tolist())
+    except times.BadTimeError as problem:
+        raise TypeError(f"{title} holds times, but {problem}") from None
+    if offset := times.clock_offset(stored.zone, zone, True, title):
+        values = values - np.timedelta64(offset // times.NANOSECONDS["m"], "m")
+    return with_times(column, times.Times(values, None))
 
 
 def category_codes(categories: Array, values: Array) -> Array:
     """The place of each value among the categories, or `NO_CODE`."""
-    key = cells.nanoseconds if categories.dtype.kind in "mM" else cells.plain
+    key = times.nanoseconds if categories.dtype.kind in "mM" else cells.plain
     places = {key(category): place for place, category in enumerate(categories)}
     return np.array([places.get(key(value), NO_CODE) for value in values], np.int64)
 
@@ -211,11 +217,14 @@ def _fitted(stored: Attribute, rows: int, column: Column, title: str) -> Attribu
     if not len(present := _present(column)):
         return blank(stored, len(column.values))
     model = stored.values if stored.categories is None else stored.categories
-    if (kind := "text" if stored.texts else kind_of(model)) != kind_of(present):
+    kind = "text" if stored.texts else kind_of(model)
+    if kind == "times" and kind_of(present) == "text":
+        present = _present(column := _parsed(stored, column, title))
+    if kind != kind_of(present):
         first = str(present[0]) if present.dtype.kind in "mM" else cells.plain(present[0])
         raise TypeError(f"{title} holds {kind}, not {kind_of(present)} such as {first!r}")
     if kind == "times":
-        require_zone(stored, column.zone, title)
+        times.clock_offset(stored.zone, column.zone, False, title)
     if stored.categories is not None:
         codes = category_codes(stored.categories, present)
         if (codes == NO_CODE).any():

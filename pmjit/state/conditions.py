@@ -5,23 +5,21 @@ arithmetic. That is cheap, so the spans are also the key under which a mask is r
 """
 
 import math
-import re
 from collections.abc import Hashable, Mapping, Set
 from decimal import Decimal
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pmjit.inputs import cells
-from pmjit.inputs.attributes import NOT_A_TIME, is_single, require_known
-from pmjit.inputs.foreign import NO_ZONE, read_column
+from pmjit.inputs import cells, times
+from pmjit.inputs.attributes import is_single, require_known
+from pmjit.inputs.foreign import plain_value, read_column
 from pmjit.state.attributes import (
     NO_CODE,
     Attribute,
     Attributes,
     category_codes,
     kind_of,
-    require_zone,
 )
 from pmjit.structs import Array
 
@@ -29,12 +27,6 @@ FEW_VALUES = 8  # So many comparisons of a column beat one `np.isin`.
 MAX_REMEMBERED = 4096  # spans in a key, whose size the memo does not count
 NOTHING = math.inf, -math.inf
 FORMS = "a condition is a value, a list of values, or a slice(low, high)"
-
-# NumPy alone would also take "today", and 20240531 for a year.
-_ISO_TIME = re.compile(
-    r"(?P<clock>\d{4}(-\d\d(-\d\d(?P<hour>[T ]\d\d[\d:.]*)?)?)?)"
-    r"(?(hour)(?P<zone>Z|(?P<sign>[+-])(?P<hours>[01]\d|2[0-3]):?(?P<minutes>[0-5]\d)?)?)"
-)
 
 Span = tuple[Any, Any]  # the least and the greatest value that pass
 
@@ -46,38 +38,19 @@ class Condition(NamedTuple):
 
 
 def _kind_of_cell(cell: Any) -> str:
-    if isinstance(cell, cells.TIMES + cells.DURATIONS):
-        return "times" if isinstance(cell, cells.TIMES) else "durations"
+    if times.is_time(type(cell)) or times.is_duration(type(cell)):
+        return "times" if times.is_time(type(cell)) else "durations"
     return "numbers" if cells.is_number(type(cell)) else "text" if isinstance(cell, str) else ""
 
 
-def _period(attribute: Attribute, text: str, title: str) -> Span:
-    """In nanoseconds. As in xarray, "2024-05" is all of that month."""
-    try:
-        if not (found := _ISO_TIME.fullmatch(text)):
-            raise ValueError(text)
-        start = np.datetime64(found["clock"])
-    except ValueError:
-        raise ValueError(
-            f"{title} holds times, and {text!r} is not one in ISO 8601, such as 2024-12-31T23:59"
-        ) from None
-    is_utc = found["zone"] or attribute.zone == "UTC"
-    require_zone(attribute, "UTC" if is_utc else NO_ZONE, title)
-    minutes = 60 * int(found["hours"] or 0) + int(found["minutes"] or 0)
-    offset = (-minutes if found["sign"] == "-" else minutes) * cells.NANOSECONDS["m"]
-    step = np.ones((), start.dtype.str.replace("M8", "m8"))
-    return cells.nanoseconds(start) - offset, cells.nanoseconds(start + step) - offset - 1
-
-
 def _span_of_time(attribute: Attribute, cell: Any, title: str) -> Span:
-    if isinstance(cell, str):
-        first, last = _period(attribute, cell, title)
-    else:
-        if isinstance(cell, cells.TIMES) and not isinstance(cell, np.datetime64):
-            require_zone(attribute, cells.zone_of([cell], title) or NO_ZONE, title)
-        first = last = cells.nanoseconds(cell)
-    unit = cells.NANOSECONDS[np.datetime_data(attribute.values.dtype)[0]]
-    return -(-first // unit), last // unit
+    try:
+        first, last, zone, is_calendar = times.period_of(cell)
+    except times.BadTimeError as problem:
+        raise ValueError(f"{title} holds times, but {problem}") from None
+    offset = times.clock_offset(attribute.zone, zone, is_calendar, title)
+    unit = times.NANOSECONDS[np.datetime_data(attribute.values.dtype)[0]]
+    return -((offset - first) // unit), (last - offset) // unit
 
 
 def _span_of_number(dtype: np.dtype, number: Any) -> Span:
@@ -95,7 +68,7 @@ def _span(attribute: Attribute, cell: Any, title: str) -> Span:
     values, categories = attribute.values, attribute.categories
     if type(cell) is int and values.dtype.kind in "iu" and not attribute.is_coded:
         return cell, cell
-    if cells.is_missing(cell):
+    if cells.is_missing(cell := plain_value(cell)):
         return NOTHING
     cell = str(cell) if type(cell).__name__ == "Interval" else cells.plain(cell)
     kind = "text" if attribute.texts else kind_of(values if categories is None else categories)
@@ -139,9 +112,13 @@ def _condition(name: str, attribute: Attribute, given: Any) -> Condition:
     elif not isinstance(given, list | tuple | Set):
         column = read_column(given, title)
         if column.zone is not None:
-            require_zone(attribute, column.zone, title)
+            times.clock_offset(attribute.zone, column.zone, column.values.dtype == "M8[D]", title)
         given = column.with_gaps()
-        given = given.tolist() if given.dtype.kind in "iu" else given
+        given = (
+            given.tolist()
+            if given.dtype.kind in "iu" or (given.dtype == "M8[D]" and column.zone == "")
+            else given
+        )
     if len(given) > 2 and sum(isinstance(cell, bool | np.bool_) for cell in given) > 2:
         raise ValueError(f"where has a mask for {title}, but {FORMS}; pass a mask as where itself")
     return Condition(name, tuple([_span(attribute, cell, title) for cell in given]))
@@ -189,7 +166,7 @@ def _passing(condition: Condition, attribute: Attribute, rows: int) -> Array:
     if (kind := values.dtype.kind) != "f":
         values = values.view({"b": np.uint8, "m": np.int64, "M": np.int64}.get(kind, values.dtype))
         limits = np.iinfo(values.dtype)
-        least = 0 if attribute.is_coded else NOT_A_TIME + 1 if kind in "mM" else limits.min
+        least = 0 if attribute.is_coded else times.NOT_A_TIME + 1 if kind in "mM" else limits.min
         spans = [(max(low, least), min(high, limits.max)) for low, high in spans]
     passes = _in_spans(values, spans)
     return passes if attribute.missing is None else passes & ~attribute.missing[:rows]

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from pmjit.inputs import cells, packing
+from pmjit.inputs import cells, packing, times
 from pmjit.space import storage
 from pmjit.state.attributes import NO_CODE, Attribute, Attributes, Texts
 from pmjit.state.check_tables import check_texts, require, require_form
 from pmjit.structs import STRINGS, Array, Objects
 
-TIME_TYPES = [f"<{kind}8[{unit}]" for kind in "mM" for unit in cells.NANOSECONDS]
+TIME_TYPES = [f"<{kind}8[{unit}]" for kind in "mM" for unit in times.NANOSECONDS]
 
 
 def _typed_values(attribute: Attribute) -> Array:

@@ -106,7 +106,7 @@ PARIS = FRAME["zoned"][1]
         ({"grade": ["low", "other"]}, [1]),
         ({"day": "2024-01"}, [0, 1]),
         ({"day": slice(None, "2024-01-31")}, [0, 1]),
-        ({"day": slice(None, dt.date(2024, 1, 31))}, [1]),
+        ({"day": slice(None, dt.date(2024, 1, 31))}, [0, 1]),
         ({"day": slice(pd.Timestamp("2024-01-01") + pd.Timedelta(1), dt.date.max)}, [0, 3]),
         ({"zoned": PARIS.tz_convert("Asia/Tokyo").to_pydatetime()}, [1]),
         ({"zoned": "2023-12-31T23:00Z"}, [1]),
