@@ -1,4 +1,8 @@
-"""The `pmjit` command. It runs one module of this package, and turns mistakes into one line."""
+"""The `pmjit` command.
+
+Each subcommand is the `run` function of the module of that name. An error or a warning is printed
+as one line on standard error.
+"""
 
 import importlib
 import os
@@ -38,7 +42,10 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _drop_unwritable_output() -> None:
-    """Python would try again at exit, and complain of a closed pipe or a full disk."""
+    """Discard output that a closed pipe or a full disk does not take.
+
+    Otherwise Python would try to write it again at exit, and print a second error.
+    """
     try:
         sys.stdout.flush()
     except OSError:

@@ -1,4 +1,7 @@
-"""`pmjit demo`. It uses bulk loading, "auto" and "scan" alone, since each method must compile."""
+"""`pmjit demo`.
+
+It keeps to bulk loading and the methods "auto" and "scan". Any other would take time to compile.
+"""
 
 import time
 import timeit

@@ -11,7 +11,10 @@ from pmjit.state.temporary import replacing
 
 
 def check_outputs(outputs: Mapping[str, str | None], inputs: Iterable[str | None]) -> None:
-    """Refuse, before any work, a flag that names a file that cannot or must not be written."""
+    """Check before any work that each output can be written, and would not overwrite an input.
+
+    `outputs` maps each flag to its path, or to None if the flag was not given.
+    """
     taken = {path: "an input" for path in inputs if path}
     for flag, path in outputs.items():
         if path is None or path == "-" or (os.path.exists(path) and _is_device(path)):
@@ -30,12 +33,17 @@ def check_outputs(outputs: Mapping[str, str | None], inputs: Iterable[str | None
 
 
 def is_stream(path: str | None) -> bool:
+    """Whether the output is standard output, a pipe or a device, and not a regular file."""
     return path is None or _is_stdout(path) or _is_device(path)
 
 
 @contextmanager
 def writing(path: str | None, *, for_reading: bool = False) -> Iterator[Callable[[str], None]]:
-    """A function that writes text at once: UTF-8, unless it is `for_reading` on standard output."""
+    """Open an output, and yield a function that writes text to it without buffering.
+
+    The text is written as UTF-8. Only text `for_reading` by a person on standard output is written
+    in the terminal's own encoding.
+    """
     encoding = sys.stdout.encoding if for_reading and path is None else "utf-8"
     with opened(path) as stream:
 

@@ -1,4 +1,7 @@
-"""The commands, their flags and their help. Nothing here may import NumPy or Numba."""
+"""The commands, their flags and their help.
+
+Nothing here may import NumPy or Numba, or `--help` would have to wait for them.
+"""
 
 import argparse
 import csv
@@ -14,20 +17,20 @@ METHODS = ("auto", "scan", "m-tree", "pm-tree", "pm-tree+psf", "pm-tree+psf+def"
 OUTPUT_FORMATS = ("table", "csv", "jsonl")
 ORDERS = ("pareto", "sum", "max", "min")
 EXAMPLES_PREFIX, CRITERIA_PREFIX = "examples_", "criteria_"
-# The options of `pmjit.read`: the name of the value, and the help. A switch has no value.
+# For each option of `pmjit.read`: what the help calls its value (None for a switch), and its help.
 READER_OPTIONS = {
     "format": (
         "NAME",
         "csv, words, cophir, messif, geojson, fps, npy, npz, fvecs, bvecs, ivecs, hdf5 or parquet",
     ),
-    "columns": ("LIST", "the features: names, positions from 0 and ranges, as in 2-13,red"),
+    "columns": ("LIST", "the columns to measure, by name or position from 0, as in 2-13,red"),
     "label_column": ("COLUMN", "the column, or GeoJSON property, that holds the labels"),
-    "header": ("yes|no", "whether a table has a row of names"),
+    "header": ("yes|no", "whether the table starts with a row of column names"),
     "delimiter": ("CHAR", "the character between cells, or tab or space"),
     "decimal": ("CHAR", "the decimal mark: . or ,"),
     "comment": ("TEXT", "what starts a comment line (default: #)"),
-    "encoding": ("NAME", "a code page such as cp1252"),
-    "descriptors": ("LIST", "for CoPhIR: cophir12, cophir76 (default), all, or as in CL,EH"),
+    "encoding": ("NAME", "the encoding of text that is not UTF-8 or UTF-16, such as cp1252"),
+    "descriptors": ("LIST", "for CoPhIR: cophir12, cophir76 (default), all, or a list: CL,EH"),
     "key": ("NAME", "the array to take from a .npz or HDF5 file"),
     "skip_broken": (None, "leave out broken records, with a warning for each"),
 }
@@ -109,11 +112,11 @@ def _add_build(commands: Any) -> None:
     parser.add_argument("source", metavar="DATA", help="a data file, or a folder of CoPhIR records")
     parser.add_argument("-o", "--output", required=True, metavar="INDEX", help="the file to write")
     _add_metric(parser)
-    add = parser.add_argument_group("tuning, which never changes an answer").add_argument
-    add("--node-capacity", type=int, metavar="N", help="entries a node")
-    add("--n-pivots", type=int, metavar="N", help="pivots in the leaves")
-    add("--n-inner-pivots", type=int, metavar="N", help="pivots above the leaves")
-    add("--seed", type=int, default=0, metavar="N", help="for the random choices (default: 0)")
+    add = parser.add_argument_group("tuning (changes the speed, never an answer)").add_argument
+    add("--node-capacity", type=int, metavar="N", help="the most entries that a node holds")
+    add("--n-pivots", type=int, metavar="N", help="the number of pivots in the leaves")
+    add("--n-inner-pivots", type=int, metavar="N", help="the number of pivots above the leaves")
+    add("--seed", type=int, default=0, metavar="N", help="the random seed (default: 0)")
     _add_reading(parser)
 
 
@@ -135,49 +138,65 @@ def _add_query(commands: Any) -> None:
     _add_source(parser)
     _add_metric(parser)
 
-    group = parser.add_argument_group("EXAMPLES, one of")
+    group = parser.add_argument_group("EXAMPLES (give exactly one of these flags)")
     add: Any = group.add_mutually_exclusive_group(required=True).add_argument
     several: dict[str, Any] = {"nargs": "+", "action": "extend"}
-    add("--ids", **several, metavar="ID", help="row numbers, from 0")
-    add("--labels", **several, metavar="LABEL", help="labels; for a word list, any words")
-    add("--examples", metavar="FILE", help="a data file of examples")
-    add("--batch-ids", metavar="FILE", help="a query a line: its ids")
-    add("--batch-labels", metavar="FILE", help="a query a line: its labels, between commas or tabs")
-    add("--batch-examples", metavar="FILE", help="a data file; rows that share a label are a query")
+    add("--ids", **several, metavar="ID", help="stored objects by id: the row number, from 0")
+    add("--labels", **several, metavar="LABEL", help="stored objects by label, or any words")
+    add("--examples", metavar="FILE", help="a data file that holds the examples")
+    add("--batch-ids", metavar="FILE", help="many queries: each line has the ids of one")
+    add("--batch-labels", metavar="FILE", help="many queries: each line has the labels of one")
+    add("--batch-examples", metavar="FILE", help="many queries: rows that share a label are one")
 
-    add = parser.add_argument_group("dislikes, which hold for every query of a batch").add_argument
-    add("--unlike", **several, metavar="X", help="ids, labels or one file, as the examples are")
+    add = parser.add_argument_group("dislikes (the same for every query of a batch)").add_argument
+    add(
+        "--unlike",
+        **several,
+        metavar="X",
+        help="objects to be far from, named like the examples: by ids, by labels or in one file",
+    )
     add(
         "--unlike-weights",
         **several,
         type=_weights,
         metavar="W",
-        help="for --by sum: one for each dislike (default: together, half of the examples')",
+        help="for --by sum: a factor for each dislike (default: together they weigh half as "
+        "much as the examples)",
     )
 
     group = parser.add_argument_group("what to find (default: the whole skyline)")
     add = group.add_mutually_exclusive_group().add_argument
-    add("--top", type=_count, metavar="K", help="the K best, but for examples named by id or label")
+    add("--top", type=_count, metavar="K", help="the K best objects, leaving out the examples")
     add("--knn", type=_count, metavar="K", help="the K nearest objects to each example")
-    add("--within", type=_radius, metavar="RADIUS", help="the objects this near each example")
+    add(
+        "--within", type=_radius, metavar="RADIUS", help="all objects within RADIUS of each example"
+    )
     add = group.add_argument
     add(
         "--by",
         choices=ORDERS,
         metavar="ORDER",
-        help="for --top: pareto, layer by layer (default); or the sum, max or min of the distances",
+        help="the order of --top: pareto (default), which is the skyline, then the skyline of the "
+        "rest, and so on; or the sum, max or min of the distances",
     )
-    add("--weights", **several, type=_weights, metavar="W", help="for --by: one for each example")
+    add(
+        "--weights",
+        **several,
+        type=_weights,
+        metavar="W",
+        help="for --by sum, max or min: a factor for each example",
+    )
     add("--exclude-examples", action="store_true", help="leave the examples out of the answer")
-    add("--limit", type=_count, metavar="K", help="the first K of the skyline, by sum of distances")
+    add("--limit", type=_count, metavar="K", help="only the K members with the least distance sum")
     add("--representatives", type=_count, metavar="K", help="K members spread over the skyline")
     add("--method", choices=METHODS, metavar="NAME", help=f"{', '.join(METHODS)} (default: auto)")
     add("--workers", type=_count, metavar="N", help="threads for a batch (default: all cores)")
 
-    add = parser.add_argument_group("criteria and attributes; repeat a flag for more").add_argument
-    add("--minimize", action="append", default=[], metavar="COLUMN", help="less is better")
-    add("--maximize", action="append", default=[], metavar="COLUMN", help="more is better")
-    add("--criteria", metavar="FILE", help="their values, a row for each id (default: in SOURCE)")
+    add = parser.add_argument_group("criteria and conditions (each may be repeated)").add_argument
+    criterion: dict[str, Any] = {"action": "append", "default": [], "metavar": "COLUMN"}
+    add("--minimize", **criterion, help="also prefer low values in this column, such as a price")
+    add("--maximize", **criterion, help="also prefer high values in this column, such as a rating")
+    add("--criteria", metavar="FILE", help="take those columns from a file with a row for each id")
     add(
         "--where",
         action="append",
@@ -192,20 +211,20 @@ def _add_query(commands: Any) -> None:
         default=[],
         type=_factors,
         metavar="NAME=FACTOR",
-        help="for --by: add so many times an attribute to the score",
+        help="for --by sum, max or min: add FACTOR times the attribute NAME to the score",
     )
 
     group = parser.add_argument_group("output")
     add = group.add_argument
-    add("-o", "--output", metavar="FILE", help="write here, and not to standard output")
-    add("--output-format", choices=OUTPUT_FORMATS, help="default: by extension, else table")
-    add("--stats", action="store_true", help="report the cost on standard error")
+    add("-o", "--output", metavar="FILE", help="write to FILE instead of standard output")
+    add("--output-format", choices=OUTPUT_FORMATS, help="default: by the extension, else table")
+    add("--stats", action="store_true", help="print the time and the counts on standard error")
     _add_plot(group)
 
     _add_reading(parser)
     group = parser.add_argument_group(
         "reading a file of examples or criteria",
-        "Each flag for reading data has twins: --examples-header, --criteria-header and so on.",
+        "Put examples- or criteria- before any flag for reading data, as in --examples-header no.",
     )
     _add_reader_options(group, EXAMPLES_PREFIX)
     _add_reader_options(group, CRITERIA_PREFIX)
@@ -257,7 +276,7 @@ def _add_progress(parser: Parser) -> None:
     parser.add_argument(
         "--progress",
         action=argparse.BooleanOptionalAction,
-        help="show bars on standard error (default: for long work on a terminal)",
+        help="show progress bars on standard error (default: for long work on a terminal)",
     )
 
 
@@ -268,10 +287,10 @@ def _add_reading(parser: Parser) -> None:
         default=[],
         type=listed,
         metavar="LIST",
-        help="columns of a data file to keep beside the features, as in price,stars,city",
+        help="columns of a data file to store but not measure, as in price,stars,city",
     )
     _add_progress(parser)
-    _add_reader_options(parser.add_argument_group("reading data (default: from the file)"), "")
+    _add_reader_options(parser.add_argument_group("reading data (default: detected)"), "")
 
 
 def _add_reader_options(group: Any, prefix: str) -> None:
@@ -283,12 +302,12 @@ def _add_reader_options(group: Any, prefix: str) -> None:
 
 def _count(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
-        raise argparse.ArgumentTypeError(f"takes a whole number from 1, not {quoted(text)}")
+        raise argparse.ArgumentTypeError(f"takes a whole number from 1 up, not {quoted(text)}")
     return int(text)
 
 
 def listed(text: str) -> list[str]:
-    """Items between commas, which may be quoted as in CSV."""
+    """Split text at its commas. An item may be quoted as in CSV."""
     rows = csv.reader(text.splitlines(), skipinitialspace=True)
     return [cell.strip() for row in rows for cell in row if cell.strip()] or [text]
 
@@ -328,4 +347,4 @@ def _radius(text: str) -> float:
             return float(text)
     except ValueError:
         pass
-    raise argparse.ArgumentTypeError(f"takes a finite number from 0, not {quoted(text)}")
+    raise argparse.ArgumentTypeError(f"takes a finite number from 0 up, not {quoted(text)}")

@@ -18,7 +18,7 @@ def check_picture(path: str) -> None:
 
 
 def save_picture(path: str, tree: pmjit.PMTree, examples: Any, result: Any, **options: Any) -> None:
-    """The answer in distance space, and for objects in the plane the objects too."""
+    """Draw the answer by its distances. Objects of two dimensions are also drawn where they lie."""
     if not len(result.ids):
         raise ValueError(f"--plot {path}: the answer is empty, so there is nothing to draw")
     info = tree.info()

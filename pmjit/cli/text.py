@@ -4,7 +4,7 @@ QUOTED_CHARACTERS = 60
 
 
 def printable(text: str) -> str:
-    """`text` on one line, with nothing in it that a terminal would obey."""
+    """Escape line breaks and control characters, which a terminal would act on."""
     if text.isprintable():
         return text
     return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)

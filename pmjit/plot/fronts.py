@@ -25,11 +25,14 @@ MARGIN = 1.15
 
 
 def draw_staircase(ax: Any, scene: Scene, others: np.ndarray, scales: Sequence[Scale]) -> None:
-    """`others` has their distances. There are two examples, or one and a criterion."""
+    """Draw each object as a point on two axes: two examples, or one example and a criterion.
+
+    `others` has the distances of the objects that are not in the answer.
+    """
     members = np.column_stack([scene.distances, *(each.members for each in scales)])
     others = np.column_stack([others, *(each.others for each in scales)])
-    # The view holds the front, and at least the near half of the other objects. A ranking's
-    # layers lie too close for that.
+    # For a skyline, the view also takes in the nearer half of the other objects. For a ranking it
+    # does not, since the layers would then be too close together to tell apart.
     middle = np.median(others, axis=0) if len(others) and not scene.ranked else np.zeros(2)
     right, top = MARGIN * np.maximum(members.max(axis=0), 0 if scales else middle)
     right, top = right or 1.0, 1.05 if scales else top or 1.0
@@ -54,7 +57,10 @@ def draw_staircase(ax: Any, scene: Scene, others: np.ndarray, scales: Sequence[S
 
 
 def draw_parallel_axes(ax: Any, scene: Scene, others: np.ndarray, scales: Sequence[Scale]) -> None:
-    """A criterion's axis is as high as the members' distances, and has its own ticks."""
+    """Draw a vertical axis for each example and criterion, and each member as a line across them.
+
+    A criterion's axis is scaled to the height of the members' distances, and has its own ticks.
+    """
     names, height = [*scene.names, *(each.title for each in scales)], scene.distances.max() or 1.0
     members = np.column_stack([scene.distances, *(height * each.members for each in scales)])
     others = np.column_stack([others, *(height * each.others for each in scales)])
@@ -83,7 +89,7 @@ def draw_parallel_axes(ax: Any, scene: Scene, others: np.ndarray, scales: Sequen
 
 
 def _lines(ax: Any, scene: Scene, lines: np.ndarray) -> None:
-    """Colours tell the layers apart if there are several, and else a few named members."""
+    """Draw the members. With several layers each layer gets a colour, else each named member."""
     layered = len(scene.groups) > 1
     collection = require("matplotlib.collections", "plot").LineCollection
     style = {

@@ -19,11 +19,11 @@ from pmjit.plot.style import (
 )
 from pmjit.runtime.extras import require
 
-CROWD = 30  # Among more points, it would be unclear whose name it is.
+CROWD = 30  # With more members than this, it would be unclear which point a name belongs to.
 
 
 def _captions(scene: Scene) -> dict[int, str]:
-    """The named members that are no examples, with the values of their criteria."""
+    """The name and the criteria of each named member, unless it lies on an example."""
     captions = {}
     for at, name in scene.named.items():
         values = ", ".join(value_text(each.shown(np.array([at]))[0]) for each in scene.criteria)

@@ -15,7 +15,7 @@ SKYLINE, PALE, OTHERS, INK = "#d1410c", "#f3b79f", "#a9b1ba", "#22303c"
 # These tell examples, or named members, apart, also for colour-blind readers.
 COLOURS = ("#0072b2", "#009e73", "#7b4fa3", "#b8860b", "#22303c")
 LAYER_COLOURS = (SKYLINE, "#e69f00", "#009e73", "#56b4e9", "#7b4fa3", "#5c6670")
-NAME_LEVEL = 2.4  # Names lie above lines and other objects, but hide no member.
+NAME_LEVEL = 2.4  # The z-order of names: above lines and other objects, but below the members.
 # A label may hold dollar signs, between which matplotlib would read a formula.
 LITERAL: dict[str, Any] = {"parse_math": False}
 
@@ -26,6 +26,7 @@ def new_axes() -> "Axes":
 
 
 def finished(ax: Any) -> "Figure":
+    """Add the legend above the axes, and return their figure."""
     ax.spines[["top", "right"]].set_visible(False)
     # The legend's own search for handles would skip labels that start with an underscore.
     handles = [artist for artist in ax.get_children() if artist.get_gid() == "legend"]
@@ -50,11 +51,12 @@ def finished(ax: Any) -> "Figure":
 
 
 def entry(label: str) -> dict[str, Any]:
-    """Keywords that give an artist a place in the legend."""
+    """The keywords that put an artist into the legend. An empty label puts it nowhere."""
     return {"label": label, "gid": "legend"} if label else {}
 
 
 def dots(ax: Any, scene: Scene, others: np.ndarray, members: np.ndarray) -> None:
+    """Draw the other objects as a grey cloud, and the members in the colours of their layers."""
     size = float(np.clip(600 / np.sqrt(len(others) + 1), 3, 28))
     cloud = {"s": size, "c": OTHERS, "lw": 0, "alpha": 0.7, "rasterized": len(others) > 5000}
     ax.scatter(*others.T, **cloud, **entry(scene.others_title))
