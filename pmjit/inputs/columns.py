@@ -10,20 +10,44 @@ from typing import Any
 import numpy as np
 
 from pmjit.inputs import foreign, tables
+from pmjit.inputs.crs import warn_of_degrees
 from pmjit.inputs.tables import Names, are_positions
 from pmjit.runtime.caution import warn
-from pmjit.structs import Array
+from pmjit.space.registry import Metric
+from pmjit.structs import POINT_SETS, Array
 
 LATITUDE, LONGITUDE = {"lat", "latitude"}, {"lon", "lng", "long", "longitude"}
 _WORD = re.compile("[A-Z]?[a-z]+|[A-Z]+(?![a-z])")  # as in pickup_lat, LAT and decimalLatitude
 
 
+def _words(name: str) -> set[str]:
+    return {word.lower() for word in _WORD.findall(name)}
+
+
 def place_order(names: Sequence[str] | None) -> tuple[int, int] | None:
-    """The positions of latitude and longitude, if the names show just one of each."""
-    words = [{word.lower() for word in _WORD.findall(name)} for name in names or ()]
+    """The positions of latitude and longitude, if the names show exactly one of each."""
+    words = [_words(name) for name in names or ()]
     latitudes = [at for at, own in enumerate(words) if own & LATITUDE and not own & LONGITUDE]
     longitudes = [at for at, own in enumerate(words) if own & LONGITUDE and not own & LATITUDE]
     return (latitudes[0], longitudes[0]) if len(latitudes) == len(longitudes) == 1 else None
+
+
+def is_x_then_y(names: Sequence[str] | None) -> bool:
+    """Whether these are two columns such as `x, y` or `POINT_X, POINT_Y`."""
+    if names is None or len(names) != 2 or place_order(names):
+        return False
+    return [_words(name) & {"x", "y"} for name in names] == [{"x"}, {"y"}]
+
+
+def warn_of_degree_columns(names: Names | None, metric: Metric, title: str) -> None:
+    """Warn if the data is positions in degrees, but the metric measures in a plane.
+
+    A latitude and a longitude among the many features of a vector are no position.
+    """
+    if names is None or metric.name == "haversine":
+        return
+    if (len(names) == 2 or metric.kind == POINT_SETS) and place_order(names):
+        warn_of_degrees(f"{title} has the columns {_shown(names)}", metric)
 
 
 def _shown(names: Names) -> str:
@@ -90,9 +114,17 @@ class Matcher:
                 f"{self._title} has the columns {list(given)}, but haversine takes latitude, then "
                 f"longitude: reorder them, as in frame[{list(given[::-1])}]"
             )
+        is_in_doubt = self._places and is_x_then_y(given)
+        if is_in_doubt:
+            warn(
+                f"{self._title} has the columns {list(given)}, and haversine reads the first as "
+                f"the latitude. If {given[0]!r} is the longitude, as on a map, reorder them, as in "
+                f"frame[{list(given[::-1])}]; if not, name them lat and lon"
+            )
         if known is None or are_positions(known):
             self.names = given
-        elif len(given) == len(known) and not are_positions(given):  # Other widths are refused.
+        elif len(given) == len(known) and not (is_in_doubt or are_positions(given)):
+            # Another number of columns is refused later, when the objects are packed.
             warn(
                 f"the columns {_shown(given)} are not the data's {_shown(known)}, so they are "
                 "matched by position; rename them, or pass a plain array"

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from pmjit.inputs import geoarrow
+from pmjit.inputs.crs import WithCrs
 from pmjit.inputs.tables import as_sequence, is_pandas, may_hold_others
 from pmjit.runtime.caution import warn
-from pmjit.space.registry import Metric
 from pmjit.structs import POINT_SETS, VECTORS, Array
 
 MAX_COLLECTION_DEPTH = 32
@@ -99,11 +100,16 @@ def _as_list(value: Any) -> list[Any]:
     return list(value)
 
 
-def members(data: Any) -> Any:
-    """The geometries of a GeoSeries, GeoDataFrame or feature collection, and a bare one in a list.
+def members(data: Any, places: bool, name: str) -> Any:
+    """The geometries of a GeoSeries, GeoDataFrame or feature collection, as a list.
 
-    Other data stays as it is.
+    A single geometry gives a list of one. With `places`, GeoArrow points give their latitudes and
+    longitudes. Other data stays as it is.
     """
+    if isinstance(data, WithCrs):
+        data = data.objects
+    if places:
+        data = geoarrow.as_places(data, name)
     if is_pandas(data):  # Its own `__geo_interface__` would convert every column.
         is_geographic = hasattr(type(data), "__geo_interface__") and hasattr(data, "geometry")
         return list(data.geometry) if is_geographic else data
@@ -111,46 +117,6 @@ def members(data: Any) -> Any:
     if described.get("type") == "FeatureCollection":
         return list(described.get("features") or ())
     return [data] if described else data
-
-
-def _crs_of(data: Any) -> Any:
-    """That of a GeoSeries, a GeoDataFrame or their array, as pyproj has it."""
-    # A GeoDataFrame whose geometry is gone raises AttributeError.
-    return getattr(data, "crs", None) if hasattr(type(data), "crs") else None
-
-
-def _refuse_projected(crs: Any, metric: Metric | None, name: str) -> None:
-    if metric is not None and metric.name == "haversine" and crs.is_projected:
-        raise ValueError(
-            f"{name} is in {crs.to_string()}, which is projected, but haversine takes degrees: "
-            "pass its .to_crs(4326)"
-        )
-
-
-def first_crs(data: Any, metric: Metric | None, name: str) -> str | None:
-    """The data's coordinate reference system, which has to suit the metric."""
-    if (crs := _crs_of(data)) is None:
-        return None
-    _refuse_projected(crs, metric, name)
-    if crs.is_geographic and metric is not None and metric.name != "haversine":
-        warn(
-            f"{name} is in a geographic CRS, so {metric.name} distances are in degrees, which "
-            'differ in length: project it with .to_crs(), or for points use metric="haversine"'
-        )
-    return crs.to_string()
-
-
-def require_crs(data: Any, known: str | None, metric: Metric, name: str) -> None:
-    """Further objects must be in the data's system, if both have one."""
-    if (crs := _crs_of(data)) is None:
-        return
-    if known is None:
-        _refuse_projected(crs, metric, name)
-    elif crs.srs != known and not crs.equals(known, ignore_axis_order=True):
-        raise ValueError(
-            f"{name} is in {crs.to_string()}, but the data is in {known}: "
-            f"pass its .to_crs({known!r})"
-        )
 
 
 def as_objects(data: Any, kind: str | None, width: int, places: bool, name: str) -> Any:

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pmjit.inputs import arguments, geometry, packing, tables
-from pmjit.inputs.columns import Matcher
+from pmjit.inputs.columns import Matcher, warn_of_degree_columns
+from pmjit.inputs.crs import first_crs, require_crs
 from pmjit.inputs.tables import Names
 from pmjit.space import storage
 from pmjit.space.custom import custom_metric, kind_of
@@ -45,7 +46,7 @@ def _unwrapped(
 ) -> tuple[Any, Names | None]:
     """`data` without geometries and names, and the names that its columns now follow."""
     places = metric is not None and metric.name == "haversine"
-    data = geometry.members(data)
+    data = geometry.members(data, places, name)
     if isinstance(data, Iterator):
         data = list(data)
     data = geometry.as_objects(data, metric.kind if metric else None, width, places, name)
@@ -59,7 +60,7 @@ def plain(data: Any, form: Form, name: str) -> Any:
         return data
     if type(data) in (list, tuple) and not tables.may_hold_others(data):
         return data
-    geometry.require_crs(data, form.crs, form.metric, name)
+    require_crs(data, form.crs, form.metric, name)
     return _unwrapped(data, form.metric, name, form.width, form.columns)[0]
 
 
@@ -102,8 +103,10 @@ def first_objects(data: Any, metric: Any, name: str, *, copy: bool = False) -> t
     """The data and its form. Without `copy`, the objects may lie in the caller's memory."""
     _require_room(_length(data), name)
     named = named_metric(metric) if isinstance(metric, str) else None
-    crs = geometry.first_crs(data, named, name)
+    crs = first_crs(data, named, name)
     data, columns = _unwrapped(data, named, name)
+    if named is not None and crs is None:
+        warn_of_degree_columns(columns, named, name)
     data = tables.as_sequence(data, name)
     chosen = metric_for(metric, data)
     objects = _packed(data, chosen, name)
@@ -116,9 +119,11 @@ def first_objects(data: Any, metric: Any, name: str, *, copy: bool = False) -> t
 def first_of_form(data: Any, form: Form, name: str) -> tuple[Objects, Form]:
     """For an index that has a width but never had an object. It may still take names and a CRS."""
     _require_room(_evident_count(data, form.metric.kind), name)
-    geometry.require_crs(data, form.crs, form.metric, name)
-    crs = form.crs or geometry.first_crs(data, form.metric, name)
+    require_crs(data, form.crs, form.metric, name)
+    crs = form.crs or first_crs(data, form.metric, name)
     data, columns = _unwrapped(data, form.metric, name, form.width, form.columns)
+    if crs is None and form.columns is None:
+        warn_of_degree_columns(columns, form.metric, name)
     objects = checked(data, form, name)
     return objects, _form_of(objects, form.metric, columns, crs)
 
@@ -175,9 +180,10 @@ def batch_for(queries: Any, unlike: Any, form: Form) -> list[tuple[Objects, int]
 
 def each_query(queries: Any, form: Form, name: str = "queries") -> Any:
     """A batch as a sequence. In a table, each row is a query of one example."""
-    geometry.require_crs(queries, form.crs, form.metric, name)
-    queries = geometry.members(queries)
+    require_crs(queries, form.crs, form.metric, name)
+    places = form.metric.name == "haversine"
+    queries = geometry.members(queries, places, name)
     values, names = tables.with_names(queries, name)
     if names is None:
         return values
-    return Matcher(form.columns, form.metric.name == "haversine", name).in_order(values, names)
+    return Matcher(form.columns, places, name).in_order(values, names)

@@ -61,7 +61,7 @@ def _is_row(values: Any) -> bool:
     return np.isscalar(first) and not isinstance(first, str)
 
 
-def _without_index(data: Any) -> Any:
+def without_index(data: Any) -> Any:
     """Arrow makes columns of a DataFrame's index. They are no more dimensions than it was."""
     if not hasattr(type(data), "column_names") or not hasattr(data, "schema"):
         return data
@@ -78,7 +78,7 @@ def names_of(data: Any) -> Names | None:
     elif isinstance(data, Named):
         names = data.names
     elif is_table(data):
-        names = _without_index(data).column_names if hasattr(form, "column_names") else data.columns
+        names = without_index(data).column_names if hasattr(form, "column_names") else data.columns
     elif is_pandas(data) and _is_row(data):
         names = data.index
     elif hasattr(form, "_fields") and isinstance(data, tuple) and _is_row(data):
@@ -90,7 +90,7 @@ def names_of(data: Any) -> Names | None:
 
 def table_columns(table: Any) -> list[tuple[str, Any]]:
     """Each column with its name, as its library has it, so that it keeps its own type."""
-    table = _without_index(table)
+    table = without_index(table)
     names = names_of(table) or ()
     if is_pandas(table):
         columns = [column for _, column in table.items()]

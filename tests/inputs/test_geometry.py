@@ -1,6 +1,8 @@
 """Geometries count as their vertices."""
 
 import pickle
+import re
+import sys
 from types import SimpleNamespace
 
 import numpy as np
@@ -147,3 +149,93 @@ def test_coordinate_reference_systems(hold):
     ):
         with pytest.raises(ValueError, match=r"projected.*to_crs\(4326\)"):
             call(hold(metres))
+
+
+def test_a_plain_series_of_geometries_has_a_crs_too():
+    metres = geopandas().GeoSeries([Point(14, 50), Point(2, 49)], crs=4326).to_crs(3857)
+    plain = pd.Series(metres.values)
+    with pytest.raises(ValueError, match="projected"):
+        pmjit.PMTree(plain, "haversine")
+    with pytest.raises(ValueError, match="in EPSG:4326, but the data is in EPSG:3857"):
+        pmjit.PMTree(plain).knn(pd.Series(metres.to_crs(4326).values), 1)
+
+
+def test_haversine_refuses_grads():
+    paris = geopandas().GeoSeries([Point(2.35, 48.86)], crs=4326).to_crs(4807)
+    for call in (
+        lambda: pmjit.PMTree(paris, "haversine"),
+        lambda: pmjit.PMTree([[0, 0]], "haversine").knn(paris, 1),
+    ):
+        with pytest.raises(ValueError, match=r"EPSG:4807.*grads.*to_crs\(4326\)"):
+            call()
+
+
+@pytest.mark.parametrize("has_pyproj", [True, False])
+def test_the_crs_member_of_geojson(has_pyproj, monkeypatch):
+    if has_pyproj:
+        pytest.importorskip("pyproj")
+    else:
+        monkeypatch.setitem(sys.modules, "pyproj", None)
+
+    def in_crs(name):
+        member = {"type": "name", "properties": {"name": name}}
+        return collection([Point(14, 50)]).__geo_interface__ | {"crs": member}
+
+    metres, degrees = in_crs("urn:ogc:def:crs:EPSG::3857"), in_crs("urn:ogc:def:crs:OGC:1.3:CRS84")
+    with pytest.raises(ValueError, match="EPSG:3857, which is projected"):
+        pmjit.PMTree(metres, "haversine")
+    with pytest.raises(ValueError, match="but the data is in EPSG:3857"):
+        pmjit.PMTree(metres).knn(degrees, 1)
+    with pytest.warns(UserWarning, match="geographic CRS"):
+        pmjit.PMTree(degrees)
+    with pytest.warns(UserWarning, match="cannot tell whether that is in degrees"):
+        pmjit.PMTree(in_crs("the site's own grid"), "haversine")
+    assert pmjit.PMTree(degrees, "haversine").knn(in_crs("EPSG:4326"), 1).distances.item() == 0
+
+
+@pytest.mark.parametrize("interleaved", [True, False])
+def test_in_geoarrow_x_is_the_longitude(interleaved):
+    pa = pytest.importorskip("pyarrow")
+
+    def table(frame):
+        return pa.table(frame.to_arrow(geometry_encoding="geoarrow", interleaved=interleaved))
+
+    towns = geopandas().GeoDataFrame(geometry=[Point(2.5, 48.75), Point(14, 50)], crs=4326)
+    places = [[48.75, 2.5], [50, 14]]
+    by_latitude = pmjit.PMTree(pd.DataFrame(places, columns=["lat", "lon"]), "haversine")
+    for points in (table(towns), table(towns)["geometry"]):
+        assert pmjit.PMTree(points, "haversine").get([0, 1]).tolist() == places
+        assert by_latitude.knn(points, 1).distances.tolist() == [[0], [0]]
+        assert [sky.distances.item() for sky in by_latitude.skyline_batch(points)] == [0, 0]
+    with pytest.raises(ValueError, match="projected"):
+        pmjit.PMTree(table(towns.to_crs(3857)), "haversine")
+    with pytest.warns(UserWarning, match="geographic CRS"):
+        assert pmjit.PMTree(table(towns)).get(1).tolist() == [14, 50]
+
+
+@pytest.mark.parametrize("names", [["x", "y"], ["POINT_X", "POINT_Y"]])
+def test_plain_columns_x_and_y_are_warned_of_under_haversine(names):
+    paris = pd.DataFrame([[2.5, 48.75]], columns=names)
+    by_latitude = pmjit.PMTree([[48.75, 2.5]], "haversine")
+    for call in (
+        lambda: pmjit.PMTree(paris, "haversine"),
+        lambda: by_latitude.knn(paris, 1),
+        lambda: by_latitude.skyline_batch(paris),
+        lambda: by_latitude.skyline(paris.iloc[0]),
+    ):
+        with pytest.warns(UserWarning, match=re.escape(f"frame[{names[::-1]}]")):
+            call()
+    reordered = pmjit.PMTree(paris[names[::-1]], "haversine")
+    assert reordered.knn([[48.75, 2.5]], 1).distances.item() == 0
+    assert reordered.knn(paris, 1).distances.item() == 0  # matched by name
+
+
+def test_columns_in_degrees_are_warned_of_under_a_metric_of_the_plane():
+    track = pd.DataFrame({"lon": [10, 11], "lat": [65, 65]})
+    for data, metric in (([track], "frechet"), ([track], "hausdorff"), (track, "euclidean")):
+        with pytest.warns(UserWarning, match=f"{metric} distances are in degrees"):
+            tree = pmjit.PMTree(data, metric)
+        assert tree.knn(data, 1).distances.max() == 0
+        with pytest.warns(UserWarning, match="in degrees"):
+            pmjit.PMTree([], metric).insert(data)
+    assert len(pmjit.PMTree(track.assign(rooms=3))) == 2  # features, and no position
