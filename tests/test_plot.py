@@ -146,14 +146,14 @@ def test_a_criterion_is_an_axis_with_its_better_values_below(tree, option, sign)
         (np.r_[np.inf, -np.inf, PRICES[2:]], "-inf"),
         (np.r_[0, 10**7, PRICES[2:]], "1,000,000"),
         (np.datetime64("2024-01-01") + np.arange(120), "2024-01-01"),
-        (np.datetime64("2024-01") + np.arange(120), "2024-01"),
+        (np.datetime64("2024-01") + np.arange(120), "2026-01-01"),
         (date(2024, 1, 1) + DAYS, "2024-01-01"),
         (
-            datetime(2024, 1, 1, 9, tzinfo=timezone(timedelta(hours=2))) + DAYS / 120,
-            "2024-01-01T07:00",
+            datetime(2024, 1, 1, 9, tzinfo=timezone(timedelta(hours=5))) + DAYS / 120,
+            "2024-01-01T04:00",
         ),
-        (DAYS, "119 days"),
-        (np.arange(120).astype("m8[m]").astype("m8[ns]"), "119 minutes"),
+        (DAYS, "100 days"),
+        (np.arange(120).astype("m8[m]").astype("m8[ns]"), "100 minutes"),
         (np.full(120, 7), "7"),
         (np.full(120, np.inf), "inf"),
         (PRICES > 99, "1"),
@@ -170,7 +170,7 @@ def test_awkward_criteria_stay_in_view(tree, values, tick):
 def test_an_object_that_takes_no_part_may_lack_its_date(tree):
     options = {"minimize": [None, *(date(2024, 1, 1) + DAYS[1:])], "exclude": [0]}
     figure = plot.front(tree, EXAMPLES[0], tree.skyline(EXAMPLES[0], **options), **options)
-    assert figure.axes[0].get_yticklabels()[0].get_text() == "2024-01-02"
+    assert figure.axes[0].get_yticklabels()[0].get_text() == "2024-02-01"
 
 
 def test_the_first_layer_is_named_first():

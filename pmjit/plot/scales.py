@@ -1,36 +1,49 @@
 """Where an axis puts the values of a criterion."""
 
-from datetime import date, timedelta, timezone
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from pmjit.inputs import times
 from pmjit.inputs.criteria import Criterion
 from pmjit.runtime.extras import require
 
-LOG_RATIO = 30  # With a largest value of so many medians, most would crowd one end.
-INFINITY_GAP, MOST_TICKS, MOST_CATEGORIES = 0.1, 6, 12
-TIME_UNITS = {"M": "Dms", "m": "Dhms"}  # NumPy's codes, for dates and for durations
+LOG_RATIO = 30  # An axis is logarithmic if its largest value is this many times its median.
+INFINITY_GAP = 0.1  # the share of an axis that lies between an infinity and the finite values
+MOST_TICKS, MOST_CATEGORIES = 6, 12
+TIME_UNITS = {"M": "YMDhms", "m": "Dhms"}  # NumPy's codes, for times and for durations
+TIME_STEPS = 1, 2, 3, 6, 10  # These divide a year, a day and an hour evenly.
 
 
-def _with_numpy_times(values: np.ndarray) -> np.ndarray:
-    """Python's dates and durations as NumPy's. Those with a time zone go to UTC."""
-    first = next((cell for cell in values if cell == cell), 0) if values.dtype == object else 0
-    if not isinstance(first, date | timedelta):
-        return values
-    if getattr(first, "tzinfo", None):
-        values = np.array(
-            [x.astimezone(timezone.utc).replace(tzinfo=None) if x == x else x for x in values]
-        )
-    cells = np.where(values == values, values, np.array(None))
-    return cells.astype("M8[us]" if isinstance(first, date) else "m8[us]")
+def _with_numpy_times(criterion: Criterion) -> Criterion:
+    """Convert Python's times and durations to NumPy's. Those with a time zone go to UTC."""
+    values = criterion.values
+    is_present = values == values
+    first = type(next(iter(values[is_present]), 0))
+    if values.dtype != object or not (times.is_time(first) or times.is_duration(first)):
+        return criterion
+    present = times.from_cells(values[is_present], criterion.name).values
+    converted = np.full(len(values), "NaT", present.dtype)
+    converted[is_present] = present
+    return criterion._replace(values=converted)
 
 
 def _as_floats(values: np.ndarray) -> np.ndarray:
     if values.dtype.kind in "mM":
         return np.where(np.isnat(values), np.nan, values.astype(np.int64))
     return values.astype(np.float64)
+
+
+def _ticker() -> Any:
+    return require("matplotlib.ticker", "plot")
+
+
+def _ticks(locator: Any, low: float, high: float) -> np.ndarray:
+    """The ticks that a matplotlib locator puts between two values, or else those two values."""
+    values = locator.tick_values(low, high)
+    inside = values[(low <= values) & (values <= high)]
+    return inside if len(inside) > 1 else np.unique([low, high])
 
 
 def value_text(value: Any) -> str:
@@ -41,14 +54,15 @@ def value_text(value: Any) -> str:
 
 
 class Scale:
-    """Places run from 0 for the best value to 1 for the worst, as distances run from near to far.
+    """The places of a criterion's values on its axis, from 0 for the best to 1 for the worst.
 
-    It spans the criterion's values, of which the first `n_members` are the members'. An infinity
-    lies at its end, apart from the finite values.
+    So better is lower, as it is for distances. An infinity lies at the end of the axis, apart from
+    the finite values. The first `n_members` values are those of the answer, and their places are
+    `members`. The places of the rest are `others`.
     """
 
     def __init__(self, criterion: Criterion, n_members: int) -> None:
-        self._criterion = criterion = criterion._replace(values=_with_numpy_times(criterion.values))
+        self._criterion = criterion = _with_numpy_times(criterion)
         self.title = f"{criterion.name} ({'more' if criterion.maximized else 'less'} is better)"
         values = _as_floats(criterion.values)
         finite = values[np.isfinite(values)]
@@ -64,39 +78,38 @@ class Scale:
         self.members, self.others = np.split(self._placed(values), [n_members])
 
     def ticks(self) -> tuple[np.ndarray, list[str]]:
+        """The places of the ticks, and their texts."""
         kind, categories = self._criterion.values.dtype, self._criterion.categories
         if categories is not None:
             step = 1 + int(self._high - self._low) // MOST_CATEGORIES
             codes = np.arange(int(self._low), int(self._high) + 1, step)
             return self._placed(codes), list(map(value_text, categories[codes]))
         if kind.kind in "mM":
-            times = self._round_times()
-            return self._placed(times.astype(kind).astype(np.int64)), list(map(str, times))
-        values = np.r_[self._round_values(), self._infinities]
+            moments = self._round_times()
+            texts = np.datetime_as_string(moments, "auto") if kind.kind == "M" else moments
+            return self._placed(moments.astype(kind).astype(np.int64)), list(map(str, texts))
+        if self._is_log:
+            locator = _ticker().LogLocator(numticks=MOST_TICKS + 2)
+            values = _ticks(locator, self._least_positive, self._high)
+            values = np.r_[[0.0] * int(self._low == 0), values]
+        else:
+            locator = _ticker().MaxNLocator(MOST_TICKS, integer=kind.kind != "f")
+            values = _ticks(locator, self._low, self._high)
+        values = np.r_[values, self._infinities]
         return self._placed(values), list(map(value_text, values))
 
     def _round_times(self) -> np.ndarray:
-        """In the coarsest unit that has a tick for each step."""
+        """Whole numbers of the coarsest unit of which the axis spans more than two."""
         kind = self._criterion.values.dtype
-        steps = np.unique(np.linspace(self._low, self._high, MOST_TICKS - 1).round())
-        times = steps.astype(np.int64).astype(kind)
+        ends = np.array([self._low, self._high]).astype(np.int64).astype(kind)
         for unit in TIME_UNITS[kind.kind]:
-            coarse = times.astype(f"{kind.kind}8[{unit}]")
-            are_apart = np.can_cast(coarse.dtype, kind) and len(np.unique(coarse)) == len(times)
-            if are_apart and coarse[-1] >= times[0]:
-                return coarse[coarse >= times[0]]
-        return times
-
-    def _round_values(self) -> np.ndarray:
-        if self._is_log:
-            first, last = np.ceil(np.log10(self._least_positive)), np.floor(np.log10(self._high))
-            powers = 10 ** np.arange(first, last + 1, 1 + (last - first) // MOST_TICKS)
-            return np.r_[[0.0] * int(self._low == 0), powers]
-        is_whole = self._criterion.values.dtype.kind != "f"
-        locator = require("matplotlib.ticker", "plot").MaxNLocator(MOST_TICKS, integer=is_whole)
-        values = locator.tick_values(self._low, self._high)
-        inside = values[(self._low <= values) & (values <= self._high)]
-        return inside if len(inside) > 1 else np.unique([self._low, self._high])
+            coarse = ends.astype(f"{kind.kind}8[{unit}]")
+            low, high = coarse.astype(np.int64).tolist()
+            if high - low > 2 and np.can_cast(coarse.dtype, kind):
+                locator = _ticker().MaxNLocator(MOST_TICKS, integer=True, steps=TIME_STEPS)
+                counts = _ticks(locator, low + (coarse[0] < ends[0]), high)
+                return counts.round().astype(np.int64).astype(coarse.dtype)
+        return np.unique(ends)
 
     def _stretched(self, values: Any) -> Any:
         # Zero has no logarithm, so it stands one power of ten below the rest.
