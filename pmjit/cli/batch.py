@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from pmjit.formats.table import EXCEL_DELIMITER_LINE
+from pmjit.formats.delimited.table import EXCEL_DELIMITER_LINE
 
 DELIMITERS = "\t;,"  # Each is less likely than the next to be part of a label.
 # Without the space, a label such as #f00 or a spreadsheet's #N/A would drop its query unseen.

@@ -12,11 +12,11 @@ import pmjit
 from pmjit.cli.parser import listed
 from pmjit.cli.sources import attribute_types
 from pmjit.cli.text import quoted
-from pmjit.formats.columns import as_spelled
-from pmjit.formats.criteria import criterion_name
-from pmjit.formats.dates import looks_like_date, parse_date
 from pmjit.formats.options import SWITCHES
 from pmjit.formats.problems import listed as shown_names
+from pmjit.formats.tabular.dates import looks_like_date, parse_date
+from pmjit.formats.tabular.selection import as_spelled
+from pmjit.formats.tabular.side_columns import criterion_name
 from pmjit.runtime.caution import warn
 
 RANGE = ".."

@@ -21,9 +21,9 @@ from pmjit.cli.sources import (
     warnings_about,
     with_names,
 )
-from pmjit.formats.columns import has_names
-from pmjit.formats.criteria import IGNORED, Wanted
 from pmjit.formats.dataset import Reading
+from pmjit.formats.tabular.selection import has_names
+from pmjit.formats.tabular.side_columns import IGNORED, Wanted
 from pmjit.inputs.columns import Matcher, place_order
 from pmjit.runtime.caution import warn
 

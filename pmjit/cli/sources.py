@@ -13,9 +13,9 @@ import numpy as np
 
 import pmjit
 from pmjit.cli.parser import READER_OPTIONS, flag
-from pmjit.formats.criteria import ATTRIBUTES, Wanted
 from pmjit.formats.dataset import Reading
 from pmjit.formats.reader import read_with_columns
+from pmjit.formats.tabular.side_columns import ATTRIBUTES, Wanted
 from pmjit.inputs.columns import place_order
 from pmjit.inputs.foreign import Column
 from pmjit.inputs.tables import Named

@@ -4,17 +4,17 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from pmjit.formats import fps
-from pmjit.formats.archive import is_tar
-from pmjit.formats.cells import NUMERIC_KINDS
-from pmjit.formats.dialect import FILLER, Line, choose_delimiter
-from pmjit.formats.layout import Row
-from pmjit.formats.messif import HEADER_MARK, KEY_MARK
+from pmjit.formats.cophir.archive import is_tar
+from pmjit.formats.cophir.messif import HEADER_MARK, KEY_MARK
+from pmjit.formats.delimited.dialect import FILLER, Line, choose_delimiter
+from pmjit.formats.delimited.layout import Row
+from pmjit.formats.delimited.word_vectors import find_word_vectors
+from pmjit.formats.files import HEAD_BYTES, Source
+from pmjit.formats.lines import decode_leniently
 from pmjit.formats.problems import shown
-from pmjit.formats.source import HEAD_BYTES, Source
-from pmjit.formats.text import decode_leniently
+from pmjit.formats.records import fps
+from pmjit.formats.tabular.notation import NUMERIC_KINDS
 from pmjit.formats.unsupported import refuse_by_bytes, refuse_by_text
-from pmjit.formats.word_vectors import find_word_vectors
 
 SIGNATURES = {
     b"\x93NUMPY": "npy",

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pmjit.formats.descriptors import choose_descriptors
+from pmjit.formats.cophir.descriptors import choose_descriptors
 
 SWITCHES = {"true": True, "yes": True, "false": False, "no": False}
 DELIMITER_NAMES = {

@@ -7,22 +7,21 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from pmjit.formats.cophir import read_cophir, read_cophir_files
-from pmjit.formats.criteria import ATTRIBUTES, IGNORED, Wanted
+from pmjit.formats.arrays.hdf5 import read_hdf5
+from pmjit.formats.arrays.npy import read_npy, read_npz
+from pmjit.formats.arrays.vecs import read_vecs
+from pmjit.formats.cophir.messif import read_messif
+from pmjit.formats.cophir.mpeg7 import read_cophir, read_cophir_files
 from pmjit.formats.dataset import Dataset, Reading
+from pmjit.formats.delimited.table import read_table
 from pmjit.formats.detect import SUFFIXES, detect_format
-from pmjit.formats.folder import files_below
-from pmjit.formats.fps import read_fps
-from pmjit.formats.geojson import read_geojson
-from pmjit.formats.hdf5 import read_hdf5
-from pmjit.formats.messif import read_messif
-from pmjit.formats.npy import read_npy, read_npz
+from pmjit.formats.files import files_below, open_source
 from pmjit.formats.options import checked_options
-from pmjit.formats.parquet import read_parquet, read_parquet_files
-from pmjit.formats.source import open_source
-from pmjit.formats.table import read_table
-from pmjit.formats.vecs import read_vecs
-from pmjit.formats.words import read_words
+from pmjit.formats.parquet.parts import read_parquet, read_parquet_files
+from pmjit.formats.records.fps import read_fps
+from pmjit.formats.records.geojson import read_geojson
+from pmjit.formats.records.words import read_words
+from pmjit.formats.tabular.side_columns import ATTRIBUTES, IGNORED, Wanted
 from pmjit.runtime.progress import progress_bar
 
 READERS: dict[str, Callable[..., Reading]] = {

@@ -7,7 +7,7 @@ import pytest
 from format_samples import SIZES, messif_record, tar_bytes, vectors, write, xml_record
 
 from pmjit.formats import read
-from pmjit.formats.descriptors import MAX_RECORD_BYTES
+from pmjit.formats.cophir.descriptors import MAX_RECORD_BYTES
 
 
 def archive_of(numbers):

@@ -11,8 +11,8 @@ import pyarrow.parquet as pq
 import pytest
 from format_samples import collection, feature, write
 
-from pmjit.formats.criteria import ATTRIBUTES, CRITERIA, Wanted
 from pmjit.formats.reader import read_with_columns
+from pmjit.formats.tabular.side_columns import ATTRIBUTES, CRITERIA, Wanted
 
 LARGE = 2**53 + 1
 

@@ -6,7 +6,9 @@ import pandas as pd
 import pytest
 from format_samples import write
 
-from pmjit.formats import read, rows, source, text
+from pmjit.formats import files, read
+from pmjit.formats.delimited import rows
+from pmjit.formats.lines import MAX_LINE_CHARACTERS
 
 VALUES = [[1.5, -2.0], [30.25, 4.0], [5.0, 0.125]]
 NAMES = ["Zoë", "St. Ives", "c"]
@@ -21,7 +23,7 @@ def table(request, tmp_path, monkeypatch):
     if request.param == "cell by cell":
         monkeypatch.setattr(rows.RowParser, "_parse_regular", lambda *_: None)
     if request.param == "in tiny blocks":
-        monkeypatch.setattr(source, "BLOCK_BYTES", 3)
+        monkeypatch.setattr(files, "BLOCK_BYTES", 3)
 
     def read_table(content, name="table.csv", **options):
         objects, labels = read(write(tmp_path, name, content), **options)
@@ -247,7 +249,7 @@ def test_booleans_stay_boolean(tmp_path):
 
 
 def test_a_large_table_is_exact_and_lean(tmp_path, monkeypatch):
-    monkeypatch.setattr(source, "BLOCK_BYTES", 1 << 15)
+    monkeypatch.setattr(files, "BLOCK_BYTES", 1 << 15)
     values = np.random.default_rng(0).normal(size=(6000, 20))
     path = tmp_path / "large.txt"
     np.savetxt(path, values)
@@ -265,7 +267,7 @@ def test_a_large_table_is_exact_and_lean(tmp_path, monkeypatch):
 
 
 def test_an_endless_line_is_refused(tmp_path):
-    path = write(tmp_path, "long.csv", "1\n" + "1" * (text.MAX_LINE_CHARACTERS + 1))
+    path = write(tmp_path, "long.csv", "1\n" + "1" * (MAX_LINE_CHARACTERS + 1))
     with pytest.raises(ValueError, match="line 2 is longer"):
         read(path)
     with pytest.raises(ValueError, match="line 1 has more than 100,000 cells"):

@@ -16,7 +16,8 @@ from format_samples import (
     xml_record,
 )
 
-from pmjit.formats import read, rows
+from pmjit.formats import read
+from pmjit.formats.delimited import rows
 
 pytestmark = pytest.mark.filterwarnings("ignore:the features are the lists")
 MUTATIONS = 120

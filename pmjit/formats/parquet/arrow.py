@@ -4,12 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from pmjit.formats.arrays import NUMBER_KINDS
-from pmjit.formats.cells import EXACT_INTEGER_LIMIT, parse_vector, vector_items
-from pmjit.formats.columns import Content, numeric_content
-from pmjit.formats.contents import are_vectors, vector_width
-from pmjit.formats.criteria import ATTRIBUTES, Wanted, column_of_cells
+from pmjit.formats.arrays.common import NUMBER_KINDS
 from pmjit.formats.problems import decoding, shown
+from pmjit.formats.tabular.notation import (
+    EXACT_INTEGER_LIMIT,
+    are_vectors,
+    parse_vector,
+    vector_items,
+    vector_width,
+)
+from pmjit.formats.tabular.selection import Content, numeric_content
+from pmjit.formats.tabular.side_columns import ATTRIBUTES, Wanted, column_of_cells
 from pmjit.inputs.foreign import Column, read_column
 from pmjit.runtime.extras import require
 

@@ -8,11 +8,11 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from pmjit.formats.cells import Kind, kind_of
-from pmjit.formats.dialect import Line
-from pmjit.formats.layout import Row, may_be_header
-from pmjit.formats.source import HEAD_BYTES, Source
-from pmjit.formats.text import decode_leniently
+from pmjit.formats.delimited.dialect import Line
+from pmjit.formats.delimited.layout import Row, may_be_header
+from pmjit.formats.files import HEAD_BYTES, Source
+from pmjit.formats.lines import decode_leniently
+from pmjit.formats.tabular.notation import Kind, kind_of
 
 SAMPLE_LINES = 100
 # These names promise quoting and comments. Only a first line of sizes overrules them.

@@ -6,9 +6,9 @@ from enum import Enum, auto
 from itertools import pairwise
 from typing import NamedTuple
 
-from pmjit.formats.criteria import ATTRIBUTES, IGNORED, Wanted
+from pmjit.formats.lines import is_undecoded
 from pmjit.formats.problems import listed, shown
-from pmjit.formats.text import is_undecoded
+from pmjit.formats.tabular.side_columns import ATTRIBUTES, IGNORED, Wanted
 from pmjit.runtime.caution import warn
 
 ColumnKey = int | str

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
 from enum import Enum, auto
@@ -40,6 +41,7 @@ VECTOR = re.compile(
 )
 NUMPY_SCALAR = re.compile(r"np\.\w+\(([^()]*)\)")
 SAMPLED_ITEMS = 8
+ALIKE_SHARE = 0.75
 ELLIPSIS = "..."
 NO_FEATURE = "; if the column is no feature, use label_column= or columns="
 
@@ -87,6 +89,20 @@ def vector_items(cell: str) -> list[str] | None:
     if found.lastgroup == "bare":  # Whole numbers may be a date, a telephone number or thousands.
         return items if len(re.findall(r"\.\d", body)) > 1 and not is_one_number(body) else None
     return None if found.lastgroup == "round" and is_one_number(body) else items  # a debit
+
+
+def vector_width(cells: list[str]) -> int:
+    return _vector_sizes(cells).most_common(1)[0][0]
+
+
+def _vector_sizes(cells: list[str]) -> Counter[int]:
+    return Counter(map(len, filter(None, map(vector_items, cells))))
+
+
+def are_vectors(lists: list[str], n_cells: int) -> bool:
+    """Lists of whole numbers in many sizes are tags or token ids. Others are at worst damaged."""
+    n_alike = _vector_sizes(lists).most_common(1)[0][1]
+    return n_alike > ALIKE_SHARE * n_cells or any("." in cell for cell in lists)
 
 
 def is_one_number(text: str) -> bool:

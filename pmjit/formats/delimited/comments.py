@@ -3,11 +3,11 @@
 import re
 from collections.abc import Iterable, Iterator
 
-from pmjit.formats.cells import VALUE_KINDS, Kind
-from pmjit.formats.columns import Content, Selection
-from pmjit.formats.dialect import Block, Line
-from pmjit.formats.layout import TOTALS_LABEL, Layout, Row
+from pmjit.formats.delimited.dialect import Block, Line
+from pmjit.formats.delimited.layout import TOTALS_LABEL, Layout, Row
 from pmjit.formats.problems import shown
+from pmjit.formats.tabular.notation import VALUE_KINDS, Kind
+from pmjit.formats.tabular.selection import Content, Selection
 from pmjit.runtime.caution import warn
 
 

@@ -13,9 +13,7 @@ from itertools import chain
 
 import numpy as np
 
-from pmjit.formats.cells import EXACT_INTEGER_LIMIT, parse_number
-from pmjit.formats.dataset import Reading
-from pmjit.formats.descriptors import (
+from pmjit.formats.cophir.descriptors import (
     COLOUR_LAYOUT,
     Descriptor,
     Photos,
@@ -23,9 +21,11 @@ from pmjit.formats.descriptors import (
     lacking,
     parse_integers,
 )
+from pmjit.formats.dataset import Reading
+from pmjit.formats.files import Source
+from pmjit.formats.lines import check_decoded, trimmed_lines
 from pmjit.formats.problems import report_broken, shown
-from pmjit.formats.source import Source
-from pmjit.formats.text import check_decoded, trimmed_lines
+from pmjit.formats.tabular.notation import EXACT_INTEGER_LIMIT, parse_number
 
 KEY_MARK = "#objectKey"
 HEADER_MARK = ";messif."

@@ -5,9 +5,9 @@ import re
 import numpy as np
 
 from pmjit.formats.dataset import Reading
+from pmjit.formats.files import Source
+from pmjit.formats.lines import check_decoded, trimmed_lines
 from pmjit.formats.problems import report_broken, shown
-from pmjit.formats.source import Source
-from pmjit.formats.text import check_decoded, trimmed_lines
 
 SIGNATURE = re.compile(r"\s*#(?:FPS1|num_bits=)")
 NUM_BITS = re.compile(r"#\s*num_bits\s*=\s*(.*)")

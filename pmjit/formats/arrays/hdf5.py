@@ -5,12 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from pmjit.formats.arrays import OPAQUE, Entry, as_reading, choose_key, choose_label_key, label_keys
-from pmjit.formats.columns import ColumnKey, ColumnKeys
-from pmjit.formats.criteria import Wanted
+from pmjit.formats.arrays.common import (
+    OPAQUE,
+    Entry,
+    as_reading,
+    choose_key,
+    choose_label_key,
+    label_keys,
+)
 from pmjit.formats.dataset import Reading
+from pmjit.formats.files import Source
 from pmjit.formats.problems import decoding
-from pmjit.formats.source import Source
+from pmjit.formats.tabular.selection import ColumnKey, ColumnKeys
+from pmjit.formats.tabular.side_columns import Wanted
 from pmjit.runtime.extras import require
 
 # A tiny file can declare an array of any size, which HDF5 would fill with zeros.

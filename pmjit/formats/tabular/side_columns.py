@@ -12,7 +12,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pmjit.formats.cells import (
+from pmjit.formats.lines import check_decoded, is_undecoded
+from pmjit.formats.problems import shown
+from pmjit.formats.tabular.dates import ADVICE, Date, looks_like_date, parse_date
+from pmjit.formats.tabular.notation import (
     BOOLEANS,
     EXACT_INTEGER_LIMIT,
     GROUPED,
@@ -22,9 +25,6 @@ from pmjit.formats.cells import (
     is_one_number,
     parse_number,
 )
-from pmjit.formats.dates import ADVICE, Date, looks_like_date, parse_date
-from pmjit.formats.problems import shown
-from pmjit.formats.text import check_decoded, is_undecoded
 from pmjit.inputs.foreign import NO_ZONE, Column, read_column
 from pmjit.runtime.caution import warn
 

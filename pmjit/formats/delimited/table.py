@@ -7,12 +7,29 @@ from itertools import chain
 
 import numpy as np
 
-from pmjit.formats.cells import (
+from pmjit.formats.dataset import Reading
+from pmjit.formats.delimited.comments import comment_above, minding_comments
+from pmjit.formats.delimited.dialect import (
+    DELIMITERS,
+    Block,
+    Line,
+    choose_delimiter,
+    row_blocks,
+    split,
+)
+from pmjit.formats.delimited.layout import TOTALS_LABEL, Layout, Row, contents_of, find_layout
+from pmjit.formats.delimited.rows import RowParser
+from pmjit.formats.delimited.word_vectors import find_word_vectors, restored
+from pmjit.formats.files import Source
+from pmjit.formats.lines import line_blocks
+from pmjit.formats.problems import shown
+from pmjit.formats.tabular.notation import (
     Kind,
     choose_decimal,
     kind_of,
+    vector_width,
 )
-from pmjit.formats.columns import (
+from pmjit.formats.tabular.selection import (
     ColumnKey,
     ColumnKeys,
     Content,
@@ -21,17 +38,7 @@ from pmjit.formats.columns import (
     has_names,
     select,
 )
-from pmjit.formats.comments import comment_above, minding_comments
-from pmjit.formats.contents import contents_of, vector_width
-from pmjit.formats.criteria import Wanted, column_of_cells, criterion_name, is_value
-from pmjit.formats.dataset import Reading
-from pmjit.formats.dialect import DELIMITERS, Block, Line, choose_delimiter, row_blocks, split
-from pmjit.formats.layout import TOTALS_LABEL, Layout, Row, find_layout
-from pmjit.formats.problems import shown
-from pmjit.formats.rows import RowParser
-from pmjit.formats.source import Source
-from pmjit.formats.text import line_blocks
-from pmjit.formats.word_vectors import find_word_vectors, restored
+from pmjit.formats.tabular.side_columns import Wanted, column_of_cells, criterion_name, is_value
 from pmjit.inputs.foreign import Column
 
 SAMPLE_ROWS = 100

@@ -1,8 +1,8 @@
 """One string a line."""
 
 from pmjit.formats.dataset import Reading
-from pmjit.formats.source import Source
-from pmjit.formats.text import check_decoded, trimmed_lines
+from pmjit.formats.files import Source
+from pmjit.formats.lines import check_decoded, trimmed_lines
 
 
 def read_words(source: Source, *, encoding: str | None = None) -> Reading:

@@ -6,10 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pmjit.formats.arrays import label_strings
-from pmjit.formats.arrow import column_apart, content_of, matrix_of, too_large
-from pmjit.formats.cells import EXACT_INTEGER_LIMIT
-from pmjit.formats.columns import (
+from pmjit.formats.arrays.common import label_strings
+from pmjit.formats.dataset import Reading
+from pmjit.formats.files import Source, open_source
+from pmjit.formats.parquet.arrow import column_apart, content_of, matrix_of, too_large
+from pmjit.formats.problems import decoding, listed, shown
+from pmjit.formats.tabular.notation import EXACT_INTEGER_LIMIT
+from pmjit.formats.tabular.selection import (
     PANDAS_INDEX,
     ColumnKey,
     ColumnKeys,
@@ -19,10 +22,7 @@ from pmjit.formats.columns import (
     is_identifier,
     select,
 )
-from pmjit.formats.criteria import Wanted, criterion_name
-from pmjit.formats.dataset import Reading
-from pmjit.formats.problems import decoding, listed, shown
-from pmjit.formats.source import Source, open_source
+from pmjit.formats.tabular.side_columns import Wanted, criterion_name
 from pmjit.runtime.caution import warn
 from pmjit.runtime.extras import require
 

@@ -2,8 +2,10 @@
 
 import gzip
 import io
+import os
+import re
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO, cast
@@ -56,3 +58,24 @@ def open_source(path: Path, advance: Callable[[int], object]) -> Iterator[Source
             yield Source(path, file if file.seekable() else io.BytesIO(file.read()), advance)
         except (gzip.BadGzipFile, EOFError, zlib.error) as error:
             raise ValueError(f"the gzip data is damaged or cut short: {one_line(error)}") from error
+
+
+def files_below(folder: Path, suffixes: Sequence[str], hidden: str) -> list[Path]:
+    """In order of name, with part 2 before part 10. No name starts with a character of `hidden`."""
+    files = []
+    for parent, folders, names in os.walk(folder, onerror=_raise):
+        folders[:] = [name for name in folders if name[0] not in hidden]
+        files += [
+            Path(parent, name)
+            for name in names
+            if content_suffix(name) in suffixes and name[0] not in hidden
+        ]
+    return sorted(files, key=lambda path: (_padded(path.as_posix()), path))
+
+
+def _raise(error: OSError) -> None:
+    raise error
+
+
+def _padded(name: str) -> str:
+    return re.sub(r"[0-9]+", lambda digits: digits[0].zfill(20), name)

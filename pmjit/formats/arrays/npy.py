@@ -8,12 +8,12 @@ from typing import IO
 
 import numpy as np
 
-from pmjit.formats.arrays import OPAQUE, Entry, as_reading, choose_key, choose_label_key
-from pmjit.formats.columns import ColumnKey, ColumnKeys
-from pmjit.formats.criteria import Wanted
+from pmjit.formats.arrays.common import OPAQUE, Entry, as_reading, choose_key, choose_label_key
 from pmjit.formats.dataset import Reading
+from pmjit.formats.files import BLOCK_BYTES, Source
 from pmjit.formats.problems import decoding
-from pmjit.formats.source import BLOCK_BYTES, Source
+from pmjit.formats.tabular.selection import ColumnKey, ColumnKeys
+from pmjit.formats.tabular.side_columns import Wanted
 
 
 def read_npy(

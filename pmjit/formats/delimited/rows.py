@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pmjit.formats.cells import EXACT_INTEGER_LIMIT, parse_number, parse_vector
-from pmjit.formats.columns import Selection, column_title
-from pmjit.formats.dialect import Block, split
-from pmjit.formats.layout import Layout
-from pmjit.formats.text import check_decoded, is_undecoded
+from pmjit.formats.delimited.dialect import Block, split
+from pmjit.formats.delimited.layout import Layout
+from pmjit.formats.lines import check_decoded, is_undecoded
+from pmjit.formats.tabular.notation import EXACT_INTEGER_LIMIT, parse_number, parse_vector
+from pmjit.formats.tabular.selection import Selection, column_title
 
 # Swapping the two marks is its own inverse, so labels come through it unharmed.
 SWAP_MARKS = str.maketrans(",.", ".,")

@@ -9,8 +9,8 @@ import io
 import re
 from collections.abc import Iterator
 
+from pmjit.formats.files import Source
 from pmjit.formats.problems import one_line, shown
-from pmjit.formats.source import Source
 
 MAX_LINE_CHARACTERS = 1 << 24
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from pmjit.formats.arrays import label_strings
-from pmjit.formats.columns import ColumnKeys, Finder, as_spelled, feature_names
-from pmjit.formats.criteria import Wanted, column_of_cells
+from pmjit.formats.arrays.common import label_strings
 from pmjit.formats.dataset import Reading
+from pmjit.formats.files import Source
+from pmjit.formats.lines import check_decoded, text_blocks
 from pmjit.formats.problems import listed, report_broken, shown
-from pmjit.formats.source import Source
-from pmjit.formats.text import check_decoded, text_blocks
+from pmjit.formats.tabular.selection import ColumnKeys, Finder, as_spelled, feature_names
+from pmjit.formats.tabular.side_columns import Wanted, column_of_cells
 from pmjit.formats.unsupported import not_geojson
 from pmjit.inputs.foreign import Column
 from pmjit.inputs.geometry import TYPES, vertices

@@ -5,10 +5,10 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from pmjit.formats.cells import VALUE_KINDS, Kind, kind_of
-from pmjit.formats.columns import has_names, is_identifier
-from pmjit.formats.dialect import Line, split
+from pmjit.formats.delimited.dialect import Line, split
 from pmjit.formats.problems import shown
+from pmjit.formats.tabular.notation import NUMERIC_KINDS, VALUE_KINDS, Kind, are_vectors, kind_of
+from pmjit.formats.tabular.selection import Content, has_names, is_identifier, numeric_content
 
 MAX_COLUMNS = 100_000
 YEARS = range(1800, 2200)
@@ -224,3 +224,33 @@ def _with_header(header: Row, body: list[Row], shape: Shape) -> Layout:
     if len(names) < shape.width:
         raise ValueError(f"line {header.number} names {len(names)} of {shape.width} columns")
     return Layout(names, len(names), body)
+
+
+# A column of titles may hold a "1984"; one with more numbers is a damaged feature.
+WORDS_PER_NUMBER = 3
+
+
+def contents_of(layout: Layout) -> list[Content]:
+    body = [row for row in layout.body if len(row.cells) >= layout.width] or layout.body
+    contents = []
+    for at in range(layout.width):
+        present = [(row.cells[at], row.kinds[at]) for row in body if at < len(row.cells)]
+        words = {cell for cell, kind in present if kind is Kind.TEXT}
+        vectors = [cell for cell, kind in present if kind is Kind.VECTOR]
+        n_numbers = sum(kind in NUMERIC_KINDS for _, kind in present)
+        unnamed = layout.names is not None and not layout.names[at]
+        if unnamed and not any(cell for cell, _ in present):
+            contents.append(Content.NOTHING)
+        elif len(words) > WORDS_PER_NUMBER * n_numbers:
+            contents.append(Content.TEXT)
+        elif vectors and (2 * len(vectors) >= n_numbers or _are_lists(present)):
+            contents.append(Content.VECTORS if are_vectors(vectors, n_numbers) else Content.TEXT)
+        elif layout.names is not None and not any(layout.names[: at + 1]):
+            contents.append(Content.ROW_INDEX)
+        else:
+            contents.append(numeric_content([cell for cell, _ in present], at))
+    return contents
+
+
+def _are_lists(cells: list[tuple[str, Kind]]) -> bool:
+    return all(cell[0] in "[{" for cell, kind in cells if kind in NUMERIC_KINDS)

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from pmjit.formats.arrays import as_reading
-from pmjit.formats.columns import ColumnKey, ColumnKeys
-from pmjit.formats.criteria import Wanted
+from pmjit.formats.arrays.common import as_reading
 from pmjit.formats.dataset import Reading
-from pmjit.formats.source import BLOCK_BYTES, Source
+from pmjit.formats.files import BLOCK_BYTES, Source
+from pmjit.formats.tabular.selection import ColumnKey, ColumnKeys
+from pmjit.formats.tabular.side_columns import Wanted
 
 MAX_DIMENSIONS = 1 << 20
 

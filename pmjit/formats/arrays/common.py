@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmjit.formats.columns import ColumnKey, ColumnKeys, Content, select
-from pmjit.formats.criteria import Wanted, criterion_name
 from pmjit.formats.dataset import Reading
 from pmjit.formats.problems import listed, shown
+from pmjit.formats.tabular.selection import ColumnKey, ColumnKeys, Content, select
+from pmjit.formats.tabular.side_columns import Wanted, criterion_name
 from pmjit.inputs.foreign import read_column
 from pmjit.runtime.caution import warn
 

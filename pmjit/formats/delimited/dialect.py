@@ -5,8 +5,15 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from pmjit.formats.cells import NUMBER, SPREADSHEET_ERROR, VALUE_KINDS, Kind, is_one_number, kind_of
 from pmjit.formats.problems import shown
+from pmjit.formats.tabular.notation import (
+    NUMBER,
+    SPREADSHEET_ERROR,
+    VALUE_KINDS,
+    Kind,
+    is_one_number,
+    kind_of,
+)
 
 # In order of preference. The last resort is None: any run of white space, as in str.split.
 DELIMITERS = ("\t", ";", "|", ",")

@@ -1,0 +1,1 @@
+"""CoPhIR's image descriptors, as XML records or as MESSIF text."""

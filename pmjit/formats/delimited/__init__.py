@@ -1,0 +1,1 @@
+"""CSV and other tables of delimited text, word vectors among them."""

@@ -1,0 +1,1 @@
+"""Text with one record for each object: GeoJSON, fingerprints and plain strings."""

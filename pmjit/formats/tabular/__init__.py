@@ -1,0 +1,1 @@
+"""What the formats with columns share: choosing columns, and reading values that are text."""
