@@ -9,7 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmjit.state.attributes import Attribute, Attributes, appended, blank, category_codes, kind_of
+from pmjit.inputs import times
+from pmjit.state.attributes import Attribute, Attributes, blank
+from pmjit.state.fitting import appended, category_codes
 from pmjit.structs import Array
 
 
@@ -31,7 +33,7 @@ def _kind(model: Attribute) -> str:
     """What cannot be converted, and so has to be the same in all shards."""
     if model.categories is not None:
         return f"the ordered categories {model.categories.tolist()}"
-    return "text" if model.texts else kind_of(model.values) + " with a zone" * bool(model.zone)
+    return model.kind + " with a zone" * bool(model.zone)
 
 
 def _common_model(name: str, shards: Sequence[Held]) -> Attribute:
@@ -46,7 +48,8 @@ def _common_model(name: str, shards: Sequence[Held]) -> Attribute:
     dtype = np.result_type(*set(dtypes))
     if dtype.kind == "f" and all(each.kind in "iu" for each in dtypes):
         dtype = np.dtype(np.uint64)  # NumPy would round the integers that need it.
-    return replace(models[0], values=np.empty(0, dtype))
+    zone = models[0].zone and times.common_zone([str(model.zone) for model in models])
+    return replace(models[0], values=np.empty(0, dtype), zone=zone)
 
 
 def common_models(shards: Sequence[dict[str, Held]]) -> Attributes:
@@ -71,7 +74,7 @@ def converted(attributes: Attributes, rows: int, models: Attributes) -> Attribut
 def as_shown(model: Attribute, values: Array) -> Array:
     """Joined values as one tree shows them: integers are objects only beside a missing one."""
     dtype = (model.values if model.categories is None else model.categories).dtype
-    is_plain = model.texts or values.dtype != object or any(x is None for x in values.flat)
+    is_plain = model.dictionary or values.dtype != object or any(x is None for x in values.flat)
     return values if is_plain else values.astype(dtype)
 
 

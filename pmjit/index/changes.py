@@ -17,8 +17,9 @@ from pmjit.runtime.progress import Steps, interruptible, progress_bar
 from pmjit.space import storage
 from pmjit.space.registry import CUSTOM
 from pmjit.state import updates
-from pmjit.state.attributes import Attributes, appended
+from pmjit.state.attributes import Attributes
 from pmjit.state.contents import Contents, Options, build_tree
+from pmjit.state.fitting import appended
 from pmjit.structs import STRINGS, Objects
 
 

@@ -1,9 +1,12 @@
 """Python's own values, one to a cell: which are missing, and which NumPy type holds the rest."""
 
+import os
+import re
 from contextlib import suppress
 from decimal import Decimal
 from numbers import Real
 from typing import Any
+from uuid import UUID
 
 import numpy as np
 
@@ -11,6 +14,7 @@ from pmjit.structs import Array
 
 EXACT_INTEGERS = 2**53  # in float64
 
+_BIN = re.compile(r"([(\[])([-+.\w]+), ([-+.\w]+)([)\]])")
 _GAPS = {"NoneType", "NAType", "NaTType", "MaskedConstant"}
 _WITH_NAN = float, np.floating, Decimal, np.datetime64, np.timedelta64
 
@@ -21,6 +25,27 @@ def is_missing(cell: Any) -> bool:
 
 def is_number(form: type) -> bool:
     return issubclass(form, Real | Decimal | np.bool_) and form is not np.timedelta64
+
+
+def is_text(form: type) -> bool:
+    """Whether it is stored as text: a string, a UUID, a path, or a bin of `pandas.cut`."""
+    return issubclass(form, str | UUID | os.PathLike) or form.__name__ == "Interval"
+
+
+def as_text(cell: Any) -> str:
+    if isinstance(cell, str):
+        return str.__str__(cell)  # `str` would give the name of an enum's member.
+    return os.fsdecode(cell) if isinstance(cell, os.PathLike) else str(cell)
+
+
+def bin_spellings(text: str) -> list[str]:
+    """The text and, if it is a bin, its other forms: pandas writes both (5, 10] and (5.0, 10.0]."""
+    if not (found := _BIN.fullmatch(text)):
+        return [text]
+    opening, *ends, closing = found.groups()
+    as_floats = [end + ".0" if end.lstrip("-").isdigit() else end for end in ends]
+    as_integers = [end.removesuffix(".0") for end in ends]
+    return [text, *(opening + ", ".join(each) + closing for each in (as_floats, as_integers))]
 
 
 def as_cells(values: Any) -> Array:
@@ -57,6 +82,12 @@ def _joined_times(cells: Array) -> Array:
     return cells
 
 
+def _are_long_integers(decimals: Array) -> bool:
+    """Whether all are whole, and some are too long for float64, as the keys of a database are."""
+    is_long = EXACT_INTEGERS <= max(map(abs, decimals)) < 2**64
+    return is_long and all(each == each.to_integral_value() for each in decimals)
+
+
 def typed(cells: Array) -> Array:
     """Cells that are all there, in a type that rounds no two into one; else as they are."""
     forms = set(map(type, cells))
@@ -68,6 +99,8 @@ def typed(cells: Array) -> Array:
         return cells
     if len(forms) == 1 and issubclass(form := next(iter(forms)), float | np.generic):
         return cells.astype(np.float64 if issubclass(form, float) else form)
+    if forms == {Decimal} and _are_long_integers(cells):
+        cells, forms = as_cells(list(map(int, cells))), {int}
     if forms != {int}:
         cells = as_cells([plain(cell) for cell in cells])
     if all(issubclass(form, int | np.integer | np.bool_) for form in forms):

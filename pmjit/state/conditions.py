@@ -1,180 +1,288 @@
-"""The rows that pass a dict of conditions on attributes.
+"""Checking a user's dict of conditions, and turning it into a tree of simple tests.
 
-A condition first becomes spans of the stored numbers, codes or counts of time, in Python's exact
-arithmetic. That is cheap, so the spans are also the key under which a mask is remembered.
+This reads no rows, so it is cheap, and the tree is also the key under which its answer is cached.
+`matching.py` finds the rows that pass it. docs/attributes.md describes the operators.
 """
 
-import math
 from collections.abc import Hashable, Mapping, Set
-from decimal import Decimal
+from enum import Enum
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pmjit.inputs import cells, times
-from pmjit.inputs.attributes import is_single, require_known
+from pmjit.inputs.attributes import is_single, require_known, title_of
 from pmjit.inputs.foreign import plain_value, read_column
-from pmjit.state.attributes import (
-    NO_CODE,
-    Attribute,
-    Attributes,
-    category_codes,
-    kind_of,
-)
-from pmjit.structs import Array
+from pmjit.runtime.caution import warn
+from pmjit.state import spans
+from pmjit.state.attributes import Attribute, Attributes
+from pmjit.state.dictionaries import Texts
+from pmjit.state.spans import NOTHING, Span, WrongKindError
 
-FEW_VALUES = 8  # So many comparisons of a column beat one `np.isin`.
-MAX_REMEMBERED = 4096  # spans in a key, whose size the memo does not count
-NOTHING = math.inf, -math.inf
-FORMS = "a condition is a value, a list of values, or a slice(low, high)"
-
-Span = tuple[Any, Any]  # the least and the greatest value that pass
+MAX_NESTING = 32  # of $and, $or and $not within one another
+LARGEST_KEY = 4096  # spans, whose size the cache does not count
+COMPARISONS = "$gt", "$gte", "$lt", "$lte"
+OPERATORS = "$eq", "$ne", *COMPARISONS, "$in", "$nin", "$all", "$exists", "$not"
+FORMS = "a value, a list of values, a slice(low, high) or a dict of operators such as {'$gt': 5}"
 
 
-class Condition(NamedTuple):
+class InSpans(NamedTuple):
+    """Passes a row if its stored number, or the code of any of its tags, lies in a span."""
+
     name: str
     spans: tuple[Span, ...]
-    is_alphabetical: bool = False  # Its one span is of strings, and None leaves an end open.
 
 
-def _kind_of_cell(cell: Any) -> str:
-    if times.is_time(type(cell)) or times.is_duration(type(cell)):
-        return "times" if times.is_time(type(cell)) else "durations"
-    return "numbers" if cells.is_number(type(cell)) else "text" if isinstance(cell, str) else ""
+class InTextRange(NamedTuple):
+    name: str
+    bounds: tuple[tuple[str, str], ...]  # each one of `COMPARISONS`, and a string
 
 
-def _span_of_time(attribute: Attribute, cell: Any, title: str) -> Span:
-    try:
-        first, last, zone, is_calendar = times.period_of(cell)
-    except times.BadTimeError as problem:
-        raise ValueError(f"{title} holds times, but {problem}") from None
-    offset = times.clock_offset(attribute.zone, zone, is_calendar, title)
-    unit = times.NANOSECONDS[np.datetime_data(attribute.values.dtype)[0]]
-    return -((offset - first) // unit), (last - offset) // unit
+class HasValue(NamedTuple):
+    name: str
 
 
-def _span_of_number(dtype: np.dtype, number: Any) -> Span:
-    if dtype.kind != "f":
-        is_finite = isinstance(number, int) or math.isfinite(number)
-        return (math.ceil(number), math.floor(number)) if is_finite else (number, number)
-    # As in NumPy and pandas, 0.1 finds the float32 that was written as 0.1.
-    with np.errstate(all="ignore"):
-        rounded = float(dtype.type(float(Decimal(number) if type(number) is int else number)))
-    return rounded, rounded
+class Logic(Enum):
+    ALL, ANY, NONE = range(3)
 
 
-def _span(attribute: Attribute, cell: Any, title: str) -> Span:
-    """The stored values that one value stands for. Between two of them, the ends cross."""
-    values, categories = attribute.values, attribute.categories
-    if type(cell) is int and values.dtype.kind in "iu" and not attribute.is_coded:
-        return cell, cell
-    if cells.is_missing(cell := plain_value(cell)):
-        return NOTHING
-    cell = str(cell) if type(cell).__name__ == "Interval" else cells.plain(cell)
-    kind = "text" if attribute.texts else kind_of(values if categories is None else categories)
-    is_spelled_time = kind == "times" and isinstance(cell, str) and categories is None
-    if _kind_of_cell(cell) != kind.replace("booleans", "numbers") and not is_spelled_time:
-        raise TypeError(f"{title} holds {kind}, so where cannot compare it with {cell!r}: {FORMS}")
-    if attribute.texts:
-        return next(((code, code) for code in attribute.texts.codes_of(cell)), NOTHING)
-    if categories is not None:
-        code = int(category_codes(categories, cells.as_cells([cell]))[0])
-        return NOTHING if code == NO_CODE else (code, code)
-    if kind in ("times", "durations"):
-        return _span_of_time(attribute, cell, title)
-    return _span_of_number(values.dtype, cell)
+class Combination(NamedTuple):
+    """Passes a row if all, any or none of its parts do."""
+
+    logic: Logic
+    parts: tuple[Any, ...]  # conditions
 
 
-def _between(name: str, attribute: Attribute, ends: slice, title: str) -> Condition:
-    if ends.step is not None:
-        raise ValueError(f"the slice for {title} has a step, but it stands for a range")
-    spans = []
-    for end in (ends.start, ends.stop):
-        spans.append((-math.inf, math.inf) if end is None else _span(attribute, end, title))
-        if end is not None and cells.is_missing(end):
-            raise ValueError(f"the slice for {title} has {end} as an end: None leaves one open")
-        if spans[-1] == NOTHING and attribute.categories is not None:
-            known = attribute.categories.tolist()
-            raise ValueError(f"{title} has no category {end!r}; they are {known}")
-    if attribute.texts:
-        return Condition(name, ((ends.start, ends.stop),), True)
-    return Condition(name, ((spans[0][0], spans[1][1]),))
+Condition = InSpans | InTextRange | HasValue | Combination
+
+NO_ROW = Combination(Logic.ANY, ())
 
 
-def _condition(name: str, attribute: Attribute, given: Any) -> Condition:
-    title = f"the attribute {name!r}"
-    if isinstance(given, slice):
-        return _between(name, attribute, given, title)
-    if isinstance(given, Mapping):
-        raise TypeError(f"where has a dict for {title}, but {FORMS}")
-    if type(given) is int or is_single(given):
-        given = [given[()] if isinstance(given, np.ndarray) else given]
-    elif not isinstance(given, list | tuple | Set):
-        column = read_column(given, title)
-        if column.zone is not None:
-            times.clock_offset(attribute.zone, column.zone, column.values.dtype == "M8[D]", title)
-        given = column.with_gaps()
-        given = (
-            given.tolist()
-            if given.dtype.kind in "iu" or (given.dtype == "M8[D]" and column.zone == "")
-            else given
+def _all_of(parts: list[Condition]) -> Condition:
+    return parts[0] if len(parts) == 1 else Combination(Logic.ALL, tuple(parts))
+
+
+def _negated(condition: Condition) -> Condition:
+    return Combination(Logic.NONE, (condition,))
+
+
+def tests_in(condition: Condition) -> list[InSpans | InTextRange | HasValue]:
+    """The leaves of the tree."""
+    if isinstance(condition, Combination):
+        return [test for part in condition.parts for test in tests_in(part)]
+    return [condition]
+
+
+def _deeper(depth: int) -> int:
+    if depth == MAX_NESTING:
+        raise ValueError(f"where nests $and, $or and $not more than {MAX_NESTING} levels deep")
+    return depth + 1
+
+
+class _OnAttribute:
+    """Reads the condition on one attribute. `attribute` is None in an index that has none yet."""
+
+    def __init__(self, name: str, attribute: Attribute | None, count: int) -> None:
+        self._name, self._title = name, title_of(name)
+        self._attribute, self._count = attribute, count
+
+    def condition(self, given: Any, depth: int) -> Condition:
+        if isinstance(given, slice):
+            return self._slice(given)
+        if isinstance(given, Mapping):
+            return self._operators(given, depth)
+        return self._equal(given) if is_single(given) else self._any_of(self._values(given))
+
+    def _slice(self, ends: slice) -> Condition:
+        if ends.step is not None:
+            raise ValueError(f"the slice for {self._title} has a step, but it stands for a range")
+        bounds = {"$gte": ends.start, "$lte": ends.stop}
+        bounds = {operator: end for operator, end in bounds.items() if end is not None}
+        return self._range(bounds) if bounds else self._exists(True)
+
+    def _operators(self, given: Mapping[Any, Any], depth: int) -> Condition:
+        if not given:
+            raise ValueError(f"where has an empty dict for {self._title}, but needs {FORMS}")
+        bounds = {operator: given[operator] for operator in COMPARISONS if operator in given}
+        parts = [self._range(bounds)] if bounds else []
+        for operator, operand in given.items():
+            if operator not in bounds:
+                parts.append(self._operator(operator, operand, depth))
+        return _all_of(parts)
+
+    def _operator(self, operator: Any, operand: Any, depth: int) -> Condition:
+        if operator in ("$eq", "$ne"):
+            found = self._equal(self._one_value(operator, operand))
+        elif operator in ("$in", "$nin", "$all"):
+            if is_single(operand) or isinstance(operand, Mapping):
+                raise TypeError(
+                    f"{operator} for {self._title} takes a list of values, not {operand!r}"
+                )
+            values = self._values(operand)
+            found = self._every_tag(values) if operator == "$all" else self._any_of(values)
+        elif operator == "$exists":
+            found = self._exists(operand)
+        elif operator == "$not":
+            found = self.condition(operand, _deeper(depth))
+        else:
+            raise ValueError(
+                f"where has the unknown operator {operator!r} for {self._title}. The operators "
+                f"are {', '.join(OPERATORS)}; $and and $or go in place of an attribute's name"
+            )
+        return _negated(found) if operator in ("$ne", "$nin", "$not") else found
+
+    def _one_value(self, operator: str, given: Any) -> Any:
+        if not is_single(given) or isinstance(given, slice):
+            raise TypeError(
+                f"{operator} for {self._title} takes one value, not a {type(given).__name__}; "
+                "$in and $nin take lists"
+            )
+        return plain_value(given)
+
+    def _values(self, given: Any) -> list[Any]:
+        """The values of a list, a set or a column, without the missing ones."""
+        if not isinstance(given, list | tuple | Set):
+            column = read_column(given, self._title)
+            given = column.with_gaps()
+            are_dates = given.dtype == "M8[D]" and column.zone == times.NO_ZONE
+            if column.zone is not None and self._attribute and self._attribute.kind == "times":
+                times.clock_offset(self._attribute.zone, column.zone, are_dates, self._title)
+            given = given.tolist() if are_dates or given.dtype.kind in "iu" else given
+        if set(map(type, given)) in ({int}, {str}):
+            return list(given)
+        values = [value for value in map(plain_value, given) if not cells.is_missing(value)]
+        if sum(type(value) is bool for value in values) > 2:
+            raise ValueError(
+                f"where has a mask for {self._title}, but needs {FORMS}; "
+                "pass a mask as where itself"
+            )
+        return values
+
+    def _exists(self, wanted: Any) -> Condition:
+        if not isinstance(wanted, bool | np.bool_):
+            raise TypeError(f"$exists for {self._title} takes True or False, not {wanted!r}")
+        found = HasValue(self._name) if self._attribute else NO_ROW
+        return found if wanted else _negated(found)
+
+    def _equal(self, given: Any) -> Condition:
+        if not cells.is_missing(value := plain_value(given)):
+            return self._any_of([value])
+        warn(
+            f"where compares {self._title} with {given}, which no value equals. Use "
+            "{'$exists': False} for the objects that have no value, and True for the others"
         )
-    if len(given) > 2 and sum(isinstance(cell, bool | np.bool_) for cell in given) > 2:
-        raise ValueError(f"where has a mask for {title}, but {FORMS}; pass a mask as where itself")
-    return Condition(name, tuple([_span(attribute, cell, title) for cell in given]))
+        return NO_ROW
 
-
-def conditions_for(
-    where: Mapping[Any, Any], attributes: Attributes, rows: int
-) -> tuple[Condition, ...]:
-    conditions = []
-    for name, given in where.items():
-        require_known(name, attributes, "where")
+    def _if_suitable(self, make: Any, given: Any) -> Condition:
+        """An attribute's type is a guess until it has a value, and so nothing is wrong for it."""
+        if self._attribute is None:
+            return NO_ROW
         try:
-            conditions.append(_condition(name, attributes[name], given))
-        except TypeError:
-            if attributes[name].has_values(rows):
-                raise
-            conditions.append(Condition(name, ()))
-    return tuple(conditions)
+            return make(self._attribute, given)
+        except WrongKindError as problem:
+            if self._attribute.has_values(self._count):
+                raise TypeError(*problem.args) from None
+        return NO_ROW
+
+    def _any_of(self, values: list[Any]) -> Condition:
+        return self._if_suitable(self._in_spans, values)
+
+    def _every_tag(self, values: list[Any]) -> Condition:
+        return self._if_suitable(self._with_tags, values)
+
+    def _range(self, bounds: dict[str, Any]) -> Condition:
+        bounds = {operator: self._one_value(operator, end) for operator, end in bounds.items()}
+        for end in filter(cells.is_missing, bounds.values()):
+            raise ValueError(
+                f"the range for {self._title} has {end} as an end. Leave that end out; "
+                "in a slice, None leaves one open"
+            )
+        return self._if_suitable(self._in_range, bounds)
+
+    def _in_spans(self, attribute: Attribute, values: list[Any]) -> Condition:
+        found = [spans.span_of(attribute, value, self._title) for value in values]
+        if NOTHING in found:
+            self._warn_of_times_as_text(attribute, values[found.index(NOTHING)])
+        return InSpans(self._name, spans.tidied(attribute, found))
+
+    def _with_tags(self, attribute: Attribute, tags: list[Any]) -> Condition:
+        if not attribute.has_tags:
+            raise WrongKindError(f"$all needs tags, but {self._title} holds {attribute.kind}")
+        return _all_of([self._in_spans(attribute, [tag]) for tag in tags]) if tags else NO_ROW
+
+    def _in_range(self, attribute: Attribute, bounds: dict[str, Any]) -> Condition:
+        if attribute.has_tags:
+            raise WrongKindError(
+                f"{self._title} holds tags, which have no order: give a tag, a list of tags or $all"
+            )
+        if attribute.dictionary:
+            for end in bounds.values():
+                spans.require_comparable(attribute, end, self._title)
+                self._warn_of_times_as_text(attribute, end)
+            return InTextRange(self._name, tuple((x, cells.as_text(bounds[x])) for x in bounds))
+        least, largest = spans.EVERYTHING
+        for operator, end in bounds.items():
+            span = spans.span_of(attribute, end, self._title)
+            if attribute.categories is not None and span == NOTHING:
+                known = attribute.categories.tolist()
+                raise ValueError(f"{self._title} has no category {end!r}; they are {known}")
+            low, high = spans.span_beyond(attribute, operator, span)
+            least, largest = max(least, low), min(largest, high)
+        return InSpans(self._name, spans.tidied(attribute, [(least, largest)]))
+
+    def _warn_of_times_as_text(self, attribute: Attribute, value: Any) -> None:
+        """As text, "2024-03-05" comes after "2024-03". Only times of one form compare rightly."""
+        texts = attribute.dictionary
+        if isinstance(texts, Texts) and texts.count and times.is_iso(str(value), "year"):
+            (stored,) = texts.decode(np.zeros(1, np.intp))
+            has_offset = any(sign in stored[len("2024-12-31") :] for sign in "+-")
+            if times.is_iso(stored) and (has_offset or len(stored) != len(str(value))):
+                warn(
+                    f"{self._title} holds times as text, such as {stored!r}, so {value!r} is "
+                    "compared letter by letter, and not as a period. Store the column as times: "
+                    "convert it with pandas.to_datetime or numpy.datetime64"
+                )
 
 
-def key_of(conditions: tuple[Condition, ...]) -> Hashable | None:
-    return conditions if sum(len(each.spans) for each in conditions) <= MAX_REMEMBERED else None
+def _nested(operator: str, given: Any, attributes: Attributes, count: int, depth: int) -> Condition:
+    """An empty list or dict is refused, since it might pass every object by mistake."""
+    is_list = isinstance(given, list | tuple)
+    parts, form = ([given], "a dict") if operator == "$not" else (given, "a list of dicts")
+    if is_list == (operator == "$not") or not all(isinstance(part, Mapping) for part in parts):
+        raise TypeError(f"{operator} in where takes {form} of conditions, not {given!r:.80}")
+    if not parts or not all(parts):
+        raise ValueError(f"{operator} in where takes {form} of conditions, and none may be empty")
+    logic = {"$and": Logic.ALL, "$or": Logic.ANY, "$not": Logic.NONE}[operator]
+    depth = _deeper(depth)
+    return Combination(logic, tuple([_read(part, attributes, count, depth) for part in parts]))
 
 
-def _in_spans(values: Array, spans: list[Span]) -> Array:
-    spans = [(low, high) for low, high in spans if low <= high]
-    points = [low for low, high in spans if low == high]
-    passes = None
-    if len(points) > FEW_VALUES:
-        passes = np.isin(values, np.array(points, values.dtype))
-        spans = [(low, high) for low, high in spans if low < high]
-    for span in spans:
-        low, high = np.array(span, values.dtype)
-        inside = values == low if low == high else (values >= low) & (values <= high)
-        passes = inside if passes is None else np.logical_or(passes, inside, out=inside)
-    return np.zeros(len(values), bool) if passes is None else passes
+def _read(where: Mapping[Any, Any], attributes: Attributes, count: int, depth: int) -> Condition:
+    parts = []
+    for name, given in where.items():
+        if name not in attributes and str(name).startswith("$"):
+            if name not in ("$and", "$or", "$not"):
+                raise ValueError(
+                    f"where has {name!r} in place of an attribute's name, where the operators are "
+                    "$and, $or and $not. Others go with a name, as in {'price': {'$gt': 5}}"
+                )
+            parts.append(_nested(name, given, attributes, count, depth))
+            continue
+        if attributes or count:
+            require_known(name, attributes, "where")
+        parts.append(_OnAttribute(name, attributes.get(name), count).condition(given, depth))
+    return _all_of(parts)
 
 
-def _passing(condition: Condition, attribute: Attribute, rows: int) -> Array:
-    values, spans = attribute.values[:rows], list(condition.spans)
-    if condition.is_alphabetical and attribute.texts:
-        ((low, high),), texts = spans, attribute.texts.decode(np.arange(attribute.texts.count))
-        inside = [(low is None or low <= text) and (high is None or text <= high) for text in texts]
-        return np.array([*inside, False])[values]  # The last is that of `NO_CODE`.
-    if (kind := values.dtype.kind) != "f":
-        values = values.view({"b": np.uint8, "m": np.int64, "M": np.int64}.get(kind, values.dtype))
-        limits = np.iinfo(values.dtype)
-        least = 0 if attribute.is_coded else times.NOT_A_TIME + 1 if kind in "mM" else limits.min
-        spans = [(max(low, least), min(high, limits.max)) for low, high in spans]
-    passes = _in_spans(values, spans)
-    return passes if attribute.missing is None else passes & ~attribute.missing[:rows]
+def conditions_for(where: Mapping[Any, Any], attributes: Attributes, rows: int) -> Condition:
+    """Check a dict of conditions against attributes that have this number of `rows`.
+
+    An index without objects or attributes may get any attribute later, so it takes any name.
+    """
+    return _read(where, attributes, rows, 0)
 
 
-def passing_all(conditions: tuple[Condition, ...], attributes: Attributes, live: Array) -> Array:
-    passes = live
-    for condition in conditions:
-        own = _passing(condition, attributes[condition.name], len(live))
-        passes = np.logical_and(own, passes, out=own)
-    return passes
+def key_of(condition: Condition) -> Hashable | None:
+    """None for a condition that is too large to keep in a cache."""
+    size = sum(1 + len(getattr(test, "spans", ())) for test in tests_in(condition))
+    return condition if size <= LARGEST_KEY else None

@@ -33,8 +33,9 @@ from pmjit.space.measure import make_space
 from pmjit.space.registry import CUSTOM, Metric
 from pmjit.space.sketch import uses_pivots
 from pmjit.state.attributes import Attributes
-from pmjit.state.conditions import conditions_for, key_of, passing_all
+from pmjit.state.conditions import conditions_for, key_of
 from pmjit.state.labels import LabelIndex
+from pmjit.state.matching import passing_all
 from pmjit.state.memo import Memo
 from pmjit.structs import FAR, STRINGS, Array, Bitmaps, Ground, Objects, Sketch, Space, Tree
 

@@ -12,8 +12,9 @@ from pmjit.inputs.foreign import Column
 from pmjit.runtime.progress import Steps
 from pmjit.space import storage
 from pmjit.space.bitmaps import BitmapIndex
-from pmjit.state.attributes import Attribute, Attributes, fitted, taken
+from pmjit.state.attributes import Attribute, Attributes, taken
 from pmjit.state.contents import MOST_GROWTH, Contents, build_tree, measure_pivots, space_for
+from pmjit.state.fitting import fitted
 from pmjit.state.labels import LabelIndex
 from pmjit.state.memo import Memo
 from pmjit.structs import BOXES_USED, NODES_USED, Array, Ground, Objects, with_room

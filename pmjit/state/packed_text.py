@@ -1,0 +1,76 @@
+"""Hashing and comparing many strings where they lie, as UTF-8 bytes in an `Objects` table.
+
+Making a Python string of each would take about a second for a million. NumPy reads eight bytes
+of every string at a time.
+"""
+
+import numpy as np
+
+from pmjit.structs import Array, Objects
+
+WORD_BYTES = 8
+PRIME = 3_266_489_917  # below 2**32, so that the product of two hashes fits 64 bits
+LONG_TEXT_BYTES = 256  # Python hashes a longer string sooner than NumPy does.
+CHUNK_ROWS = 1 << 14  # The arrays of one chunk stay in the cache.
+
+_FIRST_BYTES = np.array([256**count - 1 for count in range(WORD_BYTES + 1)], np.uint64)
+
+
+def encoded(text: str) -> bytes:
+    return text.encode("utf-8", "surrogatepass")
+
+
+def hash_of(text: bytes) -> int:
+    """The bytes as one little-endian number, modulo `PRIME`."""
+    return int.from_bytes(text, "little") % PRIME
+
+
+def _words(table: Objects, starts: Array, lengths: Array) -> Array:
+    """The eight bytes at each start as a little-endian number, with zeros beyond each length."""
+    raw = table.lines.reshape(-1)
+    if len(raw) < WORD_BYTES:
+        raw = np.concatenate([raw, np.zeros(WORD_BYTES, np.uint8)])
+    windows: Array = np.ndarray(len(raw) - WORD_BYTES + 1, "<u8", raw, strides=(1,))
+    inside = np.minimum(starts, len(windows) - 1)
+    words = windows[inside]
+    if len(late := np.flatnonzero(starts != inside)):
+        words[late] >>= (8 * (starts[late] - inside[late])).astype(np.uint64)
+    return words & _FIRST_BYTES.take(lengths, mode="clip")
+
+
+def _hashes_of_chunk(table: Objects, starts: Array, lengths: Array) -> Array:
+    found, prime = np.zeros(len(starts), np.uint64), np.uint64(PRIME)
+    is_long = lengths > LONG_TEXT_BYTES
+    for skipped in range(0, int(lengths.max(initial=0, where=~is_long)), WORD_BYTES):
+        words = _words(table, starts + skipped, lengths - skipped)
+        found = (found + words % prime * np.uint64(pow(256, skipped, PRIME))) % prime
+    for at in np.flatnonzero(is_long):
+        found[at] = hash_of(table.lines[starts[at] :][: lengths[at]].tobytes())
+    return found
+
+
+def hashes(table: Objects, count: int) -> Array:
+    """`hash_of` each of the first `count` strings, as uint64."""
+    found = np.empty(count, np.uint64)
+    for first in range(0, count, CHUNK_ROWS):
+        offsets = table.offsets[first : min(first + CHUNK_ROWS, count) + 1]
+        found[first : first + CHUNK_ROWS] = _hashes_of_chunk(table, offsets[:-1], np.diff(offsets))
+    return found
+
+
+def compared(table: Objects, rows: Array, text: str) -> Array:
+    """For each row, -1, 0 or 1 as its string comes before `text`, equals it or comes after it.
+
+    UTF-8 bytes have the order of their code points, which is Python's order of strings.
+    """
+    other, starts = encoded(text), table.offsets[rows]
+    lengths, tied = table.offsets[rows + 1] - starts, np.arange(len(rows))
+    signs = np.sign(lengths - len(other)).astype(np.int8)  # This decides if all words are equal.
+    for skipped in range(0, len(other), WORD_BYTES):
+        words = _words(table, starts[tied] + skipped, lengths[tied] - skipped).byteswap()
+        word = np.uint64(
+            int.from_bytes(other[skipped:][:WORD_BYTES].ljust(WORD_BYTES, b"\0"), "big")
+        )
+        signs[tied[words < word]], signs[tied[words > word]] = -1, 1
+        tied = tied[words == word]
+    return signs
