@@ -14,7 +14,7 @@ from pmjit.cli.sources import attribute_types
 from pmjit.cli.text import quoted
 from pmjit.formats.options import SWITCHES
 from pmjit.formats.problems import listed as shown_names
-from pmjit.formats.tabular.dates import looks_like_date, parse_date
+from pmjit.formats.tabular.dates import iso_spellings, looks_like_date
 from pmjit.formats.tabular.selection import as_spelled
 from pmjit.formats.tabular.side_columns import criterion_name
 from pmjit.runtime.caution import warn
@@ -106,10 +106,9 @@ def _time(name: str, text: str) -> str:
     if not looks_like_date(text):
         return text
     try:
-        day_first, month_first, is_zoned = parse_date(text)
+        readings = set(filter(None, iso_spellings(text)))
     except ValueError as problem:
         raise ValueError(f"--where {name} {problem}") from None
-    readings = {str(each) for each in (day_first, month_first) if each is not None}
     if len(readings) > 1:
         raise ValueError(f"--where {name}: write {quoted(text)} as {' or '.join(sorted(readings))}")
-    return readings.pop() + "Z" * is_zoned
+    return readings.pop()

@@ -9,7 +9,7 @@ from pmjit.cli.names import spelling
 from pmjit.cli.parser import CRITERIA_PREFIX
 from pmjit.cli.sources import Source, as_attributes, attribute_types, read_data
 from pmjit.cli.text import quoted
-from pmjit.formats.tabular.side_columns import Wanted
+from pmjit.formats.options import Wanted
 from pmjit.inputs.foreign import Column
 from pmjit.runtime.caution import warn
 

@@ -22,8 +22,8 @@ from pmjit.cli.sources import (
     with_names,
 )
 from pmjit.formats.dataset import Reading
+from pmjit.formats.options import IGNORED, Wanted
 from pmjit.formats.tabular.selection import has_names
-from pmjit.formats.tabular.side_columns import IGNORED, Wanted
 from pmjit.inputs.columns import Matcher, place_order
 from pmjit.runtime.caution import warn
 

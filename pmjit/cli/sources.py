@@ -1,6 +1,5 @@
 """Opening what a command is given: a saved index, or a data file with its flags."""
 
-import re
 import shlex
 import warnings
 from argparse import Namespace
@@ -14,11 +13,12 @@ import numpy as np
 import pmjit
 from pmjit.cli.parser import READER_OPTIONS, flag
 from pmjit.formats.dataset import Reading
+from pmjit.formats.options import ATTRIBUTES, Wanted
 from pmjit.formats.reader import read_with_columns
-from pmjit.formats.tabular.side_columns import ATTRIBUTES, Wanted
 from pmjit.inputs.columns import place_order
 from pmjit.inputs.foreign import Column
 from pmjit.inputs.tables import Named
+from pmjit.runtime.messages import Option, message_of
 from pmjit.space.registry import named_metric
 from pmjit.state.container import MAGIC
 from pmjit.structs import BITS, POINT_SETS, STRINGS, VECTORS
@@ -26,8 +26,6 @@ from pmjit.structs import BITS, POINT_SETS, STRINGS, VECTORS
 INDEX_SUFFIX = ".pmjit"
 ARRAY_SUFFIXES = {".npy", ".npz", ".h5", ".hdf5", ".hdf"}
 DEFAULT_METRICS = {VECTORS: "euclidean", POINT_SETS: "hausdorff", STRINGS: "levenshtein"}
-# How the reader's messages name an option: `columns=`, `header=True`, `decimal=','`.
-OPTION = re.compile(rf"(?<![^\s(])({'|'.join(READER_OPTIONS)})=(True|False|'[^']*')?")
 
 
 class Source(NamedTuple):
@@ -64,8 +62,8 @@ def read_data(
         with warnings_about(path, prefix):
             return read_with_columns(path, wanted, progress=args.progress, **options)
     except ValueError as error:
-        flags = " --attributes" + ", --where or --bias" * (args.command == "query")
-        raise ValueError(_with_flags(error, prefix).replace(" attributes=", flags)) from None
+        flags = "--attributes" + ", --where or --bias" * (args.command == "query")
+        raise ValueError(_with_flags(error, prefix, flags)) from None
 
 
 @contextmanager
@@ -97,17 +95,19 @@ def with_names(reading: Reading) -> Any:
     return Named(objects, names) if names and isinstance(objects, np.ndarray) else objects
 
 
-def _with_flags(message: object, prefix: str) -> str:
-    text = str(message).replace(" criteria=", " --minimize or --maximize")
-    return OPTION.sub(lambda match: _as_flag(match, prefix), text)
+def _with_flags(problem: Exception | str, prefix: str, attributes: str = "--attributes") -> str:
+    def as_flag(option: Option) -> str:
+        if option.name not in READER_OPTIONS:
+            others = {"criteria": "--minimize or --maximize", "attributes": attributes}
+            return others.get(option.name, flag(option.name))
+        if option.value is ... or READER_OPTIONS[option.name][0] is None:
+            return flag(prefix + option.name)
+        word = {True: "yes", False: "no"}.get(option.value, option.value)
+        word = repr(word) if word in (".", ",") else shlex.quote(word)
+        return f"{flag(prefix + option.name)} {word}"
 
-
-def _as_flag(match: re.Match[str], prefix: str) -> str:
-    option, value = match.groups()
-    if value is None or READER_OPTIONS[option][0] is None:
-        return flag(prefix + option)
-    word = {"True": "yes", "False": "no"}.get(value, value[1:-1])
-    return f"{flag(prefix + option)} {value if word in ('.', ',') else shlex.quote(word)}"
+    message = problem if isinstance(problem, str) else message_of(problem).reworded(Option, as_flag)
+    return str(message)
 
 
 def attribute_types(tree: pmjit.PMTree) -> dict[str, str]:

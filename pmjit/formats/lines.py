@@ -10,7 +10,8 @@ import re
 from collections.abc import Iterator
 
 from pmjit.formats.files import Source
-from pmjit.formats.problems import one_line, shown
+from pmjit.formats.problems import ENCODING, FORMAT, one_line, refusal, shown
+from pmjit.runtime.messages import Message, Option
 
 MAX_LINE_CHARACTERS = 1 << 24
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
@@ -22,6 +23,7 @@ BYTE_ORDER_MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
 }
 UNDECODED = re.compile("[\ud800-\udfff]")
+NAME_THE_CODE_PAGE = Message("name the code page, as in ", Option("encoding", "cp1252"))
 
 
 def choose_encoding(head: bytes, encoding: str | None) -> str:
@@ -30,7 +32,7 @@ def choose_encoding(head: bytes, encoding: str | None) -> str:
             return marked
     if encoding is not None:
         return encoding
-    # Unmarked UTF-16 shows by the zero half of its ASCII characters.
+    # UTF-16 without a mark gives itself away: every ASCII character has a zero byte.
     pairs = head[:1024]
     even, odd = pairs[0::2].count(0), pairs[1::2].count(0)
     if max(even, odd) > len(pairs) / 4 and min(even, odd) <= len(pairs) / 64:
@@ -51,11 +53,13 @@ def text_blocks(source: Source, encoding: str | None) -> Iterator[str]:
         for block in source.blocks():
             text = decoder.decode(block)
             if "\0" in text:
-                raise ValueError("holds zero bytes, so it is not text; check format= and encoding=")
+                raise refusal(
+                    "holds zero bytes, so it is not text; check ", FORMAT, " and ", ENCODING
+                )
             yield text
         yield decoder.decode(b"", final=True)
     except UnicodeError as error:
-        raise ValueError(f"is not {encoding} text ({one_line(error)}); check encoding=") from None
+        raise refusal(f"is not {encoding} text ({one_line(error)}); check ", ENCODING) from None
 
 
 def line_blocks(source: Source, encoding: str | None) -> Iterator[tuple[int, list[str]]]:
@@ -88,7 +92,5 @@ def is_undecoded(text: str) -> bool:
 def check_decoded(text: str, place: str) -> str:
     if is_undecoded(text):
         readable = shown(UNDECODED.sub("?", text))
-        raise ValueError(
-            f"{place}: cannot decode {readable}; name the code page, as in encoding='cp1252'"
-        )
+        raise refusal(f"{place}: cannot decode {readable}; ", NAME_THE_CODE_PAGE)
     return text

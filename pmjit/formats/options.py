@@ -1,14 +1,20 @@
-"""Checking the options of `read`, each of which also has a form that can be typed as a flag."""
+"""The options of `read`, and their checks. Each also has a form that can be typed as a flag."""
 
 import codecs
-import operator
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pmjit.formats.cophir.descriptors import choose_descriptors
+from pmjit.formats.cophir.descriptors import Descriptor, choose_descriptors
+from pmjit.formats.problems import refusal
+from pmjit.runtime.messages import Message, Option
 
+ColumnKey = int | str  # a position from 0, or a name
+ColumnKeys = str | Sequence[ColumnKey]
+
+# The roles of columns that are not features. Ignored ones need not exist, and are not read.
+CRITERIA, ATTRIBUTES, IGNORED = "criteria", "attributes", "ignored"
 SWITCHES = {"true": True, "yes": True, "false": False, "no": False}
 DELIMITER_NAMES = {
     "tab": "\t",
@@ -20,89 +26,118 @@ DELIMITER_NAMES = {
 }
 
 
-def checked_options(options: Mapping[str, Any]) -> dict[str, Any]:
-    """The options that were given, in the form that the readers take."""
+class Wanted(NamedTuple):
+    """Columns to read apart from the features."""
+
+    keys: Sequence[str]  # names, or positions from 0
+    role: str = CRITERIA
+    alone: bool = False  # If true, no features are read, and the file need not have any.
+
+
+class Options(NamedTuple):
+    """The checked options of `read`, as each format's reader gets them. None is "not given"."""
+
+    format: str | None = None
+    columns: ColumnKeys | None = None
+    label_column: ColumnKey | None = None
+    header: bool | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    comment: str | None = None
+    encoding: str | None = None
+    descriptors: Sequence[Descriptor] | None = None
+    key: str | None = None
+    skip_broken: bool = False
+    progress: bool | None = None
+    wanted: Wanted | None = None
+
+    def given(self) -> list[str]:
+        """The names of the options that differ from their defaults."""
+        defaults = self._field_defaults
+        return [name for name, value in self._asdict().items() if value is not defaults[name]]
+
+
+def checked_options(given: Mapping[str, object], wanted: Wanted | None) -> Options:
     checked = {
-        name: CHECKS[name](name, value) for name, value in options.items() if value is not None
+        name: CHECKS[name](Option(name, ...), value)
+        for name, value in given.items()
+        if value is not None
     }
-    if checked.get("skip_broken") is False:
-        del checked["skip_broken"]
-    return checked
+    return Options(**checked, wanted=wanted)
 
 
-def _string(name: str, value: object) -> str:
+def _wrong_type(option: Option, expected: str, value: object) -> TypeError:
+    return TypeError(Message(option, f" takes {expected}, not {type(value).__name__}"))
+
+
+def _string(option: Option, value: object) -> str:
     if not isinstance(value, str):
-        raise TypeError(f"{name}= takes a string, not {type(value).__name__}")
+        raise _wrong_type(option, "a string", value)
     return value
 
 
-def _switch(name: str, value: object) -> bool:
+def _switch(option: Option, value: object) -> bool:
     if isinstance(value, bool | np.bool_):
         return bool(value)
     if not isinstance(value, str):
-        raise TypeError(f"{name}= takes True or False, not {type(value).__name__}")
+        raise _wrong_type(option, "True or False", value)
     if value.lower() not in SWITCHES:
-        raise ValueError(f"{name}= takes yes or no, not {value!r}")
+        raise refusal(option, f" takes yes or no, not {value!r}")
     return SWITCHES[value.lower()]
 
 
-def _column(name: str, value: Any) -> int | str:
-    if isinstance(value, str):
-        return value
-    if isinstance(value, bool) or not isinstance(value, int | np.integer):
-        raise TypeError(f"{name}= takes column names or numbers, not {type(value).__name__}")
-    return operator.index(value)
+def _column(option: Option, value: object) -> ColumnKey:
+    if isinstance(value, bool) or not isinstance(value, str | int | np.integer):
+        raise _wrong_type(option, "column names or numbers", value)
+    return value if isinstance(value, str) else int(value)
 
 
-def _items(name: str, value: object) -> Iterable[object]:
-    # A set has no order to give the result's columns.
+def _items(option: Option, value: object) -> Iterable[object]:
+    # A set is refused because it has no order to give the result's columns.
     if not isinstance(value, Iterable) or isinstance(value, bytes | set | frozenset):
-        raise TypeError(f"{name}= takes a string or a list, not {type(value).__name__}")
+        raise _wrong_type(option, "a string or a list", value)
     return value
 
 
-def _columns(name: str, value: object) -> str | list[int | str]:
-    if isinstance(value, int | np.integer):
-        value = [value]
-    return value if isinstance(value, str) else [_column(name, key) for key in _items(name, value)]
+def _columns(option: Option, value: object) -> ColumnKeys:
+    if isinstance(value, str):
+        return value
+    keys = [value] if isinstance(value, int | np.integer) else _items(option, value)
+    return [_column(option, key) for key in keys]
 
 
-def _descriptors(name: str, value: object) -> list[str]:
-    words = value if isinstance(value, str) else [_string(name, w) for w in _items(name, value)]
-    return [descriptor.code for descriptor in choose_descriptors(words)]
+def _descriptors(option: Option, value: object) -> list[Descriptor]:
+    words = value.split(",") if isinstance(value, str) else _items(option, value)
+    return choose_descriptors([_string(option, word) for word in words])
 
 
-def _delimiter(name: str, value: object) -> str:
-    text = _string(name, value)
+def _delimiter(option: Option, value: object) -> str:
+    text = _string(option, value)
     delimiter = DELIMITER_NAMES.get(text.lower(), text)
     if len(delimiter) != 1 or delimiter.isalnum() or delimiter in '"\r\n\0.+-':
-        raise ValueError(f"{name}= takes a character such as ';', or tab or space, not {text!r}")
+        raise refusal(option, f" takes a character such as ';', or tab or space, not {text!r}")
     return delimiter
 
 
-def _decimal(name: str, value: object) -> str:
-    mark = _string(name, value)
+def _decimal(option: Option, value: object) -> str:
+    mark = _string(option, value)
     if mark not in (".", ","):
-        raise ValueError(f"{name}= takes '.' or ',', not {mark!r}")
+        raise refusal(option, f" takes '.' or ',', not {mark!r}")
     return mark
 
 
-def _encoding(name: str, value: object) -> str:
-    encoding = _string(name, value)
+def _encoding(option: Option, value: object) -> str:
+    encoding = _string(option, value)
     try:
         # Looking a codec up is not enough, since some of them do not make text.
         b"    ".decode(encoding, "replace")
         return codecs.lookup(encoding).name
     except (LookupError, ValueError):
-        raise ValueError(f"{name}= takes a name such as 'cp1252', not {encoding!r}") from None
+        raise refusal(option, f" takes a name such as 'cp1252', not {encoding!r}") from None
 
 
-def _format(name: str, value: object) -> str:
-    return _string(name, value).lower()
-
-
-CHECKS: dict[str, Callable[[str, Any], Any]] = {
-    "format": _format,
+CHECKS: dict[str, Callable[[Option, object], Any]] = {
+    "format": lambda option, value: _string(option, value).lower(),
     "columns": _columns,
     "label_column": _column,
     "header": _switch,

@@ -1,50 +1,17 @@
-"""`read`, and the table of formats. A format's options are the keywords of its reader."""
+"""`read`: it opens a file or a folder, finds out its format, and calls that format's reader."""
 
-import inspect
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import partial
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
 
-from pmjit.formats.arrays.hdf5 import read_hdf5
-from pmjit.formats.arrays.npy import read_npy, read_npz
-from pmjit.formats.arrays.vecs import read_vecs
-from pmjit.formats.cophir.messif import read_messif
-from pmjit.formats.cophir.mpeg7 import read_cophir, read_cophir_files
 from pmjit.formats.dataset import Dataset, Reading
-from pmjit.formats.delimited.table import read_table
-from pmjit.formats.detect import SUFFIXES, detect_format
-from pmjit.formats.files import files_below, open_source
-from pmjit.formats.options import checked_options
-from pmjit.formats.parquet.parts import read_parquet, read_parquet_files
-from pmjit.formats.records.fps import read_fps
-from pmjit.formats.records.geojson import read_geojson
-from pmjit.formats.records.words import read_words
-from pmjit.formats.tabular.side_columns import ATTRIBUTES, IGNORED, Wanted
+from pmjit.formats.detect import detect_format
+from pmjit.formats.files import Folder, files_below, open_source
+from pmjit.formats.options import ATTRIBUTES, IGNORED, Options, Wanted, checked_options
+from pmjit.formats.problems import FORMAT, errors_in, refusal
+from pmjit.formats.supported import FOLDER_FORMATS, FORMATS, FORMATS_WITH_COLUMN_NAMES
+from pmjit.runtime.messages import Option
 from pmjit.runtime.progress import progress_bar
-
-READERS: dict[str, Callable[..., Reading]] = {
-    "csv": read_table,
-    "words": read_words,
-    "cophir": read_cophir,
-    "messif": read_messif,
-    "geojson": read_geojson,
-    "fps": read_fps,
-    "npy": read_npy,
-    "npz": read_npz,
-    "fvecs": partial(read_vecs, "<f4"),
-    "bvecs": partial(read_vecs, "u1"),
-    "ivecs": partial(read_vecs, "<i4"),
-    "hdf5": read_hdf5,
-    "parquet": read_parquet,
-}
-TABLES = ("csv", "parquet")  # the formats whose features have names
-# The formats that may fill a folder: the reader, and what starts the names that it passes over.
-FOLDER_READERS: dict[str, tuple[Callable[..., Reading], str]] = {
-    "cophir": (read_cophir_files, "."),
-    "parquet": (read_parquet_files, "._"),
-}
 
 
 def read(
@@ -121,68 +88,60 @@ def read(
 
 
 def read_with_columns(
-    path: str | os.PathLike[str], wanted: Wanted | None = None, **given: Any
+    path: str | os.PathLike[str], wanted: Wanted | None = None, **given: object
 ) -> Reading:
-    """As `read`, with the names of the columns. The `wanted` ones are no features."""
+    """Like `read`, but also gives the names of the features, and the `wanted` columns."""
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path must be a string or a path, not {type(path).__name__}")
     if not os.fspath(path):
         raise FileNotFoundError("the path is empty")
-    options: dict[str, Any] = checked_options(given) | ({"wanted": wanted} if wanted else {})
-    name, show_bar = options.pop("format", None), options.pop("progress", None)
-    if name is not None and name not in READERS:
-        raise ValueError(f"format= takes one of {', '.join(READERS)}, not {given['format']!r}")
+    options = checked_options(given, wanted)
+    if options.format not in (None, *FORMATS):
+        raise refusal(FORMAT, f" takes one of {', '.join(FORMATS)}, not {given['format']!r}")
     location = Path(path).expanduser()
-    try:
-        return (_read_folder if location.is_dir() else _read_file)(
-            location, name, options, show_bar
-        )
-    except ValueError as error:
-        raise ValueError(f"{location}: {error}") from error.__cause__
+    with errors_in(location):
+        return (_read_folder if location.is_dir() else _read_file)(location, options)
 
 
-def _read_file(
-    path: Path, name: str | None, options: Mapping[str, Any], progress: bool | None
-) -> Reading:
+def _read_file(path: Path, options: Options) -> Reading:
     size = path.stat().st_size or None
     with (
-        progress_bar(size, "reading", "B", progress) as bar,
+        progress_bar(size, "reading", "B", options.progress) as bar,
         open_source(path, bar.update) as source,
     ):
         if not source.head:
             raise ValueError("is empty")
-        name = name or detect_format(source, options)
-        reading = READERS[name](source, **_applicable(name, options))
+        name = options.format or detect_format(source, options)
+        reading = FORMATS[name].read(source, _applicable(name, options))
     if not len(reading.objects):
         raise ValueError("is empty")
     return reading
 
 
-def _read_folder(
-    folder: Path, name: str | None, options: Mapping[str, Any], progress: bool | None
-) -> Reading:
-    if name not in (None, *FOLDER_READERS):
-        raise ValueError(f"is a folder, which format={name!r} cannot read")
-    for candidate in [name] if name else FOLDER_READERS:
-        read_files, hidden = FOLDER_READERS[candidate]
-        if files := files_below(folder, SUFFIXES[candidate], hidden):
-            options = _applicable(candidate, options)
-            size = sum(path.stat().st_size for path in files)
-            with progress_bar(size, "reading", "B", progress) as bar:
-                return read_files(folder, files, bar.update, **options)
-    endings = [suffix for each in ([name] if name else FOLDER_READERS) for suffix in SUFFIXES[each]]
+def _read_folder(path: Path, options: Options) -> Reading:
+    if options.format not in (None, *FOLDER_FORMATS):
+        raise refusal("is a folder, which ", Option("format", options.format), " cannot read")
+    names = [options.format] if options.format else list(FOLDER_FORMATS)
+    for name in names:
+        if files := files_below(path, FORMATS[name].suffixes, FOLDER_FORMATS[name]):
+            size = sum(file.stat().st_size for file in files)
+            options = _applicable(name, options)
+            with progress_bar(size, "reading", "B", options.progress) as bar:
+                return FORMATS[name].read(Folder(path, files, bar.update), options)
+    endings = [suffix for name in names for suffix in FORMATS[name].suffixes]
     raise ValueError(f"is a folder without any file that ends in {', '.join(endings)}")
 
 
-def _applicable(name: str, options: Mapping[str, Any]) -> Mapping[str, Any]:
-    """The options for this format's reader. Any other is an error."""
-    accepted, wanted = inspect.signature(READERS[name]).parameters, options.get("wanted")
-    if wanted and wanted.role == IGNORED and name not in TABLES:
-        options = {option: value for option, value in options.items() if option != "wanted"}
+def _applicable(name: str, options: Options) -> Options:
+    """The options for this format's reader. One that does not apply to it is an error."""
+    accepted, wanted = ("format", "progress", *FORMATS[name].options), options.wanted
+    if wanted and wanted.role == IGNORED and name not in FORMATS_WITH_COLUMN_NAMES:
+        options = options._replace(wanted=None)
     elif wanted and "wanted" not in accepted:
+        # Only the command line reads criteria from a file.
         advice = "" if wanted.role == ATTRIBUTES else "; give a table in --criteria"
-        raise ValueError(f"format={name!r} has no columns for {wanted.role}{advice}")
-    for option in options:
+        raise refusal(Option("format", name), f" has no columns for {wanted.role}{advice}")
+    for option in options.given():
         if option not in accepted:
-            raise ValueError(f"{option}= does not apply to format={name!r}")
+            raise refusal(Option(option, ...), " does not apply to ", Option("format", name))
     return options

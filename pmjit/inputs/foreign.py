@@ -248,6 +248,17 @@ def _from_polars(given: Any, pl: Any) -> Column:
     return _from_cells(cells.as_cells(given.to_list()))
 
 
+def in_tensor_order(rows: Array, form: Any) -> Array:
+    """Put the values of each row in the order of the tensor that Arrow's type `form` describes.
+
+    A tensor with a permutation is stored with its axes in another order than it is meant to have.
+    """
+    if rows.ndim != 2 or not (permutation := getattr(form, "permutation", None)):
+        return rows
+    stored = np.arange(rows.shape[1]).reshape(form.shape)
+    return rows.take(stored.transpose(permutation).ravel(), axis=1)
+
+
 def _from_arrow(given: Any, pa: Any) -> Column:
     form, types = given.type, pa.types
     if isinstance(given, pa.ChunkedArray):
@@ -256,8 +267,9 @@ def _from_arrow(given: Any, pa: Any) -> Column:
         if given.num_chunks > 1 and types.is_string(given.type):  # It may pass 2 GB.
             given = given.cast(pa.large_string())
         return _from_arrow(given.chunk(0) if given.num_chunks == 1 else given.combine_chunks(), pa)
-    if getattr(form, "extension_name", "") == "arrow.fixed_shape_tensor" and len(form.shape) == 1:
-        return _from_arrow(given.storage, pa)
+    if getattr(form, "extension_name", "") == "arrow.fixed_shape_tensor":
+        column = _from_arrow(given.storage, pa)
+        return column._replace(values=in_tensor_order(column.values, form))
     missing = given.is_null().to_numpy(zero_copy_only=False)
     if types.is_dictionary(form):
         codes = given.indices.fill_null(0).to_numpy()

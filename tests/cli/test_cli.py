@@ -19,7 +19,7 @@ from commands import layers_of, run, write
 import pmjit
 from pmjit.cli import parser
 from pmjit.cli.render import kept_as_text
-from pmjit.formats.reader import READERS
+from pmjit.formats.supported import FORMATS
 from pmjit.index.request import METHODS
 from pmjit.inputs.query_options import ORDERS
 
@@ -523,7 +523,7 @@ def test_help_imports_nothing_slow():
 def test_the_flags_keep_up_with_the_library():
     options = set(inspect.signature(pmjit.read).parameters) - {"path", "progress"}
     assert set(parser.READER_OPTIONS) == options
-    assert all(name in parser.READER_OPTIONS["format"][1] for name in READERS)
+    assert all(name in parser.READER_OPTIONS["format"][1] for name in FORMATS)
     assert (parser.METHODS, parser.ORDERS) == (METHODS, ORDERS)
 
 

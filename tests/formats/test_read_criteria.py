@@ -11,8 +11,8 @@ import pyarrow.parquet as pq
 import pytest
 from format_samples import collection, feature, write
 
+from pmjit.formats.options import ATTRIBUTES, CRITERIA, Wanted
 from pmjit.formats.reader import read_with_columns
-from pmjit.formats.tabular.side_columns import ATTRIBUTES, CRITERIA, Wanted
 
 LARGE = 2**53 + 1
 
@@ -71,7 +71,7 @@ def test_dates_are_no_labels(tmp_path):
     ("cell", "message"),
     [
         ("$5", r"line 3: column 'price' holds '\$5'"),
-        ("soon", "nor a date such as"),
+        ("soon", "or a date such as"),
         ("2024-01-02", "both dates and numbers"),
         (LARGE, "float64 cannot hold"),
     ],
@@ -124,10 +124,14 @@ def test_the_whole_column_settles_its_reading(tmp_path):
         (["1/1/2019", "01/02/2019"], "line 3.*may start with the day or with the month"),
         (["13/1/2019", "1/13/2019"], "line 3.*day and month swapped"),
         (["1/13/19"], "any century"),
-        (["31.02.2019"], "not in the calendar"),
-        (["2019-01-13", "2019-02-31"], "line 3.*not in the calendar"),
-        (["2019-01-13", "soon"], "line 3.*no date"),
-        (["2019-01-13 01:00", "2019-01-13 01:00Z"], "only some times have a zone"),
+        (["31.02.2019"], "a date, a clock or an offset that cannot be"),
+        (["2019-01-13", "2019-02-31"], "line 3.*a date, a clock or an offset that cannot be"),
+        (["2019-01-13", "soon"], "line 3.*not a date"),
+        (["2019-01-13 01:00", "2019-01-13 01:00Z"], "only some have a zone"),
+        (["2019-01-13 01:00+99:99"], "an offset that cannot be"),
+        (["13 Jan 2019 01:00 +99:99"], "an offset that cannot be"),
+        (["13 Jan 2019 13:00 PM"], "ends at 12"),
+        (["2019-01-13", "2020"], "line 3.*not a date"),
         (["980", "1,770"], "line 3.*fraction or thousands; pass decimal="),
         (["1.770 €"], "fraction or thousands"),
         (["1,770.98", "1.770,98"], "line 3.*marks do not fit"),

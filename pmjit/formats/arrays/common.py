@@ -1,20 +1,27 @@
 """What the binary formats share: picking an array by key, and its columns and labels."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from pmjit.formats.dataset import Reading
-from pmjit.formats.problems import listed, shown
-from pmjit.formats.tabular.selection import ColumnKey, ColumnKeys, Content, select
-from pmjit.formats.tabular.side_columns import Wanted, criterion_name
+from pmjit.formats.dataset import Reading, label_strings
+from pmjit.formats.options import Options
+from pmjit.formats.problems import (
+    listed,
+    refusal,
+    shown,
+)
+from pmjit.formats.tabular.selection import Content, select
+from pmjit.formats.tabular.side_columns import criterion_name
 from pmjit.inputs.foreign import read_column
 from pmjit.runtime.caution import warn
+from pmjit.runtime.messages import Option
 
 NUMBER_KINDS = "biuf"
 OPAQUE = "O"  # the kind of pickles and references, which are never loaded
 LABEL_KEYS = ("labels", "ids", "names")
+KEY = Option("key", ...)
 
 
 class Entry(NamedTuple):
@@ -25,7 +32,7 @@ class Entry(NamedTuple):
 
 
 def choose_key(entries: Mapping[str, Entry], key: str | None) -> str:
-    """The key of the objects."""
+    """The key of the array that holds the objects: `key` if given, else the only candidate."""
     if not entries:
         raise ValueError("holds no arrays")
     if key is None:
@@ -36,10 +43,10 @@ def choose_key(entries: Mapping[str, Entry], key: str | None) -> str:
         ]
         candidates = matrices or list(entries)
         if len(candidates) > 1:
-            raise ValueError(f"holds several arrays; pick one of {listed(candidates)} with key=")
+            raise refusal(f"holds several arrays; pick one of {listed(candidates)} with ", KEY)
         key = candidates[0]
     elif key not in entries:
-        raise ValueError(f"key=: there is no array {shown(key)}, only {listed(list(entries))}")
+        raise refusal(KEY, f": there is no array {shown(key)}, only {listed(list(entries))}")
     return key
 
 
@@ -49,8 +56,9 @@ def label_keys(key: str) -> list[str]:
     return [group + name for name in LABEL_KEYS if group + name != key]
 
 
-def choose_label_key(entries: Mapping[str, Entry], key: str) -> str | None:
-    for name in label_keys(key):
+def choose_label_key(entries: Mapping[str, Entry], key: str, options: Options) -> str | None:
+    """The key of the array with the labels, unless those come from a column."""
+    for name in label_keys(key) if options.label_column is None else ():
         if name in entries and entries[name].shape == entries[key].shape[:1]:
             if entries[name].kind != OPAQUE:
                 return name
@@ -61,16 +69,11 @@ def choose_label_key(entries: Mapping[str, Entry], key: str) -> str | None:
     return None
 
 
-def as_reading(
-    array: np.ndarray,
-    labels: np.ndarray | None,
-    columns: ColumnKeys | None,
-    label_column: ColumnKey | None,
-    wanted: Wanted | None,
-) -> Reading:
+def as_reading(array: np.ndarray, labels: np.ndarray | None, options: Options) -> Reading:
+    """Check a loaded array, and take from it the columns that the options name."""
     names = None if labels is None else as_strings(labels)
-    picking = columns is not None or label_column is not None or wanted is not None
-    if wanted and array.ndim == 1:
+    picking = (options.columns, options.label_column, options.wanted) != (None, None, None)
+    if options.wanted and array.ndim == 1:
         array = array[:, np.newaxis]
     if array.ndim == 1 and array.dtype.kind in "USO" and not picking:
         return Reading(as_strings(array), names)
@@ -83,7 +86,7 @@ def as_reading(
     array, found = array.astype(array.dtype.newbyteorder("="), copy=False), []
     if picking:
         contents = [Content.NUMBERS] * array.shape[1]
-        features, label, apart = select(None, contents, columns, label_column, wanted)
+        features, label, apart = select(None, contents, options)
         found = [
             (criterion_name(None, at), read_column(array[:, at].copy(), "a column")) for at in apart
         ]
@@ -99,19 +102,3 @@ def as_strings(values: np.ndarray) -> list[str]:
         if codes.max(initial=0) > 0x10FFFF:
             raise ValueError("holds strings that are not valid Unicode")
     return label_strings(values.tolist())
-
-
-def label_strings(values: Sequence[object]) -> list[str]:
-    return [_label_string(value) for value in values]
-
-
-def _label_string(value: object) -> str:
-    if isinstance(value, bytes):
-        try:
-            return value.decode()
-        except UnicodeDecodeError:
-            raise ValueError("holds strings that are not UTF-8") from None
-    # An id that shares an array with floats was 7 before it became 7.0.
-    if isinstance(value, float) and value.is_integer():
-        return str(int(value))
-    return "" if value is None else str(value)

@@ -15,9 +15,8 @@ from pmjit.formats.arrays.common import (
 )
 from pmjit.formats.dataset import Reading
 from pmjit.formats.files import Source
+from pmjit.formats.options import Options
 from pmjit.formats.problems import decoding
-from pmjit.formats.tabular.selection import ColumnKey, ColumnKeys
-from pmjit.formats.tabular.side_columns import Wanted
 from pmjit.runtime.extras import require
 
 # A tiny file can declare an array of any size, which HDF5 would fill with zeros.
@@ -25,23 +24,16 @@ MAX_EXPANSION = 10_000
 MAX_LINKS = 16  # HDF5's own limit
 
 
-def read_hdf5(
-    source: Source,
-    *,
-    key: str | None = None,
-    columns: ColumnKeys | None = None,
-    label_column: ColumnKey | None = None,
-    wanted: Wanted | None = None,
-) -> Reading:
+def read_hdf5(source: Source, options: Options) -> Reading:
     h5py = require("h5py", "hdf5")
-    entries = {}
+    key, entries = options.key, {}
 
     def note(name: str, node: Any) -> None:
         if isinstance(node, h5py.Dataset) and isinstance(name, str):
             entries[name] = Entry(node.shape or (), _kind(node))
 
     def note_links(names: list[str]) -> None:
-        """A visit sees each array under one name only, and follows no link."""
+        """Look up these names too, as h5py's visit follows no links and skips second names."""
         with decoding("HDF5"):
             for name in names:
                 note(name, _follow(file, name))
@@ -59,11 +51,11 @@ def read_hdf5(
             note_links([key])
         key = choose_key(entries, key)
         note_links(label_keys(key))
-        label_key = choose_label_key(entries, key) if label_column is None else None
+        label_key = choose_label_key(entries, key, options)
         with decoding("HDF5"):
             array = _load(file[key], max_bytes)
             labels = None if label_key is None else _load(file[label_key], max_bytes)
-    return as_reading(array, labels, columns, label_column, wanted)
+    return as_reading(array, labels, options)
 
 
 def _follow(file: Any, path: str) -> Any:

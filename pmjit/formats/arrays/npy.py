@@ -11,31 +11,17 @@ import numpy as np
 from pmjit.formats.arrays.common import OPAQUE, Entry, as_reading, choose_key, choose_label_key
 from pmjit.formats.dataset import Reading
 from pmjit.formats.files import BLOCK_BYTES, Source
+from pmjit.formats.options import Options
 from pmjit.formats.problems import decoding
-from pmjit.formats.tabular.selection import ColumnKey, ColumnKeys
-from pmjit.formats.tabular.side_columns import Wanted
 
 
-def read_npy(
-    source: Source,
-    *,
-    columns: ColumnKeys | None = None,
-    label_column: ColumnKey | None = None,
-    wanted: Wanted | None = None,
-) -> Reading:
+def read_npy(source: Source, options: Options) -> Reading:
     with decoding("a NumPy array"):
         array = _load(source.stream, source.show_progress)
-    return as_reading(array, None, columns, label_column, wanted)
+    return as_reading(array, None, options)
 
 
-def read_npz(
-    source: Source,
-    *,
-    key: str | None = None,
-    columns: ColumnKeys | None = None,
-    label_column: ColumnKey | None = None,
-    wanted: Wanted | None = None,
-) -> Reading:
+def read_npz(source: Source, options: Options) -> Reading:
     with decoding("a .npz archive"):
         archive = zipfile.ZipFile(source.stream)
         entries = {}
@@ -46,14 +32,14 @@ def read_npz(
                 entries[name.removesuffix(".npy")] = Entry(shape, kind)
     if not entries:
         raise ValueError("is a zip file without NumPy arrays; unpack it, or save it as CSV")
-    key = choose_key(entries, key)
-    label_key = choose_label_key(entries, key) if label_column is None else None
+    key = choose_key(entries, options.key)
+    label_key = choose_label_key(entries, key, options)
     with decoding("a .npz archive"):
         array = _load(archive.open(f"{key}.npy"), source.show_progress)
         labels = None
         if label_key is not None:
             labels = _load(archive.open(f"{label_key}.npy"), source.show_progress)
-    return as_reading(array, labels, columns, label_column, wanted)
+    return as_reading(array, labels, options)
 
 
 def _header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:

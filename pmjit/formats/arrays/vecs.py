@@ -5,20 +5,12 @@ import numpy as np
 from pmjit.formats.arrays.common import as_reading
 from pmjit.formats.dataset import Reading
 from pmjit.formats.files import BLOCK_BYTES, Source
-from pmjit.formats.tabular.selection import ColumnKey, ColumnKeys
-from pmjit.formats.tabular.side_columns import Wanted
+from pmjit.formats.options import Options
 
 MAX_DIMENSIONS = 1 << 20
 
 
-def read_vecs(
-    value_type: str,
-    source: Source,
-    *,
-    columns: ColumnKeys | None = None,
-    label_column: ColumnKey | None = None,
-    wanted: Wanted | None = None,
-) -> Reading:
+def read_vecs(value_type: str, source: Source, options: Options) -> Reading:
     dimensions = int.from_bytes(source.head[:4], "little", signed=True)
     if not 0 < dimensions <= MAX_DIMENSIONS:
         raise ValueError(f"vector 0 has length {dimensions}, not 1 to {MAX_DIMENSIONS:,}")
@@ -40,4 +32,4 @@ def read_vecs(
             raise ValueError(f"vector {n_vectors} is cut short")
         content += records["values"].tobytes()
     vectors = np.frombuffer(content, value_type).reshape(n_vectors, dimensions)
-    return as_reading(vectors, None, columns, label_column, wanted)
+    return as_reading(vectors, None, options)

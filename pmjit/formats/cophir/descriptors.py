@@ -2,15 +2,20 @@
 
 import re
 from array import array
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from pmjit.formats.dataset import Reading
-from pmjit.formats.problems import shown
+from pmjit.formats.problems import (
+    refusal,
+    shown,
+)
+from pmjit.runtime.messages import Option
 
 MAX_RECORD_BYTES = 1 << 24
+OPTION = Option("descriptors", ...)
 
 
 class Descriptor(NamedTuple):
@@ -18,6 +23,10 @@ class Descriptor(NamedTuple):
     type_name: str
     # The XML children in the order of the result, and how many values each holds.
     parts: Mapping[str, int]
+
+    @property
+    def size(self) -> int:
+        return sum(self.parts.values())
 
 
 COLOUR_LAYOUT = Descriptor(
@@ -43,50 +52,42 @@ DESCRIPTORS = (
         {"Average": 1, "StandardDeviation": 1, "Energy": 30, "EnergyDeviation": 30},
     ),
 )
+DEFAULT_DESCRIPTORS = DESCRIPTORS[:2]
 PRESETS = {"COPHIR12": ["CL"], "COPHIR76": ["CL", "CS"], "ALL": [d.code for d in DESCRIPTORS]}
 
 
-def choose_descriptors(descriptors: str | Sequence[str]) -> list[Descriptor]:
-    words = descriptors.split(",") if isinstance(descriptors, str) else descriptors
+def choose_descriptors(words: Sequence[str]) -> list[Descriptor]:
+    """The descriptors for codes such as "CL", or for presets such as "cophir76"."""
     names = [re.sub(r"[-_\s]", "", word).upper() for word in words]
     codes = [code for name in names for code in PRESETS.get(name, [name])]
     known = {descriptor.code: descriptor for descriptor in DESCRIPTORS}
     if not codes or len(known.keys() & codes) < len(codes):
-        raise ValueError(
-            f"descriptors= takes cophir12, cophir76, all, or any of {', '.join(known)} once each, "
-            f"not {shown(','.join(words))}"
-        )
+        expected = f"cophir12, cophir76, all, or any of {', '.join(known)} once each"
+        raise refusal(OPTION, f" takes {expected}, not {shown(','.join(words))}")
     return [known[code] for code in codes]
 
 
 def lacking(descriptor: Descriptor) -> ValueError:
-    return ValueError(f"lacks {descriptor.type_name} ({descriptor.code} in descriptors=)")
+    return refusal(f"lacks {descriptor.type_name} ({descriptor.code} in ", OPTION, ")")
 
 
-def parse_integers(words: Sequence[str], count: int, name: str) -> array:
+def parse_integers(words: Sequence[str], count: int, name: str) -> bytes:
+    """`count` values as the bytes of int16. `name` names them in errors."""
     if len(words) != count:
         raise ValueError(f"{name} has {len(words)} values, not {count}")
     try:
-        return array("h", map(int, words))
+        return array("h", map(int, words)).tobytes()
     except (ValueError, OverflowError):
         raise ValueError(f"{name} has a value that is not a 16-bit integer") from None
 
 
-class Photos:
-    """The records read so far, at two bytes a value."""
-
-    def __init__(self, descriptors: str | Sequence[str]) -> None:
-        self.descriptors = choose_descriptors(descriptors)
-        self._values = array("h")
-        self._labels: list[str] = []
-
-    def add(self, label: str, parts: Sequence[array]) -> None:
-        self._labels.append(label)
-        for part in parts:
-            self._values.extend(part)
-
-    def reading(self) -> Reading:
-        if not self._labels:
-            raise ValueError("has no usable CoPhIR records")
-        vectors = np.frombuffer(self._values, np.int16).reshape(len(self._labels), -1)
-        return Reading(vectors, self._labels)
+def stacked(records: Iterable[tuple[str, bytes]], dtype: type) -> Reading:
+    """One array from records, each of which is a label and the bytes of a vector."""
+    values, labels = bytearray(), []
+    for label, vector in records:
+        values += vector
+        labels.append(label)
+    if not labels:
+        raise ValueError("has no usable records")
+    vectors: np.ndarray = np.frombuffer(values, dtype).reshape(len(labels), -1)
+    return Reading(vectors, labels if any(labels) else None)

@@ -5,9 +5,7 @@ have one plain vector a record.
 """
 
 import re
-from array import array
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
 
@@ -15,23 +13,30 @@ import numpy as np
 
 from pmjit.formats.cophir.descriptors import (
     COLOUR_LAYOUT,
+    DEFAULT_DESCRIPTORS,
+    OPTION,
     Descriptor,
-    Photos,
     choose_descriptors,
     lacking,
     parse_integers,
+    stacked,
 )
 from pmjit.formats.dataset import Reading
 from pmjit.formats.files import Source
 from pmjit.formats.lines import check_decoded, trimmed_lines
-from pmjit.formats.problems import report_broken, shown
-from pmjit.formats.tabular.notation import EXACT_INTEGER_LIMIT, parse_number
+from pmjit.formats.options import Options
+from pmjit.formats.problems import (
+    refusal,
+    report_broken,
+    shown,
+)
+from pmjit.formats.tabular.notation import parse_numbers
 
 KEY_MARK = "#objectKey"
 HEADER_MARK = ";messif."
 MAX_RECORD_LINES = 64
-# With no header, these follow a location, which may be empty, and keywords may follow them.
-FIXED_ORDER = [descriptor.type_name for descriptor in choose_descriptors("CL,CS,EH,HT,SC")]
+# A record without a header has a location, which may be empty, then these, then any keywords.
+FIXED_ORDER = [each.type_name for each in choose_descriptors(["CL", "CS", "EH", "HT", "SC"])]
 CHANNEL_SIZES = [6, 3, 3]
 
 
@@ -51,77 +56,52 @@ class Record:
         return self.header is None and len(self.filled) == 1 and ";" not in self.filled[0]
 
 
-def read_messif(
-    source: Source,
-    *,
-    descriptors: str | Sequence[str] | None = None,
-    skip_broken: bool = False,
-    encoding: str | None = None,
-) -> Reading:
-    records = _records(trimmed_lines(source, encoding))
+def read_messif(source: Source, options: Options) -> Reading:
+    records = _records(trimmed_lines(source, options.encoding))
     opening = []
     for record in records:
         opening.append(record)
         if record.header or record.filled:
             break
     are_plain = bool(opening) and opening[-1].is_plain
-    if are_plain and descriptors is not None:
-        raise ValueError("holds plain vectors, to which descriptors= does not apply")
-    found = PlainVectors() if are_plain else Photos(descriptors or "cophir76")
-    for record in chain(opening, records):
+    if are_plain and options.descriptors:
+        raise refusal("holds plain vectors, to which ", OPTION, " does not apply")
+    parsed = _parsed(chain(opening, records), are_plain, options)
+    return stacked(parsed, np.float64 if are_plain else np.int16)
+
+
+def _parsed(
+    records: Iterable[Record], are_plain: bool, options: Options
+) -> Iterator[tuple[str, bytes]]:
+    """The label and the vector of each record that is not broken."""
+    width = 0
+    for record in records:
         label = check_decoded(record.key, f"line {record.line}")
         try:
-            if isinstance(found, Photos):
-                found.add(label, _parse(record, found.descriptors))
+            if are_plain:
+                vector = _plain_vector(record, width)
+                width = len(vector)
+                yield label, vector.tobytes()
             else:
-                found.add(label, record)
+                yield label, _descriptor_values(record, options.descriptors or DEFAULT_DESCRIPTORS)
         except ValueError as problem:
-            report_broken(f"record {shown(label)} at line {record.line}", problem, skip_broken)
-    vectors, labels, *_ = found.reading()
-    return Reading(vectors, labels if any(labels or ()) else None)
+            name = f"record {shown(label)} at line {record.line}"
+            report_broken(name, problem, options.skip_broken)
 
 
-class PlainVectors:
-    """The records read so far, each as long as the first."""
-
-    def __init__(self) -> None:
-        self._values = bytearray()
-        self._labels: list[str] = []
-        self._width = 0
-
-    def add(self, label: str, record: Record) -> None:
-        if not record.is_plain:
-            raise ValueError("is not one plain vector" if record.filled else "has no values")
-        line = record.filled[0]
-        vector = _numbers(line.removesuffix(",").split(",") if "," in line else line.split())
-        self._width = self._width or len(vector)
-        if len(vector) != self._width:
-            raise ValueError(f"has {len(vector)} values, where the first has {self._width}")
-        self._values += vector.tobytes()
-        self._labels.append(label)
-
-    def reading(self) -> Reading:
-        if not self._labels:
-            raise ValueError("has no usable records")
-        return Reading(np.frombuffer(self._values).reshape(-1, self._width), self._labels)
-
-
-def _numbers(words: list[str]) -> np.ndarray:
-    with suppress(ValueError):
-        vector = np.array(words, np.float64)
-        if np.abs(vector).max() < EXACT_INTEGER_LIMIT:  # False for NaN too.
-            return vector
-    values = []
-    for word in map(str.strip, words):
-        try:
-            values.append(parse_number(word, ".", allow_grouping=False))
-        except ValueError:
-            raise ValueError(f"has the value {shown(word)}, which is no float64 number") from None
-    return np.array(values)
+def _plain_vector(record: Record, width: int) -> np.ndarray:
+    """`width` is the length of the vectors before it, or 0 for the first."""
+    if not record.is_plain:
+        raise ValueError("is not one plain vector" if record.filled else "has no values")
+    line = record.filled[0]
+    vector = parse_numbers(line.removesuffix(",").split(",") if "," in line else line.split())
+    if width not in (0, len(vector)):
+        raise ValueError(f"has {len(vector)} values, where the first has {width}")
+    return vector
 
 
 def _records(lines: Iterator[tuple[int, str]]) -> Iterator[Record]:
-    """Every key and every header is a fresh start, so one broken record cannot spoil the next."""
+    """Each key or header starts a new record, so a broken record cannot spoil the next."""
     record = None
     for number, line in lines:
         is_key = line.startswith(KEY_MARK)
@@ -161,15 +141,15 @@ def _lines_by_name(record: Record) -> dict[str, str]:
     return by_name
 
 
-def _parse(record: Record, descriptors: Sequence[Descriptor]) -> list[array]:
+def _descriptor_values(record: Record, descriptors: Sequence[Descriptor]) -> bytes:
     lines = _lines_by_name(record)
     parts = []
     for descriptor in descriptors:
         if not (line := lines.get(descriptor.type_name)):
             raise lacking(descriptor)
         words = _colour_layout(line) if descriptor is COLOUR_LAYOUT else _words(line)
-        parts.append(parse_integers(words, sum(descriptor.parts.values()), descriptor.code))
-    return parts
+        parts.append(parse_integers(words, descriptor.size, descriptor.code))
+    return b"".join(parts)
 
 
 def _words(line: str) -> list[str]:
@@ -177,14 +157,14 @@ def _words(line: str) -> list[str]:
 
 
 def _channels(line: str) -> list[list[str]] | None:
-    """The groups of a colour layout, if the line is one."""
+    """The values of Y, Cb and Cr if the line is a colour layout, and otherwise None."""
     groups = line.rstrip(";").split(";")
     channels = [_words(group) for group in groups] if len(groups) == len(CHANNEL_SIZES) else []
     return channels if list(map(len, channels)) == CHANNEL_SIZES else None
 
 
 def _colour_layout(line: str) -> list[str]:
-    """From a group for each channel to the XML's order, in which the DC values come first."""
+    """A colour layout's values in the order of the XML, where the three DC values come first."""
     if not (channels := _channels(line)):
         raise ValueError("CL does not have groups of 6, 3 and 3 values")
     return [channel[0] for channel in channels] + [ac for channel in channels for ac in channel[1:]]

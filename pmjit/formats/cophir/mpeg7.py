@@ -1,29 +1,35 @@
-"""One CoPhIR XML record.
+"""CoPhIR as it is distributed: XML records, alone, in archives, or in a folder of either.
 
 Flickr users' text in a record is often malformed, so only the Mpeg7 element reaches the XML
-parser. That also keeps any DTD from it: there are no entities for it to expand.
+parser. The parser therefore never sees a DTD, and has no entities to expand.
 """
 
 import html
 import re
-from array import array
-from collections.abc import Callable, Iterator, Sequence
-from pathlib import Path, PurePosixPath
+from collections.abc import Iterator, Sequence
+from pathlib import PurePosixPath
 from xml.parsers import expat
+
+import numpy as np
 
 from pmjit.formats.cophir.archive import is_tar, members
 from pmjit.formats.cophir.descriptors import (
+    DEFAULT_DESCRIPTORS,
     MAX_RECORD_BYTES,
     Descriptor,
-    Photos,
     lacking,
     parse_integers,
+    stacked,
 )
 from pmjit.formats.dataset import Reading
-from pmjit.formats.files import HEAD_BYTES, Source, content_suffix, open_source
+from pmjit.formats.files import HEAD_BYTES, Folder, Source, content_suffix
 from pmjit.formats.lines import decode_leniently
-from pmjit.formats.problems import report_broken
+from pmjit.formats.options import Options
+from pmjit.formats.problems import (
+    report_broken,
+)
 
+ARCHIVE_SUFFIXES = (".tgz", ".tar")
 MAX_DEPTH = 32
 PREFIX = r"(?:[\w.-]{1,40}:)?"
 RECORD_START = re.compile(rf"<{PREFIX}SapirMMObject[\s>]")
@@ -33,7 +39,35 @@ PHOTO_ID = re.compile(rf"""<{PREFIX}photo(?=\s)[^<>]*?\sid\s*=\s*(?:"([^"<]*)"|'
 MEDIA_URI = re.compile(rf"<{PREFIX}MediaUri>([^<]*)<")
 
 
-def parse_record(content: bytes, descriptors: Sequence[Descriptor]) -> tuple[str, list[array]]:
+def read_cophir(source: Source | Folder, options: Options) -> Reading:
+    def parsed() -> Iterator[tuple[str, bytes]]:
+        for name, content in source.read_each(_records):
+            try:
+                label, vector = _parse(content, options.descriptors or DEFAULT_DESCRIPTORS)
+            except ValueError as problem:
+                report_broken(f"record {name!r}", problem, options.skip_broken)
+            else:
+                yield label or PurePosixPath(name.removesuffix(".gz")).stem, vector
+
+    return stacked(parsed(), np.int16)
+
+
+def _records(source: Source) -> Iterator[tuple[str, bytes]]:
+    """The name and content of each record. One that is too large is cut a byte past the limit."""
+    if source.suffix in ARCHIVE_SUFFIXES or is_tar(source.head):
+        for name, content in members(source.stream, MAX_RECORD_BYTES + 1):
+            source.show_progress()
+            # macOS leaves a hidden "._" twin beside each file that it copies.
+            if content_suffix(name) == ".xml" and not name.rpartition("/")[2].startswith("."):
+                yield f"{source.place}/{name}" if source.place else name, content
+    else:
+        is_whole = len(source.head) < HEAD_BYTES
+        content = source.head if is_whole else source.stream.read(MAX_RECORD_BYTES + 1)
+        yield source.place or source.path.name, content
+        source.show_progress()
+
+
+def _parse(content: bytes, descriptors: Sequence[Descriptor]) -> tuple[str, bytes]:
     """A record's id, which is empty if it has none, and the values of the given descriptors."""
     if len(content) > MAX_RECORD_BYTES:
         raise ValueError(f"is larger than {MAX_RECORD_BYTES:,} bytes")
@@ -48,8 +82,8 @@ def parse_record(content: bytes, descriptors: Sequence[Descriptor]) -> tuple[str
     if end is None:
         raise ValueError("does not have exactly one whole Mpeg7 element")
     found = _Mpeg7(text[starts[0].start() : end.end()])
-    parts = [part for descriptor in descriptors for part in found.values(descriptor)]
-    return _text_of(PHOTO_ID, text) or found.image_id or _text_of(MEDIA_URI, text), parts
+    vector = b"".join(map(found.values, descriptors))
+    return _text_of(PHOTO_ID, text) or found.image_id or _text_of(MEDIA_URI, text), vector
 
 
 def _text_of(pattern: re.Pattern[str], text: str) -> str:
@@ -84,16 +118,16 @@ class _Mpeg7:
             reason = expat.ErrorString(error.code)
             raise ValueError(f"has malformed XML in its Mpeg7 element ({reason})") from None
 
-    def values(self, descriptor: Descriptor) -> list[array]:
+    def values(self, descriptor: Descriptor) -> bytes:
         copies = self._descriptors.get(descriptor.type_name)
         if not copies:
             raise lacking(descriptor)
         if any(copy != copies[0] for copy in copies):
             raise ValueError(f"has {descriptor.type_name} twice, with different values")
-        return [
+        return b"".join(
             parse_integers(copies[0].get(part, "").split(), count, f"{descriptor.code}'s {part}")
             for part, count in descriptor.parts.items()
-        ]
+        )
 
     def _start(self, tag: str, attributes: dict[str, str]) -> None:
         self._depth += 1
@@ -116,68 +150,3 @@ class _Mpeg7:
             # A repeated child adds values, so that the count gives it away.
             self._children[name] = f"{self._children.get(name, '')} {''.join(self._pieces)}"
         self._pieces.clear()
-
-
-ARCHIVE_SUFFIXES = (".tgz", ".tar")
-
-
-def read_cophir(
-    source: Source, *, descriptors: str | Sequence[str] = "cophir76", skip_broken: bool = False
-) -> Reading:
-    photos = Photos(descriptors)
-    _add_records(photos, _records(source), skip_broken)
-    return photos.reading()
-
-
-def read_cophir_files(
-    folder: Path,
-    files: Sequence[Path],
-    advance: Callable[[int], object],
-    *,
-    descriptors: str | Sequence[str] = "cophir76",
-    skip_broken: bool = False,
-) -> Reading:
-    photos = Photos(descriptors)
-    _add_records(photos, _records_below(folder, files, advance), skip_broken)
-    return photos.reading()
-
-
-def _is_record(name: str) -> bool:
-    # macOS leaves a hidden "._" twin beside each file that it copies.
-    return content_suffix(name) == ".xml" and not name.rpartition("/")[2].startswith(".")
-
-
-def _records(source: Source) -> Iterator[tuple[str, bytes]]:
-    """Names and contents, each with a byte more than the limit if it is too large."""
-    if source.suffix in ARCHIVE_SUFFIXES or is_tar(source.head):
-        for name, content in members(source.stream, MAX_RECORD_BYTES + 1):
-            source.show_progress()
-            if _is_record(name):
-                yield name, content
-    else:
-        whole = len(source.head) < HEAD_BYTES
-        yield source.path.name, source.head if whole else source.stream.read(MAX_RECORD_BYTES + 1)
-        source.show_progress()
-
-
-def _records_below(
-    folder: Path, files: Sequence[Path], advance: Callable[[int], object]
-) -> Iterator[tuple[str, bytes]]:
-    for path in files:
-        place = path.relative_to(folder).as_posix()
-        try:
-            with open_source(path, advance) as source:
-                for name, content in _records(source):
-                    yield place if name == path.name else f"{place}/{name}", content
-        except ValueError as error:
-            raise ValueError(f"{place}: {error}") from error
-
-
-def _add_records(photos: Photos, records: Iterator[tuple[str, bytes]], skip_broken: bool) -> None:
-    for name, content in records:
-        try:
-            label, parts = parse_record(content, photos.descriptors)
-        except ValueError as problem:
-            report_broken(f"record {name!r}", problem, skip_broken)
-        else:
-            photos.add(label or PurePosixPath(name.removesuffix(".gz")).stem, parts)

@@ -1,19 +1,23 @@
-"""Comments of a text table that may be more than that: its header, or rows."""
+"""Lines of a text table that start like a comment, but may be its header or its rows."""
 
 import re
 from collections.abc import Iterable, Iterator
 
 from pmjit.formats.delimited.dialect import Block, Line
 from pmjit.formats.delimited.layout import TOTALS_LABEL, Layout, Row
-from pmjit.formats.problems import shown
+from pmjit.formats.problems import pass_either
 from pmjit.formats.tabular.notation import VALUE_KINDS, Kind
 from pmjit.formats.tabular.selection import Content, Selection
 from pmjit.runtime.caution import warn
+from pmjit.runtime.messages import Message
+
+PASS_COMMENT = pass_either("comment", "#", "")
 
 
 def comment_above(
     opening: list[Block], first: Row, marker: str, separator: str | None
 ) -> Row | None:
+    """The last comment before the first row, cut into cells as if it were a header."""
     above = [line for block in opening for line in block.comments if line.number < first.number]
     if not above:
         return None
@@ -31,7 +35,7 @@ def minding_comments(
     selection: Selection,
     first_column: Content,
 ) -> Iterator[Block]:
-    """The same blocks. A comment below line `top` that fits the table is an error or a warning."""
+    """Pass the blocks on, and report any comment below line `top` that could be a row."""
     switched_off = []
     for block in blocks:
         for row in (Row(line, separator) for line in block.comments if line.number > top):
@@ -41,10 +45,8 @@ def minding_comments(
         yield block
     if switched_off:
         more = f" and {len(switched_off) - 1:,} more" * (len(switched_off) > 1)
-        warn(
-            f"skipped line {switched_off[0]}{more}, where a comment fits the table as a row; "
-            "pass comment='#' or comment=''"
-        )
+        skipped = f"skipped line {switched_off[0]}{more}, where a comment fits the table as a row"
+        warn(Message(skipped, PASS_COMMENT))
 
 
 def _fits(comment: Row, width: int, features: list[int]) -> bool:
@@ -65,7 +67,4 @@ def _refuse_label_like_comment(row: Row, first_column: Content, label: int | Non
     else:
         may_be_label = (among_text or label == 0) and not re.match(r"#\s", cell)
     if may_be_label:
-        raise ValueError(
-            f"line {row.number}: {shown(row.text)} may be a comment or a row; "
-            "pass comment='#' or comment=''"
-        )
+        raise row.doubt("may be a comment or a row", PASS_COMMENT)

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from pmjit.formats.problems import shown
+from pmjit.formats.problems import pass_either, refusal, shown
 from pmjit.formats.tabular.notation import (
     NUMBER,
     SPREADSHEET_ERROR,
@@ -18,7 +18,7 @@ from pmjit.formats.tabular.notation import (
 # In order of preference. The last resort is None: any run of white space, as in str.split.
 DELIMITERS = ("\t", ";", "|", ",")
 MAX_LINES_IN_A_ROW = 300  # NumPy prints a vector of 1,000 values on up to 250.
-# A row with nothing but these is how spreadsheets save an empty one.
+# Spreadsheets save an empty row as a line of these characters.
 FILLER = ' \t\f\v\xa0,;|"'
 OPEN_QUOTE = re.compile(r'(?:^|[,;|\t ])"[^"]*(?:""[^"]*)*$')
 SPACED_CELL = re.compile(r'"([^"]*(?:""[^"]*)*)"(?!\S)|(\S+)')
@@ -30,9 +30,13 @@ class Line(NamedTuple):
     number: int
     text: str
 
+    def doubt(self, *parts: object) -> ValueError:
+        """An error that quotes this line, and goes on with `parts`."""
+        return refusal(f"line {self.number}: {shown(self.text)} ", *parts)
+
 
 class Block(NamedTuple):
-    """Rows that are not yet split, and the comments among them."""
+    """Rows that are not yet split, with their line numbers, and the comments among them."""
 
     numbers: list[int]
     texts: list[str]
@@ -108,7 +112,11 @@ def _split_quoted(text: str, delimiter: str) -> list[str]:
 
 
 def choose_delimiter(lines: Sequence[Line]) -> str | None:
-    """The delimiter that sets a vector apart, or leaves the most digits in cells of numbers."""
+    """Guess the delimiter. None stands for any run of white space.
+
+    A delimiter that leaves a vector whole in one cell wins. Otherwise it is the one that puts the
+    most digits into cells that are numbers.
+    """
     # The last rows are the least likely to be titles.
     for mark in (*DELIMITERS, None):
         last = lines[-LINES_SNIFFED_FOR_VECTORS:]
@@ -132,10 +140,8 @@ def choose_delimiter(lines: Sequence[Line]) -> str | None:
         if kinds and all(kind is Kind.NUMBER for kind in kinds):
             return None
         if all(_has_two_decimal_commas(line.text) for line in lines[-2:]):
-            raise ValueError(
-                f"line {lines[-1].number}: {shown(lines[-1].text)} may be split at commas "
-                "or at spaces; pass delimiter=',' or delimiter='space'"
-            )
+            advice = pass_either("delimiter", ",", "space")
+            raise lines[-1].doubt("may be split at commas or at spaces", advice)
     return best
 
 

@@ -1,4 +1,4 @@
-"""Telling a text table's titles, header and data apart, from its first rows."""
+"""What the first rows of a text table show: its titles, its header, and what each column holds."""
 
 import re
 from collections import Counter
@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from pmjit.formats.delimited.dialect import Line, split
-from pmjit.formats.problems import shown
+from pmjit.formats.problems import pass_either
 from pmjit.formats.tabular.notation import NUMERIC_KINDS, VALUE_KINDS, Kind, are_vectors, kind_of
 from pmjit.formats.tabular.selection import Content, has_names, is_identifier, numeric_content
+from pmjit.runtime.messages import Option
 
 MAX_COLUMNS = 100_000
 YEARS = range(1800, 2200)
@@ -20,7 +21,7 @@ class Row:
     """A line cut into cells. `filled` is its width without the empty cells at its end."""
 
     def __init__(self, line: Line, delimiter: str | None) -> None:
-        self.number, self.text = line
+        self.number, self.text, self.doubt = line.number, line.text, line.doubt
         self.cells = split(line.text, delimiter)
         if len(self.cells) > MAX_COLUMNS:
             raise ValueError(f"line {self.number} has more than {MAX_COLUMNS:,} cells")
@@ -34,8 +35,8 @@ class Row:
 class Layout(NamedTuple):
     names: list[str] | None
     width: int
-    body: list[Row]
-    declared_rows: int | None = None
+    body: list[Row]  # the first rows of data
+    declared_rows: int | None = None  # from a first line of sizes
 
     def cells_at(self, position: int) -> list[str]:
         return [row.cells[position] for row in self.body if position < len(row.cells)]
@@ -59,7 +60,7 @@ class Shape:
         ]
 
     def fits(self, row: Row) -> bool:
-        """Whether a row could be data, if perhaps a short one."""
+        """Whether a row could be data. It may be shorter than the others."""
         clash = any(
             kind is Kind.TEXT and (at >= self.width or self.numeric[at])
             for at, kind in enumerate(row.kinds)
@@ -75,7 +76,11 @@ class Shape:
 def find_layout(
     rows: list[Row], comment_above: Row | None, header: bool | None, keys: Sequence[str]
 ) -> Layout:
-    """`keys` are columns that were asked for. Their rows may have no number to tell them by."""
+    """Find the header and the first row of data.
+
+    `keys` are names of columns that the user asked for. They show which row is the header even in
+    a table that has no numbers.
+    """
     if header is None and (declared := _declared_layout(rows)):
         return declared
     shape = Shape(rows)
@@ -131,15 +136,14 @@ def _find_header(leading: list[Row], shape: Shape, header: bool | None) -> int |
         elif _merit(row) == _merit(leading[best]):
             after_gap = row.number > leading[at - 1].number + 1
             if not (header or after_gap):
-                raise ValueError(
-                    f"line {row.number}: {shown(row.text)} has no numbers; "
-                    "if it is the header, below a title, pass header=True"
-                )
+                advice = "if it is the header, below a title, pass ", Option("header", True)
+                raise row.doubt("has no numbers; ", *advice)
             best = at
     return best
 
 
 def _merit(row: Row) -> tuple[int, bool]:
+    """A likelier header has more cells, or a name such as "id"."""
     return row.n_entries, any(_names_labels(cell, "") for cell in row.cells)
 
 
@@ -155,7 +159,7 @@ def _is_title(row: Row, below: Row, shape: Shape, header: bool | None) -> bool:
 
 
 def _is_odd_header(rows: list[Row], shape: Shape) -> bool:
-    """Judge a first row that is not plainly a header, and stop if it could be either."""
+    """Whether a first row that is not all words is a header. A doubt is an error."""
     if len(rows) == 1:
         return False
     first = rows[0]
@@ -164,10 +168,8 @@ def _is_odd_header(rows: list[Row], shape: Shape) -> bool:
             return False
         if _lacks_name_of_row_names(first, shape):
             return True
-        raise ValueError(
-            f"line {first.number}: {shown(first.text)} does not have the {shape.width} cells "
-            "of a row; if it is a title, pass header=False"
-        )
+        advice = "if it is a title, pass ", Option("header", False)
+        raise first.doubt(f"does not have the {shape.width} cells of a row; ", *advice)
     numbered = _has_numbered_names(first)
     if _names_labels(first.cells[0], rows[1].cells[0]) or (numbered and not first.cells[0]):
         return True
@@ -177,10 +179,7 @@ def _is_odd_header(rows: list[Row], shape: Shape) -> bool:
         is_data = shape.fits(first) or not (first.has_words or Kind.NEAR_NUMBER in first.kinds)
     if is_data:
         return False
-    raise ValueError(
-        f"line {first.number}: {shown(first.text)} may be a header or data; "
-        "pass header=True or header=False"
-    )
+    raise first.doubt("may be a header or data", pass_either("header", True, False))
 
 
 def _lacks_name_of_row_names(row: Row, shape: Shape) -> bool:
@@ -231,6 +230,7 @@ WORDS_PER_NUMBER = 3
 
 
 def contents_of(layout: Layout) -> list[Content]:
+    """Judge what each column holds."""
     body = [row for row in layout.body if len(row.cells) >= layout.width] or layout.body
     contents = []
     for at in range(layout.width):

@@ -1,7 +1,7 @@
 """Turning the rows of a text table into numbers and labels.
 
 NumPy's parser takes the regular blocks. Whatever it refuses, or might read differently, is
-parsed cell by cell; that path defines the result and words every error.
+parsed cell by cell; that slow path defines the result, and raises every error.
 """
 
 import re
@@ -9,15 +9,22 @@ from array import array
 from bisect import bisect_left
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import groupby
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from pmjit.formats.delimited.dialect import Block, split
 from pmjit.formats.delimited.layout import Layout
 from pmjit.formats.lines import check_decoded, is_undecoded
-from pmjit.formats.tabular.notation import EXACT_INTEGER_LIMIT, parse_number, parse_vector
+from pmjit.formats.problems import (
+    LABEL_COLUMN,
+    NOT_A_FEATURE,
+    refusal,
+)
+from pmjit.formats.tabular.notation import Notation, parse_number, parse_vector
 from pmjit.formats.tabular.selection import Selection, column_title
+from pmjit.inputs.cells import EXACT_INTEGERS
+from pmjit.runtime.messages import message_of
 
 # Swapping the two marks is its own inverse, so labels come through it unharmed.
 SWAP_MARKS = str.maketrans(",.", ".,")
@@ -30,23 +37,22 @@ class Parsed(NamedTuple):
 
 
 class RowParser:
+    """Parses the selected columns. `vector_widths` has the positions of those that hold vectors."""
+
     def __init__(
         self,
         layout: Layout,
         selection: Selection,
         vector_widths: Mapping[int, int],
         delimiter: str | None,
-        decimal: str,
-        *,
-        allow_grouping: bool,
+        notation: Notation,
         allow_empty_labels: bool,
     ) -> None:
         self._names, self._width = layout.names, layout.width
         self._features, self._label, self._apart = selection
         self._vector_widths = vector_widths
         self._delimiter = delimiter
-        self._decimal = decimal
-        self._allow_grouping = allow_grouping
+        self._notation = notation
         self._allow_empty_labels = allow_empty_labels
         self._has_trailing_delimiters = delimiter and len(layout.body[0].cells) > layout.width
         self._record = self._record_type()
@@ -58,7 +64,7 @@ class RowParser:
     def parse_blocks(
         self, blocks: Iterable[Block], first_line: int
     ) -> tuple[Parsed, Sequence[int]]:
-        """The rows from this line on, and the number of each one's line."""
+        """Parse the rows from `first_line` on. Also returns the line number of each row."""
         parts, labels, line_numbers = [], [], array("q")
         apart: list[list[str]] = [[] for _ in self._apart]
         for block in blocks:
@@ -77,7 +83,10 @@ class RowParser:
         return regular or self._parse_cells(line_numbers, texts)
 
     def _record_type(self) -> np.dtype:
-        """A field for each run of like columns. Unlike `usecols`, it checks each row's length."""
+        """The dtype for `np.loadtxt`, with a field for each run of columns that have one role.
+
+        With such a dtype NumPy checks the length of every row, which `usecols` would not do.
+        """
         roles = ["unused"] * self._width
         for position in self._features:
             roles[position] = "features"
@@ -92,6 +101,7 @@ class RowParser:
         )
 
     def _parse_regular(self, texts: list[str]) -> Parsed | None:
+        """Parse with NumPy. Returns None where the cells have to be parsed one by one."""
         delimiter = self._delimiter
         if self._has_trailing_delimiters:
             texts = [text.rstrip(f"{delimiter} ") for text in texts]
@@ -100,7 +110,7 @@ class RowParser:
             return None
         if '"' in joined and self._has_irregular_quotes(joined, len(texts)):
             return None
-        swapped = self._decimal == ","
+        swapped = self._notation.decimal == ","
         if swapped:
             texts = [text.translate(SWAP_MARKS) for text in texts]
             delimiter = delimiter and delimiter.translate(SWAP_MARKS)
@@ -114,7 +124,7 @@ class RowParser:
         blocks = [records[name] for name in fields if name.startswith("features")]
         values = np.hstack(blocks or [np.empty((len(records), 0))])
         # The comparison is false for NaN too.
-        if len(values) != len(texts) or not np.abs(values).max(initial=0) < EXACT_INTEGER_LIMIT:
+        if len(values) != len(texts) or not np.abs(values).max(initial=0) < EXACT_INTEGERS:
             return None
 
         def cells_of(role: str) -> list[str]:
@@ -151,19 +161,17 @@ class RowParser:
                 column.append(cells[at])
             if self._label is not None:
                 if not (cells[self._label] or self._allow_empty_labels):
-                    raise ValueError(
-                        f"line {line}: {column_title(self._names, self._label)} is empty; "
-                        "name it in label_column= to allow empty labels"
-                    )
+                    empty = f"line {line}: {column_title(self._names, self._label)} is empty"
+                    raise refusal(empty, "; name it in ", LABEL_COLUMN, " to allow empty labels")
                 labels.append(check_decoded(cells[self._label], f"line {line}"))
         return Parsed(np.array(values), labels, apart)
 
-    def _value(self, line: int, cell: str, position: int) -> Any:
+    def _value(self, line: int, cell: str, position: int) -> float | np.ndarray:
         try:
             if position in self._vector_widths:
                 return parse_vector(cell, self._vector_widths[position])
-            return parse_number(cell, self._decimal, self._allow_grouping)
+            return parse_number(cell, self._notation, NOT_A_FEATURE)
         except ValueError as error:
             check_decoded(cell, f"line {line}")
             title = column_title(self._names, position)
-            raise ValueError(f"line {line}: {title} {error}") from None
+            raise refusal(f"line {line}: {title} ", message_of(error)) from None

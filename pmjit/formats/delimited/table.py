@@ -1,4 +1,4 @@
-"""Delimited text. The first rows settle how to read it, and `RowParser` reads every row so."""
+"""Delimited text. The first rows settle how to read it, and `RowParser` then reads all rows."""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -19,27 +19,25 @@ from pmjit.formats.delimited.dialect import (
 )
 from pmjit.formats.delimited.layout import TOTALS_LABEL, Layout, Row, contents_of, find_layout
 from pmjit.formats.delimited.rows import RowParser
-from pmjit.formats.delimited.word_vectors import find_word_vectors, restored
+from pmjit.formats.delimited.word_vectors import WordVectors, find_word_vectors, restored
 from pmjit.formats.files import Source
 from pmjit.formats.lines import line_blocks
-from pmjit.formats.problems import shown
+from pmjit.formats.options import Options, Wanted
+from pmjit.formats.problems import (
+    refusal,
+)
 from pmjit.formats.tabular.notation import (
+    PASS_DECIMAL,
     Kind,
+    Notation,
     choose_decimal,
     kind_of,
     vector_width,
 )
-from pmjit.formats.tabular.selection import (
-    ColumnKey,
-    ColumnKeys,
-    Content,
-    column_title,
-    feature_names,
-    has_names,
-    select,
-)
-from pmjit.formats.tabular.side_columns import Wanted, column_of_cells, criterion_name, is_value
+from pmjit.formats.tabular.selection import Content, column_title, feature_names, has_names, select
+from pmjit.formats.tabular.side_columns import column_of_cells, criterion_name, is_value
 from pmjit.inputs.foreign import Column
+from pmjit.runtime.messages import Option
 
 SAMPLE_ROWS = 100
 # A sample of very long rows ends early, but has enough of them to look past a title and a header.
@@ -48,26 +46,13 @@ MIN_SAMPLE_ROWS = 4
 EXCEL_DELIMITER_LINE = re.compile(r'"?sep=([,;|\t])"?[,;|\s]*', re.IGNORECASE)
 
 
-def read_table(
-    source: Source,
-    *,
-    columns: ColumnKeys | None = None,
-    label_column: ColumnKey | None = None,
-    header: bool | None = None,
-    delimiter: str | None = None,
-    decimal: str | None = None,
-    comment: str | None = None,
-    encoding: str | None = None,
-    wanted: Wanted | None = None,
-) -> Reading:
-    lines = line_blocks(source, encoding)
-    is_plain = not (header or comment or decimal == ",") and label_column in (None, 0, "0")
-    vectors = find_word_vectors(source, encoding) if is_plain else None
-    if vectors and delimiter in (None, vectors.gap):
-        lines, delimiter, header, label_column = vectors.escaped(lines), vectors.gap, False, 0
-    else:
-        vectors = None
-    marker = "#" if comment is None else comment
+def read_table(source: Source, options: Options) -> Reading:
+    lines = line_blocks(source, options.encoding)
+    if vectors := _word_vectors(source, options):
+        lines = vectors.escaped(lines)
+        options = options._replace(delimiter=vectors.gap, header=False, label_column=0)
+    delimiter, decimal, wanted = options.delimiter, options.decimal, options.wanted
+    marker = "#" if options.comment is None else options.comment
     rest = row_blocks(lines, marker)
     opening, sample = _take_sample(rest)
     if sample and (stated := EXCEL_DELIMITER_LINE.fullmatch(sample[0].text)):
@@ -77,13 +62,13 @@ def read_table(
     separator = _separator(sample, delimiter, decimal, keys)
     rows = [Row(line, separator) for line in sample]
     above = comment_above(opening, rows[0], marker, separator)
-    layout = find_layout(rows, above, header, keys)
+    layout = find_layout(rows, above, options.header, keys)
     _require_rows(layout.body, opening)
     if delimiter is None and decimal is None and separator == ",":
         _refuse_lone_decimal_commas(rows, layout)
 
     contents = contents_of(layout)
-    selection = select(layout.names, contents, columns, label_column, wanted)
+    selection = select(layout.names, contents, options)
     features = [
         (row, at) for row in layout.body for at in selection.features if at < len(row.cells)
     ]
@@ -91,25 +76,18 @@ def read_table(
     mark = decimal or choose_decimal(
         ((row.number, row.cells[at]) for row, at in features), hints, separator
     )
+    notation = Notation(mark, decimal is not None, PASS_DECIMAL)
     widths = {
         at: vector_width(layout.cells_at(at))
         for at in selection.features
         if contents[at] is Content.VECTORS
     }
-    parser = RowParser(
-        layout,
-        selection,
-        widths,
-        separator,
-        mark,
-        allow_grouping=decimal is not None,
-        allow_empty_labels=columns is not None
-        or label_column is not None
-        or not selection.features,
-    )
+    are_roles_given = options.columns is not None or options.label_column is not None
+    allow_empty_labels = are_roles_given or not selection.features
+    parser = RowParser(layout, selection, widths, separator, notation, allow_empty_labels)
     blocks: Iterable[Block] = chain(opening, rest)
     # Only a first column that is no feature can make a row look like a comment.
-    if comment is None and (0 not in selection.features + selection.apart):
+    if options.comment is None and (0 not in selection.features + selection.apart):
         top = max((row.number for row in rows if row.number < layout.body[0].number), default=0)
         blocks = minding_comments(blocks, top, separator, layout, selection, contents[0])
     (objects, labels, apart), line_numbers = parser.parse_blocks(blocks, layout.body[0].number)
@@ -127,7 +105,7 @@ def read_table(
         def place(row: int) -> str:
             return f"line {line_numbers[row]}: {column_title(layout.names, at)}"
 
-        found = column_of_cells(cells, place, wanted, mark, decimal is not None)
+        found = column_of_cells(cells, place, wanted, notation)
         return criterion_name(layout.names, at), found
 
     return Reading(
@@ -140,8 +118,17 @@ def read_table(
     )
 
 
+def _word_vectors(source: Source, options: Options) -> WordVectors | None:
+    """The form of the file's word vectors, if it has some and no option rules that out."""
+    is_ruled_out = options.header or options.comment or options.decimal == ","
+    if is_ruled_out or options.label_column not in (None, 0, "0"):
+        return None
+    vectors = find_word_vectors(source, options.encoding)
+    return vectors if vectors and options.delimiter in (None, vectors.gap) else None
+
+
 def _take_sample(blocks: Iterator[Block]) -> tuple[list[Block], list[Line]]:
-    """The blocks that had to be read, and their first rows."""
+    """Read enough blocks for a sample. Returns those blocks, and the rows of the sample."""
     opening: list[Block] = []
     sample: list[Line] = []
     size = 0
@@ -158,8 +145,8 @@ def _take_sample(blocks: Iterator[Block]) -> tuple[list[Block], list[Line]]:
 def _require_rows(rows: Sequence[object], opening: list[Block]) -> None:
     if not rows:
         commented = any(block.comments for block in opening)
-        advice = "; comment='' reads its comments as rows" if commented else ""
-        raise ValueError(f"has no rows of data{advice}")
+        advice = ("; ", Option("comment", ""), " reads its comments as rows") if commented else ()
+        raise refusal("has no rows of data", *advice)
 
 
 def _separator(
@@ -175,7 +162,10 @@ def _separator(
 
 
 def _delimiter_of_header(sample: list[Line], keys: Sequence[str]) -> str | None:
-    """Dates and prices hold commas and spaces, so the names that were asked for tell more."""
+    """The delimiter that cuts some line into the column names `keys`, if there is one.
+
+    That is safer than a guess from the numbers, since dates and prices hold commas and spaces.
+    """
     names = [key for key in keys if kind_of(key) is Kind.TEXT]
     for mark in DELIMITERS if names else ():
         lines = [line for line in sample if mark in line.text]
@@ -194,10 +184,8 @@ def _refuse_lone_decimal_commas(rows: list[Row], layout: Layout) -> None:
     above = [row for row in rows if row.number == layout.body[0].number - 1]
     lone_name = above and len(above[0].cells) == 1
     if lone_name and all(re.fullmatch(r"-?\d+(,\d+)?", row.text.strip()) for row in layout.body):
-        raise ValueError(
-            f"line {layout.body[0].number}: {shown(layout.body[0].text)} may be one number or two; "
-            "pass decimal=',' or delimiter=','"
-        )
+        advice = Option("decimal", ","), " or ", Option("delimiter", ",")
+        raise layout.body[0].doubt("may be one number or two; pass ", *advice)
 
 
 def _refuse_wrong_count(n_rows: int, declared: int | None, line: int) -> None:

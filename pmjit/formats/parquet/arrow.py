@@ -5,18 +5,26 @@ from typing import Any
 import numpy as np
 
 from pmjit.formats.arrays.common import NUMBER_KINDS
-from pmjit.formats.problems import decoding, shown
+from pmjit.formats.options import ATTRIBUTES, Wanted
+from pmjit.formats.problems import (
+    NOT_A_FEATURE,
+    decoding,
+    refusal,
+    shown,
+)
 from pmjit.formats.tabular.notation import (
-    EXACT_INTEGER_LIMIT,
     are_vectors,
     parse_vector,
     vector_items,
     vector_width,
 )
 from pmjit.formats.tabular.selection import Content, numeric_content
-from pmjit.formats.tabular.side_columns import ATTRIBUTES, Wanted, column_of_cells
+from pmjit.formats.tabular.side_columns import column_of_cells
+from pmjit.inputs import foreign
+from pmjit.inputs.cells import EXACT_INTEGERS
 from pmjit.inputs.foreign import Column, read_column
 from pmjit.runtime.extras import require
+from pmjit.runtime.messages import message_of
 
 SAMPLE_ROWS = 100
 
@@ -51,10 +59,8 @@ def matrix_of(column: Any, title: str) -> np.ndarray:
     with decoding("Parquet"):
         values = read_column(column, title).decoded().values
     if values.dtype.kind not in NUMBER_KINDS or values.ndim > 1:
-        raise ValueError(f"{title} does not hold integers or floats; leave it out with columns=")
-    if order := getattr(declared, "permutation", None):
-        values = values.reshape(n_rows, *declared.shape).transpose(0, *np.add(order, 1))
-    return values.reshape(n_rows, -1)
+        raise refusal(f"{title} does not hold integers or floats", NOT_A_FEATURE)
+    return foreign.in_tensor_order(values.reshape(n_rows, -1), declared)
 
 
 def column_apart(column: Any, name: str, wanted: Wanted) -> Column:
@@ -80,15 +86,13 @@ def _without_decimals(column: Any, title: str) -> Any:
         # Arrow's direct cast of a decimal can miss the nearest float.
         floats = column.cast("string").cast("float64")
     largest = np.abs(floats.drop_null().to_numpy()).max(initial=0)
-    if column.type.scale <= 0 and largest >= EXACT_INTEGER_LIMIT:
+    if column.type.scale <= 0 and largest >= EXACT_INTEGERS:
         raise too_large(title)
     return floats
 
 
 def too_large(title: str) -> ValueError:
-    return ValueError(
-        f"{title} has integers that float64 cannot hold; if it is an id, use label_column="
-    )
+    return refusal(f"{title} has integers that float64 cannot hold", NOT_A_FEATURE)
 
 
 def _stored_type(arrow_type: Any) -> Any:
@@ -121,7 +125,7 @@ def _parsed(column: Any, width: int, title: str) -> np.ndarray:
         try:
             vectors.append(parse_vector(cell.as_py(), width))
         except ValueError as problem:
-            raise ValueError(f"row {row}: {title} {problem}") from None
+            raise refusal(f"row {row}: {title} ", message_of(problem)) from None
     return np.stack(vectors)
 
 
@@ -130,9 +134,8 @@ def _flattened(column: Any, title: str) -> Any:
     lengths = compute.list_value_length(column).to_numpy()
     wrong = np.flatnonzero((lengths != lengths[0]) | (lengths == 0))
     if wrong.size:
-        raise ValueError(
-            f"row {wrong[0]}: {title} has an empty list, or one of another length; "
-            "if it is no feature, leave it out with columns="
+        raise refusal(
+            f"row {wrong[0]}: {title} has an empty list, or one of another length", NOT_A_FEATURE
         )
     values = compute.list_flatten(column)
     _refuse_nulls(values, int(lengths[0]), title)

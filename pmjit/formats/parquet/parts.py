@@ -1,28 +1,29 @@
 """Parquet, through pyarrow: one file, or a folder of parts."""
 
-from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pmjit.formats.arrays.common import label_strings
-from pmjit.formats.dataset import Reading
-from pmjit.formats.files import Source, open_source
+from pmjit.formats.dataset import Reading, label_strings
+from pmjit.formats.files import Folder, Source
+from pmjit.formats.options import Options
 from pmjit.formats.parquet.arrow import column_apart, content_of, matrix_of, too_large
-from pmjit.formats.problems import decoding, listed, shown
-from pmjit.formats.tabular.notation import EXACT_INTEGER_LIMIT
+from pmjit.formats.problems import (
+    decoding,
+    listed,
+    shown,
+)
 from pmjit.formats.tabular.selection import (
     PANDAS_INDEX,
-    ColumnKey,
-    ColumnKeys,
     Content,
     column_title,
     feature_names,
     is_identifier,
     select,
 )
-from pmjit.formats.tabular.side_columns import Wanted, criterion_name
+from pmjit.formats.tabular.side_columns import criterion_name
+from pmjit.inputs.cells import EXACT_INTEGERS
 from pmjit.runtime.caution import warn
 from pmjit.runtime.extras import require
 
@@ -30,46 +31,26 @@ UNNAMED_INDEX = "__index_level_0__"
 
 
 class Part(NamedTuple):
+    """One Parquet file."""
+
+    place: Path  # within the folder
     table: Any
     indexes: list[str]  # the columns that are pandas' index
     # pandas keeps an evenly spaced index in the metadata alone. It is the table's last column here.
     implied: range | None
 
 
-def read_parquet(
-    source: Source,
-    *,
-    columns: ColumnKeys | None = None,
-    label_column: ColumnKey | None = None,
-    wanted: Wanted | None = None,
-) -> Reading:
-    return _reading([_part(source)], columns, label_column, wanted)
-
-
-def read_parquet_files(
-    folder: Path,
-    files: Sequence[Path],
-    advance: Callable[[int], object],
-    *,
-    columns: ColumnKeys | None = None,
-    label_column: ColumnKey | None = None,
-    wanted: Wanted | None = None,
-) -> Reading:
-    places = [path.relative_to(folder) for path in files]
-    parts: list[Part] = []
-    for place in places:
-        try:
-            with open_source(folder / place, advance) as source:
-                parts.append(_part(source))
-                source.show_progress()
-            if odd := _data_columns(parts[0]) ^ _data_columns(parts[-1]):
-                raise ValueError(f"differs from {places[0]} in the columns {listed(sorted(odd))}")
-        except ValueError as error:
-            raise ValueError(f"{place}: {error}") from error
-    partitions = {name.split("=")[0] for at in places for name in at.parent.parts if "=" in name}
-    if columns is None and (absent := partitions - _data_columns(parts[0])):
+def read_parquet(source: Source | Folder, options: Options) -> Reading:
+    parts = list(source.read_each(lambda file: [_part(file)]))
+    first, stored = parts[0].place, _data_columns(parts[0])
+    for part in parts:
+        if odd := sorted(stored ^ _data_columns(part)):
+            raise ValueError(f"{part.place}: differs from {first} in the columns {listed(odd)}")
+    folders = {name for part in parts for name in part.place.parent.parts}
+    partitions = {name.split("=")[0] for name in folders if "=" in name}
+    if options.columns is None and (absent := partitions - stored):
         warn(f"the columns {listed(sorted(absent))} are left out, as only folders' names hold them")
-    return _reading(parts, columns, label_column, wanted)
+    return _reading([part for part in parts if part.table.num_rows], options)
 
 
 def _data_columns(part: Part) -> set[str]:
@@ -100,7 +81,7 @@ def _part(source: Source) -> Part:
                 values = np.arange(steps.start, steps.stop, steps.step, dtype=np.int64)
                 table, implied = table.append_column(name, arrow.array(values)), steps
                 indexes.append(name)
-    return Part(table, indexes, implied)
+    return Part(Path(source.place), table, indexes, implied)
 
 
 def _joined(parts: list[Part]) -> tuple[Any, int]:
@@ -140,20 +121,15 @@ def _are_distinct(column: Any) -> bool:
     return len(set(label_strings(column.to_pylist()))) == len(column)
 
 
-def _reading(
-    parts: list[Part],
-    columns: ColumnKeys | None,
-    label_column: ColumnKey | None,
-    wanted: Wanted | None,
-) -> Reading:
-    parts = [part for part in parts if part.table.num_rows]
+def _reading(parts: list[Part], options: Options) -> Reading:
+    wanted = options.wanted
     if not parts:
         raise ValueError("has no rows of data")
     table, n_stored = _joined(parts)
     with decoding("Parquet"):
         names = table.column_names
         contents = _contents(table, parts[0].indexes)
-    features, label, apart = select(names, contents, columns, label_column, wanted, n_stored)
+    features, label, apart = select(names, contents, options, n_stored)
     objects, axes = _features(table, features) if features else (np.empty((len(table), 0)), None)
     with decoding("Parquet"):
         labels = None if label is None else table.column(label).to_pylist()
@@ -184,7 +160,7 @@ def _features(table: Any, features: list[int]) -> tuple[np.ndarray, list[str] | 
     common = np.result_type(*{block.dtype for block in blocks})
     for block, title in zip(blocks, titles, strict=True):
         widened = common.kind == "f" and block.dtype.kind in "iu"
-        if widened and max(int(block.max()), -int(block.min())) > EXACT_INTEGER_LIMIT:
+        if widened and max(int(block.max()), -int(block.min())) > EXACT_INTEGERS:
             raise too_large(title)
     axes = feature_names(names, features, [block.shape[1] for block in blocks])
     return np.concatenate(blocks, axis=1, dtype=common), axes

@@ -7,22 +7,23 @@ import numpy as np
 from pmjit.formats.dataset import Reading
 from pmjit.formats.files import Source
 from pmjit.formats.lines import check_decoded, trimmed_lines
+from pmjit.formats.options import Options
 from pmjit.formats.problems import report_broken, shown
 
 SIGNATURE = re.compile(r"\s*#(?:FPS1|num_bits=)")
 NUM_BITS = re.compile(r"#\s*num_bits\s*=\s*(.*)")
 
 
-def read_fps(source: Source, *, skip_broken: bool = False, encoding: str | None = None) -> Reading:
+def read_fps(source: Source, options: Options) -> Reading:
     packed, labels, n_bits = bytearray(), [], 0
-    for number, line in trimmed_lines(source, encoding):
+    for number, line in trimmed_lines(source, options.encoding):
         if stated := NUM_BITS.fullmatch(line):
             n_bits = _stated_size(stated[1], n_bits, number)
         elif line and not line.startswith("#"):
             try:
                 fingerprint, name = _record(line, n_bits)
             except ValueError as problem:
-                report_broken(f"line {number}", problem, skip_broken)
+                report_broken(f"line {number}", problem, options.skip_broken)
                 continue
             n_bits = n_bits or 8 * len(fingerprint)
             packed += fingerprint
@@ -35,7 +36,7 @@ def read_fps(source: Source, *, skip_broken: bool = False, encoding: str | None 
 
 
 def _stated_size(text: str, known: int, line: int) -> int:
-    """Files that were joined end to end state it again."""
+    """Check a `num_bits` line. Files that were joined end to end have several, which must agree."""
     if not re.fullmatch(r"[1-9][0-9]{0,8}", text):
         raise ValueError(f"line {line}: num_bits is {shown(text)}, not a whole number from 1")
     if known not in (0, int(text)):
@@ -44,7 +45,7 @@ def _stated_size(text: str, known: int, line: int) -> int:
 
 
 def _record(line: str, n_bits: int) -> tuple[bytes, str]:
-    """A name may hold spaces. Further fields follow it, after tabs."""
+    """A line's fingerprint and its name, which may hold spaces. Further fields are ignored."""
     digits, *fields = line.split(None, 1)
     try:
         fingerprint = bytes.fromhex(digits)

@@ -8,17 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from pmjit.formats.arrays.common import label_strings
-from pmjit.formats.dataset import Reading
+from pmjit.formats.dataset import Reading, label_strings
 from pmjit.formats.files import Source
 from pmjit.formats.lines import check_decoded, text_blocks
-from pmjit.formats.problems import listed, report_broken, shown
-from pmjit.formats.tabular.selection import ColumnKeys, Finder, as_spelled, feature_names
-from pmjit.formats.tabular.side_columns import Wanted, column_of_cells
+from pmjit.formats.options import Options, Wanted
+from pmjit.formats.problems import listed, refusal, report_broken, shown
+from pmjit.formats.tabular.selection import Finder, as_spelled, feature_names
+from pmjit.formats.tabular.side_columns import column_of_cells
 from pmjit.formats.unsupported import not_geojson
 from pmjit.inputs.foreign import Column
 from pmjit.inputs.geometry import TYPES, vertices
 from pmjit.runtime.caution import warn
+from pmjit.runtime.messages import Message, Option
 
 MAX_CHARACTERS = 1 << 30
 # GeoJSON text sequences put a record separator before each value.
@@ -29,27 +30,20 @@ AXES = ("lon", "lat", "alt")  # A fourth number is a measure, such as a time, an
 LINES_SUFFIXES = (".jsonl", ".ndjson")
 
 
-def read_geojson(
-    source: Source,
-    *,
-    columns: ColumnKeys | None = None,
-    label_column: int | str | None = None,
-    skip_broken: bool = False,
-    encoding: str | None = None,
-    wanted: Wanted | None = None,
-) -> Reading:
-    values = list(_values(_text(source, encoding), skip_broken))
+def read_geojson(source: Source, options: Options) -> Reading:
+    columns, wanted = options.columns, options.wanted
+    values = list(_values(_text(source, options.encoding), options.skip_broken))
     in_lines = len(values) > 1 or source.suffix in LINES_SUFFIXES
     features = [feature for value in values for feature in _features(value, in_lines)]
     properties = list(map(_properties, features))
-    labels = _labels(properties, label_column)
+    labels = _labels(properties, options.label_column)
     shapes: dict[int, np.ndarray] = {}
     for number, feature in enumerate(features):
         name = f"feature {number}" + (f" ({shown(labels[number])})" if labels else "")
         try:
             shapes[number] = vertices(feature)
         except ValueError as problem:
-            report_broken(name, problem, skip_broken)
+            report_broken(name, problem, options.skip_broken)
     if not shapes:
         raise ValueError("has no usable features")
     # An altitude is optional, so only the coordinates that every position has can be compared.
@@ -57,7 +51,8 @@ def read_geojson(
     names = AXES[:width]
     axes = list(range(width)) if columns is None else Finder(names, width).many(columns)
     if columns is None and width > 2 and not (wanted and wanted.alone):
-        warn("every position has an altitude, which counts as an axis; columns='lon,lat' drops it")
+        advice = Option("columns", "lon,lat"), " drops it"
+        warn(Message("every position has an altitude, which counts as an axis; ", *advice))
     return Reading(
         [shape.take(axes, axis=1) for shape in shapes.values()],
         labels and [labels[number] for number in shapes],
@@ -150,12 +145,12 @@ def _names(properties: list[dict[str, Any]]) -> list[str]:
 def _property(key: str, names: list[str], option: str) -> str:
     if (name := as_spelled(key, names)) not in names:
         known = f"there are {listed(names)}" if names else "there are none"
-        raise ValueError(f"{option}=: no feature has the property {shown(name)}; {known}")
+        raise refusal(Option(option, ...), f": no feature has the property {shown(name)}; {known}")
     return name
 
 
 def _labels(properties: list[dict[str, Any]], label_column: int | str | None) -> list[str] | None:
-    """The named property, or else the first of the usual names that every feature has."""
+    """The property `label_column`, or else "id" or "name", whichever more features have."""
     names = _names(properties)
     if label_column is None:
         usual = [name for word in ("id", "name") for name in names if name.lower() == word]
@@ -180,10 +175,7 @@ def _apart(
         name = _property(key, _names(properties), wanted.role)
         values = [properties[number].get(name) for number in numbers]
         cells = ["" if value is None else str(value).strip() for value in values]
-        try:
-            yield name, column_of_cells(cells, partial(_place, numbers, name), wanted)
-        except ValueError as problem:  # GeoJSON has no option for the decimal mark.
-            raise ValueError(str(problem).partition("; pass decimal")[0]) from None
+        yield name, column_of_cells(cells, partial(_place, numbers, name), wanted)
 
 
 def _place(numbers: list[int], name: str, row: int) -> str:

@@ -1,12 +1,15 @@
-"""Dates and times as people write them. A whole column settles whether day or month is first."""
+"""Dates as people write them, such as 31/12/2024 or May 1, 2024.
+
+They are only spelled again here, in ISO 8601. `pmjit.inputs.times` parses and checks the result.
+"""
 
 import re
-from datetime import datetime, timedelta
-from typing import Any, NamedTuple
-
-import numpy as np
+from contextlib import suppress
+from typing import NamedTuple
 
 from pmjit.formats.problems import shown
+from pmjit.formats.tabular.notation import BadCell, parse_each
+from pmjit.inputs.times import BadTimeError, Times, parse_iso
 
 MONTH_NAMES = (
     *("january", "february", "march", "april", "may", "june", "july"),
@@ -19,11 +22,10 @@ MONTHS = {
 }
 _NAME, _DAY = r"(?P<month>[a-z]{3,9})\.?", r"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?"
 _CLOCK = (
-    r"(?:(?:T|,?\s+)(?P<hour>\d\d?):(?P<minute>\d\d)"
-    r"(?::(?P<second>\d\d)(?:[.,](?P<fraction>\d{1,9}))?)?"
+    r"(?:(?:T|,?\s+)(?P<hour>\d\d?)(?P<past>:\d\d(?::\d\d(?:[.,]\d{1,9})?)?)"
     r"\s*(?P<half>[ap]m)?\s*(?P<zone>z|utc|gmt|[-+]\d\d(?::?\d\d)?)?)?"
 )
-# In the last form alone, `day` and `month` may have to change places.
+# Only in the last form may `day` and `month` have to change places.
 *FIXED_FORMS, OPEN_FORM = (
     re.compile(form + _CLOCK, re.IGNORECASE | re.ASCII)
     for form in (
@@ -33,17 +35,15 @@ _CLOCK = (
         r"(?P<day>\d\d?)(?P<mark>[-/.]) ?(?P<month>\d\d?)(?P=mark) ?(?P<year>\d{4}|\d\d)",
     )
 )
-FRACTION_UNITS = ("s", "ms", "us", "ns")
-NANOSECOND_YEARS = range(1678, 2262)
-ADVICE = "write dates as 2024-12-31"
+EXAMPLE = "2024-12-31"
+ADVICE = f"; write dates as {EXAMPLE}"
 
 
-class Date(NamedTuple):
-    """What a cell may mean. A reading that the calendar rules out is None."""
+class Spellings(NamedTuple):
+    """What a date may mean, in ISO 8601. A reading that would need a 13th month is None."""
 
-    day_first: Any
-    month_first: Any
-    is_zoned: bool  # The readings are then in UTC.
+    day_first: str | None
+    month_first: str | None
 
 
 def _match(cell: str) -> re.Match[str] | None:
@@ -59,42 +59,49 @@ def looks_like_date(cell: str) -> bool:
     return _match(cell) is not None
 
 
-def parse_date(cell: str) -> Date:
-    """The error's text continues a sentence about the cell."""
+def iso_spellings(cell: str) -> Spellings:
+    """Spell one date in ISO 8601. An error's text continues a sentence about the cell."""
     if not (found := _match(cell)):
-        raise ValueError(f"holds {shown(cell)}, which is no date, unlike the first value")
-    month = MONTHS.get(found["month"].lower()) or int(found["month"])
+        raise ValueError(f"holds {shown(cell)}, which is not a date, unlike the first value")
     if len(found["year"]) == 2:
-        raise ValueError(f"holds {shown(cell)}, whose year may be of any century; {ADVICE}")
-    day = int(found["day"])
-    first = _moment(found, month, day)
-    second = _moment(found, day, month) if found.re is OPEN_FORM else first
-    if first is None and second is None:
-        raise ValueError(f"holds {shown(cell)}, which is not in the calendar; {ADVICE}")
-    return Date(first, second, found["zone"] is not None)
+        raise ValueError(f"holds {shown(cell)}, whose year may be of any century{ADVICE}")
+    month, day = MONTHS.get(found["month"].lower()) or int(found["month"]), int(found["day"])
+    year, clock = found["year"], _clock(found)
+    day_first, month_first = f"{year}-{month:02}-{day:02}", f"{year}-{day:02}-{month:02}"
+    if found.re is not OPEN_FORM:
+        return Spellings(day_first + clock, day_first + clock)
+    if day > len(MONTH_NAMES):
+        return Spellings(day_first + clock, None)
+    return Spellings(day_first + clock if month <= len(MONTH_NAMES) else None, month_first + clock)
 
 
-def _moment(found: re.Match[str], month: int, day: int) -> Any:
-    """In the unit that it was written in, so that it is shown as it came."""
-    hour, minute, second = (int(found[name] or 0) for name in ("hour", "minute", "second"))
+def _clock(found: re.Match[str]) -> str:
+    if found["hour"] is None:
+        return ""
+    hour = int(found["hour"])
     if found["half"]:
-        hour = hour % 12 + 12 * (found["half"].lower() == "pm") if hour <= 12 else -1
+        if hour > 12:
+            raise ValueError(f"holds {shown(found[0])}, but a clock with AM and PM ends at 12")
+        hour = hour % 12 + 12 * (found["half"].lower() == "pm")
+    return f"T{hour:02}{found['past']}{found['zone'] or ''}"
+
+
+def parse_dates(cells: list[str]) -> Times:
+    """Parse a column of dates. The whole column settles whether the day or the month is first."""
+    if min(map(len, cells)) >= len(EXAMPLE):  # ISO 8601 alone would take a number for a year.
+        with suppress(BadTimeError):
+            return parse_iso(cells)
+    day_first, month_first = zip(*parse_each(cells, iso_spellings), strict=True)
+    if None in day_first and None in month_first:
+        cell = cells[max(day_first.index(None), month_first.index(None))]
+        raise BadCell(cell, f"holds {shown(cell)}, but others have day and month swapped{ADVICE}")
+    if None not in day_first + month_first and day_first != month_first:
+        cell = next(cell for at, cell in enumerate(cells) if day_first[at] != month_first[at])
+        raise BadCell(
+            cell, f"holds {shown(cell)}, which may start with the day or with the month{ADVICE}"
+        )
     try:
-        moment = datetime(int(found["year"]), month, day, hour, minute, second) - _offset(found)
-    except (ValueError, OverflowError):
-        return None
-    if found["second"] is None:
-        return np.datetime64(moment, "m" if found["hour"] else "D")
-    fraction = found["fraction"] or ""
-    thousands = min((len(fraction) + 2) // 3, 3 if moment.year in NANOSECOND_YEARS else 2)
-    unit: Any = FRACTION_UNITS[thousands]
-    ticks = int(fraction.ljust(9, "0")[: 3 * thousands] or 0)
-    return np.datetime64(moment, "s") + np.timedelta64(ticks, unit)
-
-
-def _offset(found: re.Match[str]) -> timedelta:
-    zone = found["zone"] or "z"
-    if zone.isalpha():
-        return timedelta()
-    size = timedelta(hours=int(zone[1:3]), minutes=int(zone[3:].lstrip(":") or 0))
-    return -size if zone[0] == "-" else size
+        return parse_iso(month_first if None in day_first else day_first)
+    except BadTimeError as error:
+        cell = cells[error.row]
+        raise BadCell(cell, f"holds {shown(cell)}, which {error.reason}") from None

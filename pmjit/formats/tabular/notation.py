@@ -1,19 +1,28 @@
-"""What one cell of a text table holds, and its value."""
+"""Numbers and vectors that are written as text: recognising them, and parsing them.
+
+The text of an error here continues a sentence about the cell, such as "line 3: column 'x' ...".
+"""
 
 import math
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from enum import Enum, auto
 from itertools import chain
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from pmjit.formats.problems import shown
+from pmjit.formats.problems import (
+    NOT_A_FEATURE,
+    pass_either,
+    refusal,
+    shown,
+)
+from pmjit.inputs.cells import EXACT_INTEGERS
+from pmjit.runtime.messages import message_of
 
-# From here on, float64 no longer holds every integer.
-EXACT_INTEGER_LIMIT = 2**53
 BOOLEANS = {"true": 1.0, "false": 0.0}
 MISSING_MARKS = frozenset(
     {"", "na", "n/a", "n.a.", "<na>", "nan", "-nan", "null", "none", "nil", "missing", "\\n"}
@@ -21,7 +30,7 @@ MISSING_MARKS = frozenset(
 )
 SPREADSHEET_ERROR = re.compile(r"#(?:N/A|(?:DIV/0|VALUE|REF|NUM|NULL)!|NAME\?)")
 NUMBER = re.compile(r"[-+−]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?(?<!,)", re.ASCII)
-# Numbers with a currency, a unit or another notation: never to be dropped as mere text.
+# Numbers with a currency, a unit or another notation. They are refused, not dropped as text.
 NEAR_NUMBER = re.compile(
     r"[-+−–(\[<>~='$€£¥\s]*[.,]?\d[\d.,'’\s]*(?:e[-+]?\d+)?[-)\]%‰°$€£¥\s]*"
     r"|[-+−]?\d+(?:[.,]\d+ ?| )[a-zµ°/]{1,3}|\d+(?:[kmc]?[gm]|ms|px)"
@@ -43,7 +52,28 @@ NUMPY_SCALAR = re.compile(r"np\.\w+\(([^()]*)\)")
 SAMPLED_ITEMS = 8
 ALIKE_SHARE = 0.75
 ELLIPSIS = "..."
-NO_FEATURE = "; if the column is no feature, use label_column= or columns="
+PASS_DECIMAL = pass_either("decimal", ".", ",")
+
+Value = TypeVar("Value")
+
+
+class Notation(NamedTuple):
+    """How a file writes its numbers."""
+
+    decimal: str = "."
+    allows_grouping: bool = False  # of thousands, as in 1,234.5
+    advice: str = "; write numbers as 1234.5"  # for a number whose marks are in doubt
+
+
+PLAIN = Notation()
+
+
+class BadCell(ValueError):
+    """An error about one cell of a column. The caller knows where that cell is."""
+
+    def __init__(self, cell: str, problem: str) -> None:
+        super().__init__(problem)
+        self.cell = cell
 
 
 class Kind(Enum):
@@ -74,7 +104,7 @@ def kind_of(cell: str) -> Kind:
 
 
 def vector_items(cell: str) -> list[str] | None:
-    """The values of a cell that holds two or more, judged by the first few."""
+    """The values of a cell that holds a vector, or else None. Only the first few are checked."""
     if not (found := VECTOR.fullmatch(cell)):
         return None
     body = found[found.lastgroup or 0].strip()
@@ -92,6 +122,7 @@ def vector_items(cell: str) -> list[str] | None:
 
 
 def vector_width(cells: list[str]) -> int:
+    """The commonest length of the vectors in these cells."""
     return _vector_sizes(cells).most_common(1)[0][0]
 
 
@@ -100,7 +131,7 @@ def _vector_sizes(cells: list[str]) -> Counter[int]:
 
 
 def are_vectors(lists: list[str], n_cells: int) -> bool:
-    """Lists of whole numbers in many sizes are tags or token ids. Others are at worst damaged."""
+    """Whether lists are vectors, if perhaps damaged. Whole numbers in many lengths are tags."""
     n_alike = _vector_sizes(lists).most_common(1)[0][1]
     return n_alike > ALIKE_SHARE * n_cells or any("." in cell for cell in lists)
 
@@ -110,7 +141,6 @@ def is_one_number(text: str) -> bool:
 
 
 def parse_vector(cell: str, width: int) -> np.ndarray:
-    """A cell's values. The error's text continues a sentence about the cell."""
     if not (items := vector_items(cell)):
         raise ValueError(f"holds {shown(cell)}, which is not a vector" if cell else "is empty")
     if ELLIPSIS in cell:
@@ -119,23 +149,37 @@ def parse_vector(cell: str, width: int) -> np.ndarray:
             "write the file again from lists, as .tolist() gives them, or as Parquet"
         )
     if len(items) != width:
-        raise ValueError(
-            f"has {len(items):,} values where others have {width:,}; "
-            "if it is no feature, leave it out with columns="
-        )
+        raise refusal(f"has {len(items):,} values where others have {width:,}", NOT_A_FEATURE)
+    return parse_numbers(items, NOT_A_FEATURE)
+
+
+def parse_numbers(words: list[str], advice: str = "") -> np.ndarray:
+    """The values of one vector. NumPy parses them, unless one of them needs a closer look."""
     with suppress(ValueError):
-        values = np.array(items, np.float64)
-        if np.abs(values).max() < EXACT_INTEGER_LIMIT:  # NaN fails too.
+        values = np.array(words, np.float64)
+        if np.abs(values).max() < EXACT_INTEGERS:  # False for NaN too.
             return values
-    return np.array([parse_number(item.strip().replace(",", "."), ".", False) for item in items])
+    return np.array([parse_number(word.strip().replace(",", "."), PLAIN, advice) for word in words])
+
+
+def parse_each(cells: list[str], parse: Callable[[str], Value]) -> list[Value]:
+    """Parse all cells, and raise `BadCell` for the first that fails."""
+    values = []
+    try:
+        for cell in cells:
+            values.append(parse(cell))
+    except ValueError as problem:
+        raise BadCell(cells[len(values)], message_of(problem)) from None
+    return values
 
 
 def choose_decimal(
     cells: Iterable[tuple[int, str]], hints: Iterable[str], delimiter: str | None
 ) -> str:
-    """The decimal mark of a sample of (line number, cell), unless it may group thousands.
+    """Find the decimal mark in a sample of (line number, cell).
 
-    `hints` are cells of other columns. They settle a doubt, and raise none.
+    A number such as 1,234 may be a fraction or thousands. If no other cell settles that, it is an
+    error. `hints` are cells of other columns: they can settle the doubt, but never cause it.
     """
     # Semicolons are what spreadsheets write where the comma is the decimal mark.
     usual, doubtful = "," if delimiter == ";" else ".", None
@@ -146,15 +190,14 @@ def choose_decimal(
                 return mark
             doubtful = doubtful or (line and (line, cell))
     if doubtful:
-        raise ValueError(
-            f"line {doubtful[0]}: {shown(doubtful[1])} may be a fraction or thousands; "
-            "pass decimal='.' or decimal=','"
-        )
+        line, cell = doubtful
+        raise refusal(f"line {line}: {shown(cell)} may be a fraction or thousands", PASS_DECIMAL)
     return usual
 
 
-def parse_number(cell: str, decimal: str, allow_grouping: bool, advice: str = NO_FEATURE) -> float:
-    """A cell's value. The error's text continues a sentence about the cell."""
+def parse_number(cell: str, notation: Notation, advice: str) -> float:
+    """A cell's value. `advice` ends the error for a cell that is not a number of float64."""
+    decimal = notation.decimal
     if not cell:
         raise ValueError("is empty")
     # Once the comma is known to be the decimal mark, "4," is as good as "4.".
@@ -165,20 +208,17 @@ def parse_number(cell: str, decimal: str, allow_grouping: bool, advice: str = NO
         raise ValueError(f"holds {shown(cell)}, which is not a finite number")
     other = "," if decimal == "." else "."
     plain = cell
-    if allow_grouping and GROUPED[decimal].fullmatch(cell):
+    if notation.allows_grouping and GROUPED[decimal].fullmatch(cell):
         plain = re.sub(rf"[{other}'’\s]", "", cell)
     elif kind is not Kind.NUMBER or other in cell:
         if kind is Kind.NUMBER or any(form.fullmatch(cell) for form in GROUPED.values()):
-            raise ValueError(
-                f"holds {shown(cell)}, whose marks do not fit the other numbers; "
-                "pass decimal='.' or decimal=','"
+            raise refusal(
+                f"holds {shown(cell)}, whose marks do not fit the other numbers", notation.advice
             )
-        raise ValueError(f"holds {shown(cell)}, which is not a number{advice}")
+        raise refusal(f"holds {shown(cell)}, which is not a number", advice)
     plain = plain.replace(",", ".").replace("−", "-")
     value = float(plain)
-    rounded = abs(value) >= EXACT_INTEGER_LIMIT and plain.lstrip("+-").isdigit()
+    rounded = abs(value) >= EXACT_INTEGERS and plain.lstrip("+-").isdigit()
     if not math.isfinite(value) or (rounded and int(plain) != value):
-        raise ValueError(
-            f"holds {shown(cell)}, which float64 cannot hold; if it is an id, use label_column="
-        )
+        raise refusal(f"holds {shown(cell)}, which float64 cannot hold exactly", advice)
     return value

@@ -7,12 +7,10 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from pmjit.formats.lines import is_undecoded
-from pmjit.formats.problems import listed, shown
-from pmjit.formats.tabular.side_columns import ATTRIBUTES, IGNORED, Wanted
+from pmjit.formats.options import ATTRIBUTES, IGNORED, ColumnKey, ColumnKeys, Options
+from pmjit.formats.problems import COLUMNS, ENCODING, FORMAT, LABEL_COLUMN, listed, refusal, shown
 from pmjit.runtime.caution import warn
-
-ColumnKey = int | str
-ColumnKeys = str | Sequence[ColumnKey]
+from pmjit.runtime.messages import Message, Option
 
 IDENTIFIER = re.compile(
     r"(?i:(?:.*[\W_])?(?:id|uuid|guid)|id[\W_].*|index|idx|name|labels?|identifier"
@@ -27,20 +25,25 @@ POSITION = re.compile(r"[0-9]{1,9}")
 # Fewer rows count up by chance too often.
 COUNTER_ROWS = 5
 SORTED_ID_ROWS = 10
+NAME_THE_ROLES = Message("; name the labels in ", LABEL_COLUMN, ", or the features in ", COLUMNS)
 
 
 class Content(Enum):
+    """What a column holds, judged by its first rows."""
+
     NUMBERS = auto()
-    FRACTIONS = auto()
-    SERIALS = auto()
+    FRACTIONS = auto()  # numbers that cannot be ids
+    SERIALS = auto()  # numbers that look like ids
     VECTORS = auto()
     TEXT = auto()
-    KEYS = auto()  # an index that its author chose, unlike a ROW_INDEX
-    ROW_INDEX = auto()
+    KEYS = auto()  # a pandas index that its author chose
+    ROW_INDEX = auto()  # a pandas index or R's row names, which may only number the rows
     NOTHING = auto()
 
 
 class Selection(NamedTuple):
+    """The positions of the columns to read."""
+
     features: list[int]
     label: int | None
     apart: list[int]  # the wanted columns
@@ -59,11 +62,12 @@ def as_spelled(key: str, names: Collection[str]) -> str:
 
 
 def has_names(cells: Collection[str], names: Sequence[str]) -> bool:
+    """Whether all `names` are among the cells, perhaps in another letter case."""
     return all(as_spelled(name, cells) in cells for name in names)
 
 
 def numeric_content(values: Sequence[str], position: int) -> Content:
-    """What the first values of a column of numbers say about its being an id."""
+    """Judge from its first values whether a column of numbers may hold ids."""
     if any(FRACTION.search(value) for value in values):
         return Content.FRACTIONS
     if position or not all(re.fullmatch(r"[0-9]{1,18}", value) for value in values):
@@ -82,27 +86,27 @@ def column_title(names: Sequence[str] | None, position: int) -> str:
 def select(
     names: Sequence[str] | None,
     contents: Sequence[Content],
-    columns: ColumnKeys | None,
-    label_column: ColumnKey | None,
-    wanted: Wanted | None = None,
+    options: Options,
     n_stored: int | None = None,
 ) -> Selection:
-    """Follow the options, and infer what they leave open.
+    """Choose the columns as the options say, and infer what they leave open.
 
     Columns after the first `n_stored` come from metadata: they have a name, but no position.
     """
+    columns, label_column, wanted = options.columns, options.label_column, options.wanted
     finder = Finder(names, n_stored or len(contents))
-    label = None if label_column is None else finder.one(label_column, "label_column")
+    label = None if label_column is None else finder.one(label_column, LABEL_COLUMN)
     picked = None if columns is None else finder.many(columns)
-    if picked is not None and label in picked:
-        raise ValueError(f"{column_title(names, label)} is in both columns= and label_column=")
-    keys_apart, option = (wanted.keys, wanted.role) if wanted else ((), "")
-    if option == IGNORED:
+    keys_apart, role = (wanted.keys, wanted.role) if wanted else ((), "")
+    if role == IGNORED:
         keys_apart = [key for key in keys_apart if has_names(names or (), [key])]
-    apart = [finder.one(key, option) for key in keys_apart]
-    to_read = [] if option == IGNORED else apart
-    if label in to_read:
-        raise ValueError(f"{column_title(names, label)} is in both {option}= and label_column=")
+    apart = [finder.one(key, Option(role, ...)) for key in keys_apart]
+    to_read = [] if role == IGNORED else apart
+    for option, positions in ((COLUMNS, picked or []), (Option(role, ...), to_read)):
+        if label in positions:
+            raise refusal(
+                f"{column_title(names, label)} is in both ", option, " and ", LABEL_COLUMN
+            )
     titles = ["" if at in apart else name for at, name in enumerate(names or [""] * len(contents))]
     contents = [Content.NOTHING if at in apart else each for at, each in enumerate(contents)]
     indexes = [
@@ -120,16 +124,18 @@ def select(
         for sought in (Content.KEYS, Content.TEXT, Content.VECTORS)
     )
     if label is None:
-        # Row numbers say least, so they serve only where nothing else does.
+        # Row numbers are the least useful labels, so they come last.
         candidates = keys + [at for at in identifiers + texts if at not in indexes] + indexes
         label = next((at for at in candidates if at not in (picked or ())), None)
     if wanted and wanted.alone:
         return Selection([], label, to_read)
     if picked is not None:
-        for at in (at for at in picked if at in apart and option == ATTRIBUTES):
-            warn(f"{column_title(names, at)} is in columns=, but as an attribute it is no feature")
+        for title in (
+            column_title(names, at) for at in picked if at in apart and role == ATTRIBUTES
+        ):
+            warn(Message(f"{title} is in ", COLUMNS, ", but as an attribute it is no feature"))
         if not (picked := [at for at in picked if at not in apart]):
-            raise ValueError("columns= names no feature, only criteria or attributes")
+            raise refusal(COLUMNS, " names no feature, only criteria or attributes")
         return Selection(picked, label, to_read)
     others = {label, *keys, *indexes, *identifiers, *texts}
     features = [
@@ -139,12 +145,11 @@ def select(
     ]
     if not features:
         but = " but criteria or attributes" * bool(apart)
-        raise ValueError(f"has no column of numbers{but}; check delimiter=, columns= and format=")
+        suspects = Option("delimiter", ...), ", ", COLUMNS, " and ", FORMAT
+        raise refusal(f"has no column of numbers{but}; check ", *suspects)
     if label_column is None and not (keys or identifiers) and len(texts) > 1:
-        raise ValueError(
-            f"{column_title(names, texts[0])} and {column_title(names, texts[1])} both hold text; "
-            "name the one with labels in label_column=, or the features in columns="
-        )
+        first, second = (column_title(names, at) for at in texts[:2])
+        raise refusal(f"{first} and {second} both hold text", NAME_THE_ROLES)
     if vectors := [at for at in vectors if at in features]:
         _warn_of_vectors(titles, vectors, [at for at in features if at not in vectors])
         return Selection(vectors, label, to_read)
@@ -152,17 +157,18 @@ def select(
         looks_so = contents[at] is Content.SERIALS and not COORDINATE.fullmatch(titles[at])
         named_so = DOUBTFUL.fullmatch(titles[at]) or is_identifier(titles[at])
         if len(features) > 1 and (looks_so or named_so):
-            raise ValueError(
-                f"{column_title(names, at)} may be an id or a class, not a feature; "
-                "name it in label_column=, or name the features in columns="
-            )
+            doubt = f"{column_title(names, at)} may be an id or a class, not a feature"
+            raise refusal(doubt, NAME_THE_ROLES)
     return Selection(features, label, to_read)
 
 
 def feature_names(
     names: Sequence[str] | None, features: Sequence[int], widths: Sequence[int] = ()
 ) -> list[str] | None:
-    """The names of the axes, if each has one that can be read. A list has `widths` of them."""
+    """A name for each axis of the vectors, or None if any has no usable name.
+
+    `widths` says how many axes each feature column holds, where columns hold lists.
+    """
     picked = [names[at] for at in features] if names else [""]
     widths = widths or [1] * len(picked)
     # The name of a lone list says nothing about the order of its values.
@@ -181,14 +187,12 @@ def _warn_of_vectors(titles: Sequence[str], vectors: list[int], left_out: list[i
         titles = [title or str(at) for at, title in enumerate(titles)]
         joined = ", joined" * (len(vectors) > 1)
         without = f", without {listed([titles[at] for at in left_out])}" * bool(left_out)
-        warn(
-            f"the features are the lists in {listed([titles[at] for at in vectors])}{joined}"
-            f"{without}; name them in columns= to choose"
-        )
+        taken = f"the features are the lists in {listed([titles[at] for at in vectors])}{joined}"
+        warn(Message(taken, without, "; name them in ", COLUMNS, " to choose"))
 
 
 class Finder:
-    """Turns names, positions and ranges into positions. In a string, a name comes first."""
+    """Turns names, positions and ranges into positions. "3" is a name if a column has it."""
 
     def __init__(self, names: Sequence[str] | None, width: int) -> None:
         self._names = names or []
@@ -204,22 +208,21 @@ class Finder:
             columns = [columns] if whole else [part.strip() for part in columns.split(",")]
         positions = [position for key in columns for position in self._span(key)]
         if not positions or len(set(positions)) < len(positions):
-            raise ValueError("columns= must name at least one column, and none twice")
+            raise refusal(COLUMNS, " must name at least one column, and none twice")
         return positions
 
-    def one(self, key: ColumnKey, option: str) -> int:
+    def one(self, key: ColumnKey, option: Option = COLUMNS) -> int:
         if isinstance(key, str) and self._has(key):
             key = as_spelled(key, self._positions)
             if len(self._positions[key]) > 1:
-                raise ValueError(f"{option}=: several columns are named {shown(key)}; use numbers")
+                raise refusal(option, f": several columns are named {shown(key)}; use numbers")
             return self._positions[key][0]
         if isinstance(key, str) and not POSITION.fullmatch(key.removeprefix("-")):
             known = f"the names are {listed(self._names)}" if self._names else "none has a name"
-            if any(map(is_undecoded, self._names)):
-                known += ", and some need encoding="
-            raise ValueError(f"{option}=: there is no column {shown(key)}; {known}")
+            advice = (", and some need ", ENCODING) if any(map(is_undecoded, self._names)) else ()
+            raise refusal(option, f": there is no column {shown(key)}; {known}", *advice)
         if not -self._width <= int(key) < self._width:
-            raise ValueError(f"{option}=: there is no column {key}, only 0 to {self._width - 1}")
+            raise refusal(option, f": there is no column {key}, only 0 to {self._width - 1}")
         return int(key) % self._width
 
     def _has(self, key: str) -> bool:
@@ -230,12 +233,12 @@ class Finder:
             for dash in re.finditer("-", key):
                 ends = key[: dash.start()].strip(), key[dash.end() :].strip()
                 if all(map(self._has, ends)):
-                    first, last = (self.one(end, "columns") for end in ends)
+                    first, last = (self.one(end) for end in ends)
                 elif all(POSITION.fullmatch(end) for end in ends):
-                    first, last = (self.one(int(end), "columns") for end in ends)
+                    first, last = (self.one(int(end)) for end in ends)
                 else:
                     continue
                 if first > last:
-                    raise ValueError(f"columns=: the range {shown(key)} runs backwards")
+                    raise refusal(COLUMNS, f": the range {shown(key)} runs backwards")
                 return range(first, last + 1)
-        return [self.one(key, "columns")]
+        return [self.one(key)]
