@@ -122,10 +122,13 @@ class Space(NamedTuple):
     objects: Objects
     between: Measure  # from a stored object
     exact: Measure  # from an example
-    estimate: Measure  # from an example, faster where sums may be reordered; else equal to `exact`
+    estimate: Measure  # like `exact`, but sums may be taken in any order, which is faster
+    rough: Measure  # like `estimate`, but in float32 where the metric and the objects allow it
+    rough_error: float  # the most that `rough` is off by, as a share of what it gives
     slack: float  # bounds give way by this share of the distances that went into them...
     floor: float  # ...and by this much more
-    cost: float  # of a distance in a scan, in rough nanoseconds
+    cost: float  # of a distance from `estimate`, in rough nanoseconds
+    rough_cost: float  # of one from `rough`, which is what a scan pays
     bound: Measure = ABSENT  # from an example: far cheaper than `exact`, and never above it
 
 
@@ -135,6 +138,7 @@ class Bitmaps(NamedTuple):
     lines: Int64s3D  # (runs, features + 1, HALF): a bit for each row of the run
     sizes: Float32s2D  # (runs, RUN): a row's set bits, or its characters
     cost: float  # of a run's bounds for one example, in rough nanoseconds; infinite with no table
+    are_tight: bool = False  # whether their bounds are the distances themselves, but for rounding
 
 
 class Ground(NamedTuple):

@@ -8,7 +8,7 @@ import numpy as np
 
 import pmjit
 from pmjit.cli.parser import METHODS
-from pmjit.space.measure import SHORT_SUM
+from pmjit.compiled.lanes import ROW_LANES
 from pmjit.space.registry import METRICS, named_metric
 from pmjit.space.storage import STORED_TYPES
 from pmjit.structs import BITS, POINT_SETS, STRINGS
@@ -24,7 +24,7 @@ def _samples(metric: str) -> Iterator[Any]:
     elif kind == BITS:
         yield rng.random((OBJECTS, 64)) < 0.5
     else:
-        width = 2 if metric == "haversine" else SHORT_SUM + 1
+        width = 2 if metric == "haversine" else ROW_LANES
         values = rng.uniform(1, 90, (OBJECTS, 3, 2) if kind == POINT_SETS else (OBJECTS, width))
         yield from map(values.astype, STORED_TYPES[kind])
 

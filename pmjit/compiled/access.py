@@ -7,7 +7,7 @@ from numba import types
 
 from pmjit.compiled.emit import INT32, array_at, call_named, items
 from pmjit.compiled.jit import intrinsic
-from pmjit.compiled.lanes import PAIRS, LanesType, as_lanes, repeated
+from pmjit.compiled.lanes import PAIRS, ROW_LANES, LanesType, as_lanes, joined, repeated
 from pmjit.compiled.numba_internals import check_index
 from pmjit.structs import HALF, LANES
 
@@ -49,6 +49,23 @@ def _loader(count: int) -> Any:
 # The values from `array[index]` on: 32, 16, or a pair for each of 32 objects.
 load, load_half, load_pairs = _loader(LANES), _loader(HALF), _loader(2 * LANES)
 load_pair = _loader(2)
+
+
+@intrinsic
+def load_rows(_: Any, table: Any, rows: Any, column: Any) -> Any:
+    """Eight values from `column` on, of each of a tuple of four rows, side by side."""
+    piece, kind = LanesType(table.dtype, ROW_LANES), LanesType(table.dtype, LANES)
+    one_load = piece(table, types.Tuple([rows.dtype, types.intp]))
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pieces = []
+        for row in items(builder, args[1]):
+            index = context.make_tuple(builder, one_load.args[1], [row, args[2]])
+            place = _address(context, builder, one_load, (args[0], index), ROW_LANES, piece.vector)
+            pieces.append(builder.load(place, align=1))
+        return joined(builder, pieces)
+
+    return kind(table, rows, types.intp), emit
 
 
 @intrinsic

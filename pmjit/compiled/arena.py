@@ -82,7 +82,7 @@ empty, zeros = _maker(False), _maker(True)
 
 @intrinsic
 def lengthened(_: Any, arena: Any, table: Any, lines: Any) -> Any:
-    """A copy of `table` with so many lines, no fewer than it has. The new ones are not set."""
+    """A copy of `table` that is `lines` long, and no shorter. The new lines are not set."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         old = context.make_array(table)(context, builder, args[1])
@@ -139,9 +139,11 @@ def hand_over(arena: Arena, lines: Array, count: int) -> None:
 class OpenArena(Handle):
     """An `Arena` to pass to compiled code. What that makes lasts until the `with` block ends."""
 
+    _numba_type_ = _ARENA
+
     def __init__(self) -> None:
-        self._fields = _Fields(stop_check=id(check_for_stop))
-        super().__init__(Arena, ctypes.addressof(self._fields))
+        fields = self._fields = _Fields()
+        fields.stop_check, self.address = id(check_for_stop), ctypes.addressof(fields)
 
     def __enter__(self) -> Any:
         return self
@@ -152,5 +154,7 @@ class OpenArena(Handle):
     def result(self, columns: int) -> Array:
         """A copy of the lines that were handed over."""
         table = np.empty((self._fields.result_size // columns, columns))
-        ctypes.memmove(table.ctypes.data, self._fields.result, table.nbytes)
+        if size := table.nbytes:  # `table.ctypes` would take longer than all the rest.
+            start = ctypes.byref(ctypes.c_char.from_buffer(table))
+            ctypes.memmove(start, self._fields.result, size)
         return table

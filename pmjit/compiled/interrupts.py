@@ -50,7 +50,7 @@ def _call_python(_: Any, function: Any) -> Any:
 
 @njit(forceinline=True)
 def spend(arena: Arena, work: float) -> None:
-    """Note so many rough nanoseconds of work. Now and then, this raises KeyboardInterrupt."""
+    """Add `work`, in rough nanoseconds. Now and then, this raises KeyboardInterrupt."""
     arena.unchecked_work += work
     if arena.unchecked_work > WORK_BETWEEN_CLOCKS:
         arena.unchecked_work, now = 0.0, _milliseconds()

@@ -17,6 +17,10 @@ from pmjit.compiled.jit import intrinsic
 from pmjit.structs import LANES
 
 Lanes = Any  # Python sees them as a tuple.
+ROWS_AT_ONCE, ROW_LANES = (
+    4,
+    8,
+)  # `access.load_rows` fills 32 lanes from four rows.
 
 
 class LanesType(types.Type):
@@ -61,6 +65,18 @@ def repeated(builder: Any, scalar: Any, count: int) -> Any:
     return builder.shuffle_vector(first, first, ir.VectorType(INT32, count)(None))
 
 
+def joined(builder: Any, pieces: list[Any]) -> Any:
+    """One vector from several of equal length, whose number is a power of two."""
+    if len(pieces) == 1:
+        return pieces[0]
+    low, high = (
+        joined(builder, pieces[: len(pieces) // 2]),
+        joined(builder, pieces[len(pieces) // 2 :]),
+    )
+    order = list(range(2 * low.type.count))
+    return builder.shuffle_vector(low, high, ir.VectorType(INT32, len(order))(order))
+
+
 def as_lanes(context: Any, builder: Any, value: Any, given: Any, kind: LanesType) -> Any:
     if given == kind:
         return value
@@ -80,10 +96,11 @@ def broadcast(_: Any, value: Any, dtype: Any, count: Any) -> Any:
 
 @intrinsic
 def cast(_: Any, values: Any, dtype: Any) -> Any:
-    """Integers widen or become floats; floats narrow, or are cut to integers, which must fit."""
+    """Integers widen or become floats. Floats change size, or are cut to integers that fit."""
     kind = LanesType(dtype.instance_type, values.count)
     whole = isinstance(values.dtype, types.Integer), isinstance(kind.dtype, types.Integer)
-    name = [["fptrunc", "fptosi"], ["sitofp", "sext"]][whole[0]][whole[1]]
+    resize = "fpext" if kind.dtype == types.float64 else "fptrunc"
+    name = [[resize, "fptosi"], ["sitofp", "sext"]][whole[0]][whole[1]]
     return kind(values, dtype), lambda context, builder, _, args: getattr(builder, name)(
         args[0], kind.vector
     )
@@ -136,19 +153,36 @@ def pair_products(_: Any, a: Any, b: Any) -> Any:
     return LanesType(types.int32, LANES)(PAIRS, PAIRS), emit
 
 
+@intrinsic
+def summed_by_row(_: Any, values: Any) -> Any:
+    """The sum of each eight of 32 lanes. It shuffles within 128 bits, which every CPU does fast."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        sums, evens = args[0], (0, 2, 8, 10, 4, 6, 12, 14)
+        for firsts in ([*evens, *(16 + lane for lane in evens)], evens):
+            seconds = [lane + 1 for lane in firsts]
+            sums = builder.fadd(_shuffled(builder, sums, firsts), _shuffled(builder, sums, seconds))
+        return builder.fadd(*(_shuffled(builder, sums, range(n, n + 4)) for n in (0, 4)))
+
+    return LanesType(values.dtype, ROWS_AT_ONCE)(values), emit
+
+
 def _binary(function: Any, build: Callable[..., Any], result: Any = None) -> None:
     """Teach compiled code `function(a, b)` where a, b or both are lanes."""
 
-    def kind_of(a: Any, b: Any) -> Any:
+    def common_type(a: Any, b: Any) -> Any:
         kinds = {each for each in (a, b) if not isinstance(each, types.Number)}
         kind = kinds.pop() if len(kinds) == 1 else None
         return kind if isinstance(kind, LanesType) else None
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        kind, operands = kind_of(*signature.args), zip(args, signature.args, strict=True)
+        kind, operands = common_type(*signature.args), zip(args, signature.args, strict=True)
         return build(builder, *(as_lanes(context, builder, *each, kind) for each in operands))
 
-    type_callable(function)(lambda _: lambda a, b=None: kind_of(a, b) and (result or kind_of(a, b)))
+    def result_type(a: Any, b: Any = None) -> Any:
+        return common_type(a, b) and (result or common_type(a, b))
+
+    type_callable(function)(lambda _: result_type)
     for operands in ((LanesType,) * 2, (LanesType, types.Number), (types.Number, LanesType)):
         lower_builtin(function, *operands)(emit)
 

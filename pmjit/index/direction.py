@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from pmjit.search.job import ROW, SCORE, SUM, Goal, Scope
+from pmjit.search.job import BY_SCORE, ROW, SCORE, SUM, Goal, Scope
 from pmjit.space import storage
 from pmjit.space.measure import distances_to
 from pmjit.space.registry import Metric
@@ -45,7 +45,7 @@ def as_direction(
     tolerance = ROUNDING * steps * (float(np.abs(weights).sum()) + scope.largest_bias)
     if not tolerance < LARGEST_TOLERANCE * length:
         return None
-    goal = Goal(goal.limit, 0, SUM, np.array([length]), weights[:0], True, tolerance)
+    goal = Goal(goal.limit, BY_SCORE, SUM, np.array([length]), weights[:0], True, tolerance)
     return goal, examples._replace(lines=(total / length).view(np.uint8)[np.newaxis])
 
 

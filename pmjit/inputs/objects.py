@@ -11,7 +11,7 @@ from pmjit.inputs.columns import Matcher, warn_of_degree_columns
 from pmjit.inputs.crs import first_crs, require_crs
 from pmjit.inputs.tables import Names
 from pmjit.space import storage
-from pmjit.space.custom import custom_metric, kind_of
+from pmjit.space.custom import custom_metric, kind_of_objects
 from pmjit.space.registry import Metric, named_metric
 from pmjit.structs import BITS, POINT_SETS, STRINGS, VECTORS, Objects
 
@@ -38,7 +38,7 @@ def metric_for(metric: Any, data: Any) -> Metric:
         with suppress(TypeError):
             return custom_metric(metric, VECTORS)
         return custom_metric(metric, POINT_SETS)
-    return custom_metric(metric, kind_of(data))
+    return custom_metric(metric, kind_of_objects(data))
 
 
 def _unwrapped(

@@ -2,9 +2,15 @@
 """What Python hands to a search, and the signature of each of its parts.
 
 Compiled code sees each named tuple as a record.
+
+The parts take records, such as the collector, and those records hold the parts. The two refer to
+each other as C structs do through forward declarations. So this module names the records only for
+the type checker, and `compiled/records.py` looks the names up when it first compiles a part.
 """
 
 from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
 
 from pmjit.compiled.records import Record
 from pmjit.space.bitmap_bounds import Screen
@@ -30,17 +36,21 @@ if TYPE_CHECKING:
 # How a score combines the weighted distances.
 SUM, MAXIMUM, MINIMUM = range(3)
 
+BY_SCORE = 0  # the `depth` of a goal that knows no layers
+
 # The last columns of a candidate's line. Before them come its distances to the examples, its
 # criteria, and its negated distances to the dislikes.
 ROW, SCORE, DEPTH, SORT_KEY = range(-4, 0)
 EXTRA_COLUMNS = 4
 
+_NO_MASK, _NO_CRITERIA, _NO_FLOORS = np.empty(0, bool), np.empty((0, 0)), np.empty(0)
+
 
 class Goal(NamedTuple):
     """The first `limit` objects of an order.
 
-    With a `depth`, they come from at most so many Pareto layers, by layer, sum and values.
-    With none, they go by score and then by row, and the criteria are terms added to that score.
+    They come from the first `depth` Pareto layers, and go by layer, then by sum, then by values.
+    If `depth` is BY_SCORE, they go by score and then by row, and the criteria are added to it.
     """
 
     limit: int
@@ -53,10 +63,10 @@ class Goal(NamedTuple):
 
 
 class Scope(NamedTuple):
-    """The objects that the queries are about."""
+    """The objects that take part in the queries: those in `eligible`, and those in `first_rows`."""
 
-    eligible: Bools  # by row, but for `first_rows`
-    passing: int  # the number of those
+    eligible: Bools  # a mask by row; False for those in `first_rows`
+    passing: int  # the number of objects in the mask, or in the list if there is no mask
     size: int  # of the tree
     traverses: bool  # whether the search starts in the tree, and not as a scan
     trial: float  # the share of a scan's time that the traversal gets to prove itself
@@ -67,6 +77,11 @@ class Scope(NamedTuple):
     floors: Float64s
     first_rows: Int32s
     largest_bias: float = 0.0  # if they are terms of a score: the sum of their largest sizes
+
+    @staticmethod
+    def of_rows(rows: Int32s, size: int) -> "Scope":
+        """Scan just these distinct rows, of a tree of `size` objects, without reading a mask."""
+        return Scope(_NO_MASK, len(rows), size, False, 0.0, 0, _NO_CRITERIA, _NO_FLOORS, rows)
 
 
 class Queries(NamedTuple):
@@ -105,7 +120,7 @@ class Parts(Record):
         """Fill a row of the screen's bounds: `bitmap_bounds.bounding_part`."""
 
     def sweep(self, first: "Collector", count: int) -> None:
-        """Finish so many traversals of a chain together: `auto.sweep`."""
+        """Finish the first `count` traversals of a chain together: `auto.sweep`."""
 
     def advance(self, walk: "Walk", reads: int, key: float) -> None:
         """The heap loop: `tuned.advance`."""

@@ -1,7 +1,7 @@
 """Choosing the compiled steps that a search needs, and running it. No other step is compiled."""
 
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from pmjit.compiled.linking import link_all
 from pmjit.compiled.records import Handle
 from pmjit.search import batch, scan, screening
 from pmjit.search.collect import candidates, dominance_grid, goals, layers, pruning
-from pmjit.search.job import EXTRA_COLUMNS, MINIMUM, SUM, Goal, Job, Parts
+from pmjit.search.job import BY_SCORE, EXTRA_COLUMNS, MINIMUM, SUM, Goal, Job, Parts
 from pmjit.search.traverse import auto, leaves, norms, probe, tuned
 from pmjit.space.bitmap_bounds import bounding_part
 from pmjit.space.bitmaps import NO_BITMAPS
@@ -26,79 +26,105 @@ def goal_by_depth(limit: int, depth: int) -> Goal:
 
 
 def goal_by_distance(limit: int = UNLIMITED) -> Goal:
-    return Goal(limit, 0, SUM, NO_WEIGHTS, NO_WEIGHTS, False)
+    return Goal(limit, BY_SCORE, SUM, NO_WEIGHTS, NO_WEIGHTS, False)
 
 
-def _collecting(
-    depth: int, is_limited: bool, m: int, criteria: int, ordered: bool, has_tube: bool
-) -> dict[str, Any]:
-    admit, finish, layer = goals.admit_by_score, goals.finish_by_score, None
-    if depth:
-        admit = goals.admit_by_depth
-        finish = goals.finish_by_depth if ordered else goals.finish_in_any_order
-        layer = layers.of_two_columns if m + criteria <= 2 else layers.of_any_columns
-        layer = layers.first_of_three_columns if (depth, m + criteria) == (1, 3) else layer
-    # A tube leaves too little for a grid to earn its upkeep.
-    has_grid = depth and m in (2, 3) and not criteria and not has_tube
-    return {
+def goal_by_score(
+    limit: int, combine: int, weights: Array, unlike_weights: Array, squared: bool
+) -> Goal:
+    return Goal(limit, BY_SCORE, combine, weights, unlike_weights, squared)
+
+
+class _Shape(NamedTuple):
+    """What the choice of parts depends on in a query."""
+
+    by_score: bool
+    first_layer_only: bool
+    is_limited: bool
+    by_minimum: bool
+    m: int
+    criteria: int  # with the dislikes
+
+
+def _shape_of(goal: Goal, m: int, criteria: int) -> _Shape:
+    by_score, is_limited = goal.depth == BY_SCORE, goal.limit != UNLIMITED
+    return _Shape(by_score, goal.depth == 1, is_limited, goal.combine == MINIMUM, m, criteria)
+
+
+def _collecting(shape: _Shape, *, ordered: bool = True, has_tube: bool = False) -> dict[str, Any]:
+    """The parts of a plain scan. The other plans add to these."""
+    parts = {
         "start": scan.scan,
         "scan": scan.scan,
         "prune": pruning.prune,
-        "update_grid": dominance_grid.update_grid if has_grid else None,
         "refine": scan.refine,
-        "admit": admit,
-        "review": goals.review if depth and is_limited else None,
-        "finish": finish,
-        "layer": layer,
         "sort": candidates.sort,
     }
-
-
-def _walking(norm: int, on_globe: bool, has_tube: bool) -> dict[str, Any]:
-    return {
-        "start": auto.start,
-        "sweep": auto.sweep,
-        "advance": tuned.advance,
-        "bound_boxes": norms.box_part(norm),
-        "read_blocks": leaves.read_blocks,
-        "compare": norms.code_part(norm),
-        "narrow": tuned.narrow if has_tube else None,
-        "chord_to_arc": probe.chord_to_arc if on_globe else None,
+    if shape.by_score:
+        return parts | {"admit": goals.admit_by_score, "finish": goals.finish_by_score}
+    columns = shape.m + shape.criteria
+    layer = layers.of_two_columns if columns <= 2 else layers.of_any_columns
+    # A tube leaves too little for a grid to earn its upkeep.
+    has_grid = shape.m in (2, 3) and not shape.criteria and not has_tube
+    return parts | {
+        "admit": goals.admit_by_depth,
+        "review": goals.review if shape.is_limited else None,
+        "finish": goals.finish_by_depth if ordered else goals.finish_in_any_order,
+        "layer": layers.first_of_three_columns
+        if shape.first_layer_only and columns == 3
+        else layer,
+        "update_grid": dominance_grid.update_grid if has_grid else None,
     }
 
 
-def _screening(name: str, has_bitmaps: bool, has_bound: bool) -> dict[str, Any]:
-    if has_bitmaps:
-        return {"screen_run": screening.screen_run, "bound_run": bounding_part(name)}
-    return {"refine": screening.refine_bounded} if has_bound else {}
+def _screening(metric: Metric, has_bitmaps: bool) -> dict[str, Any]:
+    if has_bitmaps and metric.bitmap_bound:
+        return {"screen_run": screening.screen_run, "bound_run": bounding_part(metric.bitmap_bound)}
+    return {"refine": screening.refine_bounded} if metric.bound else {}
 
 
 @cache
-def _linked(collecting: tuple[Any, ...], walking: Any = None, screened: Any = None) -> Handle:
-    parts = _collecting(*collecting) | (_walking(*walking) if walking else {})
-    return link_all(Parts, **parts | (_screening(*screened) if screened else {}))
+def _scan_parts(shape: _Shape, ordered: bool) -> Handle:
+    return link_all(Parts, **_collecting(shape, ordered=ordered))
 
 
-def _screened(metric: Metric, bitmaps: Bitmaps) -> tuple[str, bool, bool]:
-    return metric.name, bitmaps is not NO_BITMAPS, metric.bound is not None
+@cache
+def _screened_scan_parts(shape: _Shape, metric: Metric, has_bitmaps: bool) -> Handle:
+    return link_all(Parts, **_collecting(shape) | _screening(metric, has_bitmaps))
+
+
+@cache
+def _traversal_parts(shape: _Shape, metric: Metric, has_bitmaps: bool) -> Handle:
+    has_tube = metric.norm == L2 and shape.m <= 2 and not shape.by_minimum
+    walking = {
+        "start": auto.start,
+        "sweep": auto.sweep,
+        "advance": tuned.advance,
+        "bound_boxes": norms.box_part(metric.norm),
+        "read_blocks": leaves.read_blocks,
+        "compare": norms.code_part(metric.norm),
+        "narrow": tuned.narrow if has_tube else None,
+        "chord_to_arc": probe.chord_to_arc if metric.placement == ON_GLOBE else None,
+    }
+    collecting = _collecting(shape, has_tube=has_tube)
+    return link_all(Parts, **collecting | walking | _screening(metric, has_bitmaps))
 
 
 def scanning(goal: Goal, m: int, criteria: int = 0, ordered: bool = True) -> Handle:
-    return _linked((min(goal.depth, 2), goal.limit != UNLIMITED, m, criteria, ordered, False))
+    """The parts that measure every object. `criteria` counts the dislikes too."""
+    return _scan_parts(_shape_of(goal, m, criteria), ordered)
 
 
 def screened_scanning(
     metric: Metric, bitmaps: Bitmaps, goal: Goal, m: int, criteria: int
 ) -> Handle:
-    collecting = min(goal.depth, 2), goal.limit != UNLIMITED, m, criteria, True, False
-    return _linked(collecting, None, _screened(metric, bitmaps))
+    """The parts of a scan that first bounds each object, if the metric has a way to."""
+    return _screened_scan_parts(_shape_of(goal, m, criteria), metric, bitmaps is not NO_BITMAPS)
 
 
 def traversing(metric: Metric, bitmaps: Bitmaps, goal: Goal, m: int, criteria: int) -> Handle:
-    has_tube = metric.norm == L2 and m <= 2 and goal.combine != MINIMUM
-    collecting = min(goal.depth, 2), goal.limit != UNLIMITED, m, criteria, True, has_tube
-    walking = metric.norm, metric.placement == ON_GLOBE, has_tube
-    return _linked(collecting, walking, _screened(metric, bitmaps))
+    """The parts that search the tree, and hand over to a screened scan where it does not help."""
+    return _traversal_parts(_shape_of(goal, m, criteria), metric, bitmaps is not NO_BITMAPS)
 
 
 def run(tree: Any, parts: Any, job: Job, count: int) -> tuple[Array, Array]:

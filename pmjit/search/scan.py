@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pmjit.compiled.access import load, store
-from pmjit.compiled.bits import first_lanes, lowest_bit
+from pmjit.compiled.access import load, prefetch, store
+from pmjit.compiled.bits import count_bits, first_lanes, highest_bit, lowest_bit
 from pmjit.compiled.interrupts import spend
 from pmjit.compiled.jit import njit
 from pmjit.compiled.lanes import cast, magnitude
@@ -17,15 +17,42 @@ from pmjit.search.collect.collector import (
     offer,
 )
 from pmjit.search.collect.front import FOR_OBJECTS, QUICK, TOTAL, drop_by_recent
-from pmjit.search.collect.pruning import within_threshold
+from pmjit.search.collect.pruning import least_lane, within_threshold
 from pmjit.space.measure import LONGEST_CALL
-from pmjit.structs import DISTANCES, FAR, LANES, RUN, SCANNED, Array, Int32s, Measure
+from pmjit.structs import (
+    CACHE_LINE,
+    DISTANCES,
+    FAR,
+    LANES,
+    RUN,
+    SCANNED,
+    Array,
+    Int32s,
+    Measure,
+    Objects,
+)
 
 # What is known of objects to refine: nothing; that bounds close to their distances have passed the
 # front; or that they are all the same object.
 UNTRIED, PRUNED, ALIKE = range(3)
 
 MIXER = 0.618  # Steps of this share of a circle spread evenly.
+ROW_HEAD_START = 512  # bytes of an object that are fetched ahead; the CPU foresees the rest
+FEW_LANES = 8  # If no more of 32 rows are eligible, the CPU does not foresee which will be read.
+
+
+@njit(forceinline=True)
+def prefetch_lines(lines: Array, first: int, count: int) -> None:
+    for byte in range(0, min(count * lines.shape[1], ROW_HEAD_START) + CACHE_LINE - 1, CACHE_LINE):
+        prefetch(lines, (first, byte))
+
+
+@njit
+def _prefetch_row(objects: Objects, row: int) -> None:
+    if len(objects.offsets):
+        prefetch(objects.offsets, (row,))
+    else:
+        prefetch_lines(objects.lines, row, 1)
 
 
 @njit
@@ -58,7 +85,7 @@ def _refine_alike(collector: Collector, leaf_rows: Array) -> None:
 def _bound_dislikes(collector: Collector) -> None:
     space, first = collector.job.space, len(collector.job.scope.floors) - collector.m
     for j in range(collector.m, len(collector.distances)):
-        negated = load(collector.distances, (j, 0)) * -(1 + space.slack) - space.floor
+        negated = load(collector.distances, (j, 0)) * -(1 + space.rough_error) - space.floor
         store(collector.criteria, (first + j, 0), negated)
 
 
@@ -69,7 +96,8 @@ def bound_by(collector: Collector, kernel: Measure, rows: Array) -> None:
     _measure(collector, kernel, rows, 0)
     for j in range(collector.m):
         values = max(min(cast(load(collector.distances, (j, 0)), np.float32), FAR), -FAR)
-        store(collector.bounds, (1 + j, 0), values - magnitude(values) * space.slack - space.floor)
+        margins = magnitude(values) * space.rough_error
+        store(collector.bounds, (1 + j, 0), values - margins - space.floor)
 
 
 @njit
@@ -82,7 +110,7 @@ def refine(collector: Collector, rows: Int32s, known: int) -> None:
     if known == ALIKE:
         _refine_alike(collector, rows)
         return
-    bound_by(collector, space.estimate, rows)
+    bound_by(collector, space.rough, rows)
     collector.counters[DISTANCES] += len(rows) * len(collector.distances)
     alive = first_lanes(len(rows))
     if len(criteria):
@@ -92,10 +120,11 @@ def refine(collector: Collector, rows: Int32s, known: int) -> None:
     alive = collector.parts.prune(collector, bounds, criteria, alive, effort)
     while alive:
         lane = lowest_bit(alive)
-        if address_of(space.estimate) != address_of(space.exact):
+        if address_of(space.rough) != address_of(space.exact):
+            lane = least_lane(bounds, alive)  # It may spare the others their exact distances.
             _measure(collector, space.exact, rows[lane : lane + 1], lane)
         offer(collector, rows[lane], lane)
-        alive &= alive - 1
+        alive ^= 1 << lane
         if collector.has_offsets:
             alive &= within_threshold(collector, bounds, criteria)
         else:
@@ -111,9 +140,28 @@ def refine_waiting(collector: Collector, known: int) -> None:
 
 
 @njit
-def _refine_all(collector: Collector, rows: Array) -> None:
-    for start in range(0, len(rows), LANES):
+def _next_start(start: int, step: int, total: int) -> int:
+    """Go through `total` rows in pieces of `step`, well mixed, and end at 0 again.
+
+    In sorted data, each object might otherwise beat all before it, and become a candidate.
+    """
+    places = 1 << highest_bit(max(2 * total - 1, step) // step)
+    stride = (int(MIXER * places) | 1) * step  # An odd one reaches each of a power of two.
+    while True:
+        start = (start + stride) & (places * step - 1)
+        if start < total:
+            return start
+
+
+@njit
+def _refine_listed(collector: Collector, rows: Array) -> None:
+    start = 0
+    for _ in range(-(-len(rows) // LANES)):
+        following = _next_start(start, LANES, len(rows))
+        for i in range(following, min(following + LANES, len(rows))):
+            _prefetch_row(collector.job.space.objects, rows[i])
         collector.parts.refine(collector, rows[start : start + LANES], UNTRIED)
+        start = following
 
 
 @njit
@@ -121,9 +169,9 @@ def begin(collector: Collector) -> None:
     """Start afresh, with the objects that are to be measured first."""
     clear(collector)
     collector.offered = collector.seeds[:0]
-    _refine_all(collector, collector.seeds)
+    _refine_listed(collector, collector.seeds)
     collector.offered = collector.seeds
-    _refine_all(collector, collector.job.scope.first_rows)
+    _refine_listed(collector, collector.job.scope.first_rows)
 
 
 @njit(forceinline=True)
@@ -146,7 +194,10 @@ def enqueue(collector: Collector, start: int, lanes: int) -> None:
             rows[lane] = start + lane
         collector.parts.refine(collector, rows, UNTRIED)
         return
+    are_few = count_bits(lanes) <= FEW_LANES
     while lanes:
+        if are_few:
+            _prefetch_row(collector.job.space.objects, start + lowest_bit(lanes))
         rows[count], count, lanes = start + lowest_bit(lanes), count + 1, lanes & (lanes - 1)
         if count == LANES:
             collector.parts.refine(collector, rows, UNTRIED)
@@ -156,22 +207,13 @@ def enqueue(collector: Collector, start: int, lanes: int) -> None:
 
 @njit
 def scan(collector: Collector) -> bool:
-    """Runs are taken well mixed, since in sorted data each object might beat all before it.
-
-    Returns False, as it leaves nothing for a sweep.
-    """
+    """Measure all objects of the scope. Returns False, as it leaves nothing for a sweep."""
     begin(collector)
     has_bitmaps = present(collector.parts.screen_run)
     collector.counters[SCANNED] = not has_bitmaps
-    eligible, places = collector.job.scope.eligible.view(np.int8), 1
-    while places * RUN < len(eligible):
-        places *= 2
-    stride = int(MIXER * places) | 1  # An odd one reaches each of a power of two.
-    start = 0
+    eligible, start = collector.job.scope.eligible.view(np.int8), 0
     for _ in range(-(-len(eligible) // RUN)):
-        following = (start + stride * RUN) % (places * RUN)
-        while following >= len(eligible):
-            following = (following + stride * RUN) % (places * RUN)
+        following = _next_start(start, RUN, len(eligible))
         if not (has_bitmaps and collector.parts.screen_run(collector, start, following)):
             for first in range(start, min(start + RUN, len(eligible)), LANES):
                 enqueue(collector, first, eligible_lanes(eligible, first))

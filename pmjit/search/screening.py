@@ -15,7 +15,7 @@ from pmjit.structs import BOUNDS, LANES, RUN, Array, Int32s
 
 MISS_COST = 5.0  # rough nanoseconds more for a row, where a scan leaves out most
 BLOCKS_A_CORNER = 8
-BOUND_TO_DISTANCE = 1 + 1e-5  # The bounds of bits are their distances, but for rounding.
+BOUND_TO_DISTANCE = 1 + 1e-5  # A tight bound times this is no less than the distance.
 
 
 @njit(forceinline=True)
@@ -24,7 +24,7 @@ def _by_criteria(collector: Collector, bounds: Array, start: int, alive: int) ->
     for lane in range(LANES):
         rows[lane] = start + lane
     load_criteria(collector, rows, alive)
-    if collector.job.space.slack:  # Those of strings may be far too low.
+    if collector.job.bitmaps.are_tight:  # Then they also bound the dislikes from above.
         for j in range(1 + m, len(bounds)):
             for lane in range(LANES):
                 collector.criteria[j - len(bounds), lane] = -BOUND_TO_DISTANCE * bounds[j, lane]

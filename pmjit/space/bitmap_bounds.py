@@ -22,7 +22,7 @@ from pmjit.compiled.planes import AT_ONCE, MOST_PLANES, add_up, counts_of
 from pmjit.compiled.records import Record
 from pmjit.space.bitmaps import FEATURES_A_POSITION, PRESENT, WORD, halves_of
 from pmjit.space.ragged import span
-from pmjit.space.registry import SLACK
+from pmjit.space.registry import EDITS, SHARE_OF_SET_BITS, SLACK
 from pmjit.structs import HALF, LANES, RUN, Array, Bitmaps, Float32s3D, Int32s, Int64s2D, Objects
 
 ALL_SET = -1
@@ -136,5 +136,6 @@ def _bound_strings(screen: Screen, run: int, example: int, row: int) -> None:
         store(bounds, (block, row, 0), max(counts_of(planes, depth, block) - longer, longer))
 
 
-def bounding_part(metric_name: str) -> Any:
-    return _bound_strings if metric_name == "levenshtein" else _bits_part(metric_name == "jaccard")
+def bounding_part(bound: str) -> Any:
+    """The `bound_run` for a metric's `bitmap_bound`."""
+    return _bound_strings if bound == EDITS else _bits_part(bound == SHARE_OF_SET_BITS)

@@ -19,11 +19,11 @@ from pmjit.compiled.jit import njit
 from pmjit.compiled.planes import MOST_BITMAPS
 from pmjit.runtime.progress import chunks
 from pmjit.space import storage
+from pmjit.space.registry import Metric
 from pmjit.structs import (
     BITS,
     HALF,
     RUN,
-    STRINGS,
     Array,
     Bitmaps,
     Objects,
@@ -34,12 +34,12 @@ WORD = 64  # bits
 FEWEST_ROWS = RUN // 2  # Fewer are not worth a whole run's room.
 NO_BITMAPS = Bitmaps(np.empty((0, 0, HALF), np.int64), np.empty((0, RUN), np.float32), np.inf)
 
-# Rows with more set bits than both so many and this share are quicker to read whole.
+# Rows with more set bits than both FEW_BITS and this share of their width are best read whole.
 FEW_BITS, DENSEST = 160, 1 / 6
 
 # A string's features go by these, and then by position.
 LOW_HALF, HIGH_HALF, PRESENT, FEATURES_A_POSITION = 0, 16, 32, 33
-# There are positions for this share of the strings, up to so many times the mean length.
+# There are positions for this share of the strings, up to MOST_STRETCH times the mean length.
 COVERED, MOST_STRETCH, MOST_POSITIONS = 0.995, 2, 1024
 
 # Rough nanoseconds for a run and an example: to list its bounds, to add one bitmap of bits, and
@@ -90,9 +90,9 @@ def _turn_strings(
                 bitmaps[run, feature * positions + position, place // WORD] |= 1 << place % WORD
 
 
-def _empty_table(kind: str, objects: Objects, rows: int) -> Bitmaps:
+def _empty_table(metric: Metric, objects: Objects, rows: int) -> Bitmaps:
     """With features that suit these rows, if any do. Each run ends in an empty bitmap."""
-    if kind == BITS:
+    if metric.kind == BITS:
         features = 8 * objects.lines.shape[1]
         sample = objects.lines[: rows : 1 + rows // WORD]
         ones = np.unpackbits(sample).sum() / len(sample)
@@ -105,7 +105,7 @@ def _empty_table(kind: str, objects: Objects, rows: int) -> Bitmaps:
         positions = 1 + int(covering)
         features, cost = FEATURES_A_POSITION * positions, CELL_COST * positions * lengths.mean()
     table = np.empty((0, features + 1, HALF), np.int64)
-    return Bitmaps(table, NO_BITMAPS.sizes, float(RUN_COST + cost))
+    return Bitmaps(table, NO_BITMAPS.sizes, float(RUN_COST + cost), metric.bitmaps_are_tight)
 
 
 class BitmapIndex:
@@ -115,12 +115,12 @@ class BitmapIndex:
         self._table, self._rows = NO_BITMAPS, 0
         self._lock = threading.Lock()  # Queries run side by side.
 
-    def covering(self, kind: str, objects: Objects, rows: int) -> Bitmaps:
-        if kind in (BITS, STRINGS) and rows >= FEWEST_ROWS and self._rows < rows:
+    def covering(self, metric: Metric, objects: Objects, rows: int) -> Bitmaps:
+        if metric.bitmap_bound and rows >= FEWEST_ROWS and self._rows < rows:
             with self._lock:
-                table = self._table if self._rows else _empty_table(kind, objects, rows)
+                table = self._table if self._rows else _empty_table(metric, objects, rows)
                 if table is not NO_BITMAPS and self._rows < rows:
-                    self._table = self._extended(table, kind, objects, rows)
+                    self._table = self._extended(table, metric.kind, objects, rows)
                 self._rows = rows
         return self._table
 
@@ -132,4 +132,4 @@ class BitmapIndex:
                 _turn_bits(objects.lines.view(np.int64), lines, sizes, *part)
             else:
                 _turn_strings(storage.values(objects), objects.offsets, lines, sizes, *part)
-        return Bitmaps(lines, sizes, table.cost)
+        return table._replace(lines=lines, sizes=sizes)

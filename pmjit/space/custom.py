@@ -17,7 +17,7 @@ from pmjit.structs import POINT_SETS, VECTORS, Array, Space
 SAMPLE = 48
 
 
-def kind_of(data: Any) -> str:
+def kind_of_objects(data: Any) -> str:
     """Whether a sequence of objects holds vectors or point sets."""
     if isinstance(data, np.ndarray) and data.dtype != object:
         return POINT_SETS if data.ndim == 3 else VECTORS

@@ -12,11 +12,13 @@ import numpy as np
 
 from pmjit.compiled.halves import as_halves
 from pmjit.compiled.jit import njit
+from pmjit.compiled.lanes import ROW_LANES
 from pmjit.compiled.linking import link
 from pmjit.compiled.records import as_record
 from pmjit.space import storage
-from pmjit.space.ragged import span
+from pmjit.space.ragged import plain_kernel, span
 from pmjit.space.registry import CUSTOM, FLOOR, SLACK, Metric
+from pmjit.space.rough import ANY_ORDER, rough_error
 from pmjit.structs import (
     ABSENT,
     BITS,
@@ -31,6 +33,7 @@ from pmjit.structs import (
 )
 
 LONGEST_CALL = 1e8  # of a kernel, in rough nanoseconds, unless one distance takes longer
+ROUGH_SHARE = 0.4  # of the time of a distance in float64
 SHORT_SUM = 4  # terms, up to which another order saves nothing, and an estimate only doubles work
 
 
@@ -45,9 +48,7 @@ def _reader(dtype: Any) -> tuple[Any, Any]:
 
 
 def _vector_kernel(metric: Metric, stored: Any, given: Any, reorder: bool) -> Any:
-    pair = njit(
-        metric.function, forceinline=True, fastmath={"reassoc", "contract"} if reorder else False
-    )
+    pair = njit(metric.function, forceinline=True, fastmath=ANY_ORDER if reorder else False)
     counts_bits = metric.kind == BITS
     (stored, read_a), (given, read_b) = _reader(stored), _reader(given)
 
@@ -138,6 +139,8 @@ def _kernel(metric: Metric, stored: Any, given: Any, reorder: bool) -> Measure:
     else:
         if metric.kernel:
             function = metric.kernel(stored, given)
+        elif metric.kind in (POINT_SETS, STRINGS):
+            function = plain_kernel(metric.function, stored, given, metric.kind == STRINGS)
         else:
             function = _vector_kernel(metric, stored, given, reorder)
         function.__qualname__ = f"{metric.name}_{stored.__name__}_{given.__name__}_{reorder:d}"
@@ -154,6 +157,13 @@ def _bound(metric: Metric, stored: Any, given: Any) -> Measure:
     return link(Measure, function)
 
 
+@cache
+def _rough(metric: Metric) -> Measure:
+    function = metric.rough()
+    function.__qualname__ = f"{metric.name}_rough"
+    return link(Measure, function)
+
+
 def _cost(metric: Metric, objects: Objects, rows: int) -> float:
     work = float(objects.lines.shape[1] // objects.itemsize)
     if len(objects.offsets):
@@ -165,14 +175,20 @@ def _cost(metric: Metric, objects: Objects, rows: int) -> float:
 def make_space(metric: Metric, objects: Objects, rows: int) -> Space:
     stored: Any = objects.dtype.type
     given: Any = stored if metric.kind in (BITS, STRINGS) else np.float64  # as examples are packed
+    estimate = _kernel(metric, stored, given, metric.projected and objects.width > SHORT_SUM)
+    cost = _cost(metric, objects, rows)
+    is_rough = metric.rough and stored is np.float32 and objects.width >= ROW_LANES
     return Space(
         objects,
         between=_kernel(metric, stored, stored, False),
         exact=_kernel(metric, stored, given, False),
-        estimate=_kernel(metric, stored, given, metric.projected and objects.width > SHORT_SUM),
+        estimate=estimate,
+        rough=_rough(metric) if is_rough else estimate,
+        rough_error=rough_error(objects.width) if is_rough else metric.slack,
         slack=metric.slack,
         floor=metric.floor,
-        cost=_cost(metric, objects, rows),
+        cost=cost,
+        rough_cost=cost * ROUGH_SHARE if is_rough else cost,
         bound=_bound(metric, stored, given),
     )
 
@@ -190,7 +206,9 @@ def space_of_points(points: Array) -> Space:
     objects = storage.table_of(lines, storage.NO_OFFSETS, points.shape[1])
     kernel = link(Measure, _look_up)
     # With a slack, a member that matches is below in every column, whatever the signs.
-    return Space(objects, kernel, kernel, kernel, slack=SLACK, floor=FLOOR, cost=1.0)
+    return Space(
+        objects, kernel, kernel, kernel, kernel, SLACK, SLACK, FLOOR, cost=1.0, rough_cost=1.0
+    )
 
 
 @njit(cache=True)
@@ -217,7 +235,8 @@ def _rows_a_call(space: Space, others: Objects, origins: Array, rows: Array) -> 
 def _measured(kernel: Measure, space: Space, others: Objects, origins: Any, rows: Any) -> Array:
     """In pieces, since Python sees Ctrl-C only between two calls."""
     origins, rows = np.array(origins, np.int32), np.array(rows, np.int32, order="C", ndmin=2)
-    out, space = np.empty((len(origins), rows.shape[1])), space._replace(exact=kernel)
+    out = np.empty((len(origins), rows.shape[1]))
+    space = space if kernel == space.exact else space._replace(exact=kernel)
     step = _rows_a_call(space, others, origins, rows)
     if out.size <= step:
         _measure_lines(space, others, origins, rows, out)

@@ -22,6 +22,20 @@ def span(objects: Objects, lines: Array, row: int) -> Array:
     return lines[objects.offsets[row] : objects.offsets[row + 1]]
 
 
+def plain_kernel(function: Any, stored: Any, given: Any, of_strings: bool) -> Any:
+    """For a metric that has no kernel of its own. A string is a flat array of code points."""
+    shaped = njit(
+        (lambda lines: lines[:, 0]) if of_strings else lambda lines: lines, inline="always"
+    )
+
+    def kernel(objects: Objects, rows: Int32s, others: Objects, other: int, out: Float64s) -> None:
+        lines, b = objects.lines.view(stored), span(others, others.lines.view(given), other)
+        for i in range(len(rows)):
+            out[i] = function(shaped(span(objects, lines, rows[i])), shaped(b))
+
+    return kernel
+
+
 @njit(forceinline=True)
 def _lengths(objects: Objects, rows: Array) -> tuple[int, int]:
     """The longest, and all together."""

@@ -1,4 +1,8 @@
-"""The built-in metrics by name: a row each, with what a search needs to know about it."""
+"""The built-in metrics by name: a row each, with what a search needs to know about it.
+
+A row needs only a name, a kind, a function and a cost. The other fields default to what holds for
+every metric, and a row overrides them to claim a faster kernel or a tighter bound.
+"""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -7,7 +11,7 @@ import numpy as np
 
 from pmjit import metrics
 from pmjit.metrics import LARGEST_COSINE_DISTANCE
-from pmjit.space import ragged
+from pmjit.space import ragged, rough
 from pmjit.structs import BITS, L1, L2, L_INFINITY, POINT_SETS, STRINGS, VECTORS, Array
 
 MAX_PIVOT_AXES = 64  # of a sketch: directions and pivots together
@@ -16,6 +20,9 @@ SLACK, FLOOR = 1e-6, 1e-36  # see `Space`
 # How a metric's objects are placed in the sketch.
 BY_PRINCIPAL_AXES, BY_DIRECTION, BY_VALUES = "principal axes", "direction", "values"
 ON_GLOBE, BY_REACH, BY_PIVOTS = "globe", "reach", "pivots"
+
+# What a scan can work out from the bitmaps of bits or strings; see `bitmap_bounds.py`.
+SHARE_OF_ALL_BITS, SHARE_OF_SET_BITS, EDITS = "share_of_all_bits", "share_of_set_bits", "edits"
 
 
 def _refuse_zero_vectors(vectors: Array, name: str) -> None:
@@ -51,6 +58,9 @@ class Metric(NamedTuple):
     pivots: int = MAX_PIVOT_AXES  # by default, if its sketch reads any
     kernel: Any = None  # makes a `Measure` from two dtypes, if that is more than a loop of calls
     bound: Any = None  # likewise, for `Space.bound`
+    rough: Any = None  # makes `Space.rough` for float32 vectors
+    bitmap_bound: str | None = None  # with none, the metric gets no bitmaps
+    bitmaps_are_tight: bool = False  # whether that bound is the distance itself
 
     @property
     def chordal(self) -> bool:
@@ -83,6 +93,7 @@ METRICS = (
         ("l2", "euclid", "eu", "e"),
         BY_PRINCIPAL_AXES,
         L2,
+        rough=rough.euclidean_kernel,
     ),
     Metric(
         "manhattan",
@@ -111,6 +122,7 @@ METRICS = (
         L2,
         floor=1e-8,
         check=_refuse_zero_vectors,
+        rough=rough.chord_kernel,
     ),
     Metric(
         "haversine",
@@ -123,8 +135,24 @@ METRICS = (
         floor=1e-9,
         check=_refuse_places_off_earth,
     ),
-    Metric("hamming", BITS, metrics.packed_hamming, (3, 0.4), ("matching", "hamm", "ha", "h")),
-    Metric("jaccard", BITS, metrics.packed_jaccard, (3, 0.6), ("tanimoto", "jacc", "ja", "j")),
+    Metric(
+        "hamming",
+        BITS,
+        metrics.packed_hamming,
+        (3, 0.4),
+        ("matching", "hamm", "ha", "h"),
+        bitmap_bound=SHARE_OF_ALL_BITS,
+        bitmaps_are_tight=True,
+    ),
+    Metric(
+        "jaccard",
+        BITS,
+        metrics.packed_jaccard,
+        (3, 0.6),
+        ("tanimoto", "jacc", "ja", "j"),
+        bitmap_bound=SHARE_OF_SET_BITS,
+        bitmaps_are_tight=True,
+    ),
     Metric(
         "hausdorff",
         POINT_SETS,
@@ -152,6 +180,7 @@ METRICS = (
         slack=0.0,
         floor=0.0,
         kernel=ragged.levenshtein_kernel,
+        bitmap_bound=EDITS,
     ),
 )
 

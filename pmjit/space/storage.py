@@ -50,7 +50,7 @@ def offsets_of(lengths: Any) -> Array:
 def unpack(objects: Objects, kind: str, rows: Array) -> Any:
     """Copies of these rows, in the form that users give them."""
     if kind == VECTORS:
-        found = values(objects)[rows]
+        found = values(objects).take(rows, axis=0)
         return found.astype(np.float32) if objects.dtype in NARROW_TYPES else found
     if kind == BITS:
         return np.unpackbits(objects.lines[rows], axis=1, count=objects.width).astype(bool)
@@ -74,7 +74,7 @@ def in_shape(found: Any, shape: tuple[int, ...]) -> Any:
 
 def take(objects: Objects, rows: Array) -> Objects:
     if not len(objects.offsets):
-        return objects._replace(lines=objects.lines.take(rows, axis=0))
+        return Objects(objects.lines.take(rows, axis=0), *objects[1:])
     starts = objects.offsets[rows]
     lengths = objects.offsets[rows + 1] - starts
     offsets = offsets_of(lengths)

@@ -114,7 +114,7 @@ class Contents:
         return pinned
 
     def bitmaps(self) -> Bitmaps:
-        return self.bitmap_index.covering(self.metric.kind, self.tree.space.objects, self.rows)
+        return self.bitmap_index.covering(self.metric, self.tree.space.objects, self.rows)
 
     @property
     def form(self) -> Form:

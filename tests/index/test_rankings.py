@@ -137,3 +137,10 @@ def test_leaves_of_equal_objects(metric, rng):
         mirror.check_neighbours(few, 5, exclude=[0, 1, [], np.arange(200)])
         mirror.insert([*few, *draw(metric, 6, rng)])
         mirror.check_contents()
+
+
+@pytest.mark.parametrize("sizes", [(1.6, -1.6, -1), (-1.6, 1.6, 1), (0.8, 0.8, -1.7), (1, -1, -1)])
+def test_a_bias_whose_terms_are_near_the_largest_float(sizes, rng):
+    terms = rng.uniform(0.9e308, 1e308, (3, 400)) * np.c_[list(sizes)]
+    mirror = Mirror(rng.normal(size=(400, 3)), attributes=dict(zip("abc", terms, strict=True)))
+    mirror.check_ranking(rng.normal(size=(2, 3)), 10, by="sum", bias=dict.fromkeys("abc", 1.0))

@@ -23,7 +23,7 @@ from pmjit.search.collect.front import (
     clear_front,
     new_front,
 )
-from pmjit.search.job import DEPTH, MAXIMUM, ROW, SCORE, SUM, Goal, Job, Parts
+from pmjit.search.job import BY_SCORE, DEPTH, MAXIMUM, ROW, SCORE, SUM, Goal, Job, Parts
 from pmjit.space.bitmap_bounds import Screen
 from pmjit.space.registry import LARGEST_COSINE_DISTANCE
 from pmjit.structs import (
@@ -44,6 +44,7 @@ if TYPE_CHECKING:
 NEGLIGIBLE_WEIGHT = 1e-30  # beside the heaviest; in float32 it might be rounded far up
 FLOAT64_ROUNDING = 2.0**-51  # for each term of a score
 UNDERFLOW = 1e-319  # more than all the terms of a float64 score can lose
+SHRUNK = 2.0**-16  # Offsets are scaled by this while they are added up, so that no sum overflows.
 
 
 class Collector(Record):
@@ -105,7 +106,7 @@ def new_collector(arena: Arena, tree: Tree, parts: Parts, job: Job) -> Collector
     collector.candidates, collector.best = new_candidates(arena, m + criteria), new_heap(arena)
     collector.front = new_front(arena, job.space, m, criteria)
     collector.upper = new_front(arena, job.space, m, criteria)
-    collector.has_offsets = criteria > 0 and job.goal.depth == 0
+    collector.has_offsets = criteria > 0 and job.goal.depth == BY_SCORE
     collector.rows = zeros(arena, (LANES,), np.int32)
     collector.spare_rows = zeros(arena, (LANES,), np.int32)
     collector.distances = zeros(arena, (m + job.queries.dislikes, LANES), np.float64)
@@ -134,9 +135,12 @@ def offset_rounding(collector: Collector) -> float:
 @njit
 def set_threshold(collector: Collector, threshold: float) -> None:
     collector.threshold = reach = threshold
-    for j in range(len(collector.floors) * collector.has_offsets):
-        floor = collector.floors[j, 0]
-        reach += (abs(floor) + abs(threshold)) * offset_rounding(collector) - floor
+    if collector.has_offsets:
+        reach = shrunk = threshold * SHRUNK
+        for j in range(len(collector.floors)):
+            floor = collector.floors[j, 0] * SHRUNK
+            reach += (abs(floor) + abs(shrunk)) * offset_rounding(collector) - floor
+        reach = (reach + UNDERFLOW) / SHRUNK
     collector.reach = reach + UNDERFLOW
     scaled = collector.reach / collector.heaviest
     collector.bound_threshold = above_any_rounding(scaled, collector.m + 1)

@@ -3,10 +3,11 @@
 import numpy as np
 
 from pmjit.compiled.access import load, store
+from pmjit.compiled.bits import lowest_bit
 from pmjit.compiled.jit import njit
-from pmjit.compiled.lanes import Lanes, broadcast, cast, magnitude
+from pmjit.compiled.lanes import Lanes, broadcast, cast, magnitude, smallest, where
 from pmjit.compiled.records import present
-from pmjit.search.collect.collector import UNDERFLOW, Collector, offset_rounding
+from pmjit.search.collect.collector import SHRUNK, UNDERFLOW, Collector, offset_rounding
 from pmjit.search.collect.dominance_grid import FIRST_COMPARISONS, beaten_on_grid
 from pmjit.search.collect.front import (
     FLOAT32_FLOOR,
@@ -24,10 +25,18 @@ from pmjit.structs import (
 )
 
 
+@njit(forceinline=True)
+def least_lane(bounds: Array, alive: int) -> int:
+    """The lane of `alive` with the least score. `prune` must have filled the scores in."""
+    totals = where(alive, load(bounds, (TOTAL, 0)), np.inf)
+    return lowest_bit((totals <= smallest(totals)) & alive)
+
+
 @njit
 def within_threshold(collector: Collector, bounds: Array, criteria: Array) -> int:
     """The lanes whose scores, with their offsets, may not be above the threshold."""
-    goal, rounding, threshold = collector.goal, offset_rounding(collector), collector.threshold
+    goal, rounding = collector.goal, offset_rounding(collector)
+    threshold = collector.threshold * SHRUNK
     terms = len(criteria) - len(goal.unlike_weights)
     room = broadcast(threshold + abs(threshold) * rounding + UNDERFLOW, np.float64, LANES)
     for j in range(len(criteria)):
@@ -35,8 +44,8 @@ def within_threshold(collector: Collector, bounds: Array, criteria: Array) -> in
         if j >= terms:
             term = term * magnitude(term) if goal.squared else term
             term = term * goal.unlike_weights[j - terms]
-        room = room - term + magnitude(term) * rounding
-    room = room * (above_any_rounding(1.0, collector.m + 2) / collector.heaviest)
+        room = room - term * SHRUNK + magnitude(term) * (rounding * SHRUNK)
+    room = room * (above_any_rounding(1.0, collector.m + 2) / collector.heaviest / SHRUNK)
     return load(bounds, (TOTAL, 0)) <= min(cast(room, np.float32) + FLOAT32_FLOOR, np.inf)
 
 

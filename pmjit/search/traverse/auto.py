@@ -34,14 +34,16 @@ SWEEP_BYTES = 1 << 20  # of codes, which stay in the cache while each query of a
 def _refining_cost(collector: Collector) -> float:
     space = collector.job.space
     return (
-        len(collector.distances) * space.cost + MISS_COST + BYTE_COST * space.objects.lines.shape[1]
+        len(collector.distances) * space.rough_cost
+        + MISS_COST
+        + BYTE_COST * space.objects.lines.shape[1]
     )
 
 
 @njit(forceinline=True)
 def _scan_cost(collector: Collector) -> float:
     job, rows = collector.job, len(collector.job.scope.eligible)
-    an_example = min(job.scope.passing * job.space.cost, (1 + rows // RUN) * job.bitmaps.cost)
+    an_example = min(job.scope.passing * job.space.rough_cost, (1 + rows // RUN) * job.bitmaps.cost)
     return len(collector.distances) * an_example + rows * ROW_COST
 
 

@@ -9,7 +9,8 @@ from pmjit.compiled.jit import njit
 from pmjit.compiled.records import present
 from pmjit.search.collect.collector import load_criteria
 from pmjit.search.collect.front import FOR_OBJECTS, QUICK, TOTAL
-from pmjit.search.scan import PRUNED, UNTRIED, refine_waiting
+from pmjit.search.job import BY_SCORE
+from pmjit.search.scan import PRUNED, UNTRIED, prefetch_lines, refine_waiting
 from pmjit.search.traverse.probe import as_distances
 from pmjit.search.traverse.walk import (
     ALIVE,
@@ -20,12 +21,11 @@ from pmjit.search.traverse.walk import (
     Walk,
     group_cost,
 )
-from pmjit.structs import CACHE_LINE, HALF, LANES, Array, Objects
+from pmjit.structs import HALF, LANES, Array, Objects
 
 # The first stage widens while it keeps more than the one share of the blocks, and so on.
 MOST_KEPT, FEWEST_KEPT = 0.7, 0.3
 STAGE_SHARE = 5  # A later stage adds about a fifth to the groups that have been read.
-ROW_HEAD_START = 512  # bytes of a survivor
 OFFSET_LAG = 6  # Where objects vary in size, so many survivors pass while an offset arrives.
 
 
@@ -105,15 +105,9 @@ def _survivors(walk: Walk, i: int, rows: Array) -> int:
 
 
 @njit(forceinline=True)
-def _prefetch_lines(lines: Array, first: int, count: int) -> None:
-    for byte in range(0, min(count * lines.shape[1], ROW_HEAD_START) + CACHE_LINE - 1, CACHE_LINE):
-        prefetch(lines, (first, byte))
-
-
-@njit(forceinline=True)
 def _prefetch_span(objects: Objects, row: int) -> None:
     first, last = objects.offsets[row], objects.offsets[row + 1]
-    _prefetch_lines(objects.lines, first, last - first)
+    prefetch_lines(objects.lines, first, last - first)
 
 
 @njit
@@ -134,7 +128,7 @@ def _enqueue(walk: Walk, row: int) -> None:
         if collector.waiting >= OFFSET_LAG:
             _prefetch_span(objects, collector.rows[collector.waiting - OFFSET_LAG])
     else:
-        _prefetch_lines(objects.lines, row, 1)
+        prefetch_lines(objects.lines, row, 1)
     collector.rows[collector.waiting] = row
     collector.waiting += 1
     if collector.waiting == LANES:
@@ -160,7 +154,7 @@ def read_blocks(walk: Walk, in_earnest: bool) -> int:
     """Returns the number of survivors. They are refined only if `in_earnest`."""
     _compare_in_stages(walk)
     blocks, entries, count = walk.blocks, walk.tree.nodes.entries, 0
-    is_by_score, limit = not walk.collector.goal.depth, walk.collector.goal.limit
+    is_by_score, limit = walk.collector.goal.depth == BY_SCORE, walk.collector.goal.limit
     for i in range(walk.blocks_used):
         rows = entries[blocks[i, NODE], blocks[i, RUN] * LANES :]
         while blocks[i, ALIVE]:

@@ -4,15 +4,13 @@ Nodes are read best first. Their entries are bounded 32 at a time and pruned by 
 Objects skip the heap: those that survive wait in the collector for their true distances.
 """
 
-import numpy as np
-
-from pmjit.compiled.access import load, peek, prefetch
+from pmjit.compiled.access import peek, prefetch
 from pmjit.compiled.arena import lengthened
 from pmjit.compiled.bits import count_bits, first_lanes, lowest_bit
 from pmjit.compiled.heap import pop, push
 from pmjit.compiled.jit import njit
-from pmjit.compiled.lanes import smallest, where
 from pmjit.search.collect.front import FOR_LEAVES, NO_FRONT, QUICK, THOROUGH, TOTAL
+from pmjit.search.collect.pruning import least_lane
 from pmjit.search.scan import ALIKE
 from pmjit.search.traverse.leaves import list_block
 from pmjit.search.traverse.tube import BALLS, is_stale, narrow_tube, touching
@@ -35,12 +33,6 @@ def _open_boxes(walk: Walk, table: int, alive: int, effort: int) -> int:
     if walk.tube.balls == BALLS:
         alive &= touching(walk.tube, bounds, 1 + collector.m)
     return alive and collector.parts.prune(collector, bounds, collector.floors, alive, effort)
-
-
-@njit(forceinline=True)
-def _best_lane(bounds: Array, alive: int) -> int:
-    totals = where(alive, load(bounds, (TOTAL, 0)), np.inf)
-    return lowest_bit((totals <= smallest(totals)) & alive)
 
 
 @njit(forceinline=True)
@@ -69,7 +61,7 @@ def _use_spare_table(walk: Walk) -> None:
 def _queue(walk: Walk, table: int, alive: int) -> None:
     bounds, counters = walk.tables[table], walk.collector.counters
     walk.waiting[table, ALIVE] = alive
-    key = sweep_key(walk, table) if walk.sweeping else bounds[TOTAL, _best_lane(bounds, alive)]
+    key = sweep_key(walk, table) if walk.sweeping else bounds[TOTAL, least_lane(bounds, alive)]
     push(walk.heap, key, table)
     counters[HEAP_OPERATIONS] += 1
     counters[MAX_HEAP_SIZE] = max(counters[MAX_HEAP_SIZE], walk.heap.size)
@@ -128,7 +120,7 @@ def _read_next(walk: Walk) -> None:
     effort = FOR_LEAVES if together else QUICK
     chosen = alive = _open_boxes(walk, table, walk.waiting[table, ALIVE], effort)
     if alive and not together:
-        chosen = 1 << (lowest_bit(alive) if walk.sweeping else _best_lane(bounds, alive))
+        chosen = 1 << (lowest_bit(alive) if walk.sweeping else least_lane(bounds, alive))
     if alive != chosen:
         _queue(walk, table, alive ^ chosen)
     else:
