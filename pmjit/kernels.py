@@ -116,3 +116,14 @@ def box_bounds(boxes: Array, start: int, point: Array, norm: int) -> Lanes:
         else:
             total = total + magnitude(gap) if norm == L1 else max(total, magnitude(gap))
     return total
+
+
+@njit(forceinline=True)
+def farthest_in_boxes(boxes: Array, start: int, point: Array) -> Lanes:
+    """The squared Euclidean distances from `point` to the farthest corner of each of 32 boxes."""
+    total = broadcast(0, np.float32, LANES)
+    for axis in range(len(boxes)):
+        low, high = load(boxes, (axis, LOW, start)), load(boxes, (axis, HIGH, start))
+        gap = max(point[axis] - low, high - point[axis])
+        total = total + gap * gap
+    return total

@@ -43,7 +43,7 @@ def skylines(tree, examples, **options):
     answers = by_each_path(tree.skyline, examples, **options)
     if not options.keys() & {"minimize", "maximize", "unlike"}:
         answers |= {method: tree.skyline(examples, method=method, **options) for method in PAPER}
-    is_scanned = "unlike" in options and options.get("limit") is None  # No bound serves that.
+    is_scanned = "unlike" in options and options.get("limit") is None  # for most metrics
     assert answers["tuned"].stats.method == "auto" or not len(tree) or is_scanned
     return answers
 

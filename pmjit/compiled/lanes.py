@@ -14,6 +14,7 @@ from numba.extending import box, lower_builtin, models, register_model, type_cal
 
 from pmjit.compiled.emit import INT32, call_named
 from pmjit.compiled.jit import intrinsic
+from pmjit.compiled.numba_internals import target_features
 from pmjit.structs import LANES
 
 Lanes = Any  # Python sees them as a tuple.
@@ -142,15 +143,33 @@ def unpair(_: Any, pairs: Any) -> Any:
 
 
 @intrinsic
-def pair_products(_: Any, a: Any, b: Any) -> Any:
-    """The dot product of each two int16 pairs, as int32. LLVM knows this as x86's `pmaddwd`."""
+def add_products(_: Any, sums: Any, a: Any, b: Any) -> Any:
+    """Add the dot product of each two int16 pairs to a lane of int32.
+
+    Both ways of writing it give the same. LLVM knows the first as x86's `pmaddwd`, and the second
+    as two of ARM's `smlal`.
+    """
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        wide = ir.VectorType(INT32, 2 * LANES)
-        products = builder.mul(*(builder.sext(pairs, wide) for pairs in args))
-        return builder.add(*_members(builder, products))
+        total, *factors = args
+        if builder.module.triple.startswith("x86"):
+            wide = ir.VectorType(INT32, 2 * LANES)
+            products = builder.mul(*(builder.sext(pairs, wide) for pairs in factors))
+            return builder.add(total, builder.add(*_members(builder, products)))
+        for members in zip(*(_members(builder, pairs) for pairs in factors), strict=True):
+            product = builder.mul(*(builder.sext(each, total.type) for each in members))
+            total = builder.add(total, product)
+        return total
 
-    return LanesType(types.int32, LANES)(PAIRS, PAIRS), emit
+    return sums(LanesType(types.int32, LANES), PAIRS, PAIRS), emit
+
+
+@intrinsic
+def has_wide_registers(_: Any) -> Any:
+    """Whether the code is being made for AVX-512. It is a constant, so one branch is dropped."""
+    return types.boolean(), lambda context, *_: ir.IntType(1)(
+        "+avx512f" in target_features(context)
+    )
 
 
 @intrinsic

@@ -76,9 +76,8 @@ def search(
     metric, tree, pinned = contents.metric, contents.tree, contents.pinned()
     m, criteria = storage.count(examples) // len(numbers) - dislikes, len(scope.floors) + dislikes
     bitmaps = contents.bitmaps() if scope.traverses else NO_BITMAPS
-    # The tree gives no upper bounds, so with dislikes only the sum of a partial skyline prunes.
-    if scope.traverses and (not dislikes or (goal.depth and goal.limit != UNLIMITED)):
-        parts = plan.traversing(metric, bitmaps, goal, m, criteria)
+    if scope.traverses and (metric.projected or not plan.needs_upper_bounds(goal, dislikes)):
+        parts = plan.traversing(metric, bitmaps, goal, m, criteria, dislikes)
         coordinates = own_coordinates(metric, tree.sketch, examples, tree.sketch.own)
     elif bitmaps is not NO_BITMAPS:
         parts = plan.screened_scanning(metric, bitmaps, goal, m, criteria)

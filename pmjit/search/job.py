@@ -125,7 +125,7 @@ class Parts(Record):
     def advance(self, walk: "Walk", reads: int, key: float) -> None:
         """The heap loop: `tuned.advance`."""
 
-    def bound_boxes(self, walk: "Walk", node: int, run: int, table: int) -> None:
+    def bound_boxes(self, walk: "Walk", node: int, segment: int, table: int) -> None:
         """Bound 32 children of an inner node: `norms.box_part`."""
 
     def read_blocks(self, walk: "Walk", in_earnest: bool) -> int:
@@ -136,6 +136,9 @@ class Parts(Record):
 
     def narrow(self, walk: "Walk") -> None:
         """Fit the tube to what has been found: `tuned.narrow`."""
+
+    def bound_dislikes(self, walk: "Walk", squares: Float32s2D, error: float) -> None:
+        """Bound the distances to the dislikes from above: `dislikes.bound_dislikes`."""
 
     def chord_to_arc(self, bounds: Float32s2D, m: int) -> None:
         """Turn bounds through the earth into bounds over it: `probe.chord_to_arc`."""

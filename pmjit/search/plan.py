@@ -11,7 +11,7 @@ from pmjit.compiled.records import Handle
 from pmjit.search import batch, scan, screening
 from pmjit.search.collect import candidates, dominance_grid, goals, layers, pruning
 from pmjit.search.job import BY_SCORE, EXTRA_COLUMNS, MINIMUM, SUM, Goal, Job, Parts
-from pmjit.search.traverse import auto, leaves, norms, probe, tuned
+from pmjit.search.traverse import auto, dislikes, leaves, norms, probe, tuned
 from pmjit.space.bitmap_bounds import bounding_part
 from pmjit.space.bitmaps import NO_BITMAPS
 from pmjit.space.registry import ON_GLOBE, Metric
@@ -44,11 +44,14 @@ class _Shape(NamedTuple):
     by_minimum: bool
     m: int
     criteria: int  # with the dislikes
+    needs_upper_bounds: bool
 
 
-def _shape_of(goal: Goal, m: int, criteria: int) -> _Shape:
+def _shape_of(goal: Goal, m: int, criteria: int, upper: bool = False) -> _Shape:
     by_score, is_limited = goal.depth == BY_SCORE, goal.limit != UNLIMITED
-    return _Shape(by_score, goal.depth == 1, is_limited, goal.combine == MINIMUM, m, criteria)
+    return _Shape(
+        by_score, goal.depth == 1, is_limited, goal.combine == MINIMUM, m, criteria, upper
+    )
 
 
 def _collecting(shape: _Shape, *, ordered: bool = True, has_tube: bool = False) -> dict[str, Any]:
@@ -95,7 +98,8 @@ def _screened_scan_parts(shape: _Shape, metric: Metric, has_bitmaps: bool) -> Ha
 
 @cache
 def _traversal_parts(shape: _Shape, metric: Metric, has_bitmaps: bool) -> Handle:
-    has_tube = metric.norm == L2 and shape.m <= 2 and not shape.by_minimum
+    has_tube = metric.norm == L2 and shape.m <= 2
+    has_tube &= not (shape.by_minimum or shape.needs_upper_bounds)
     walking = {
         "start": auto.start,
         "sweep": auto.sweep,
@@ -106,6 +110,8 @@ def _traversal_parts(shape: _Shape, metric: Metric, has_bitmaps: bool) -> Handle
         "narrow": tuned.narrow if has_tube else None,
         "chord_to_arc": probe.chord_to_arc if metric.placement == ON_GLOBE else None,
     }
+    if shape.needs_upper_bounds:
+        walking |= {"bound_boxes": dislikes.bound_boxes, "bound_dislikes": dislikes.bound_dislikes}
     collecting = _collecting(shape, has_tube=has_tube)
     return link_all(Parts, **collecting | walking | _screening(metric, has_bitmaps))
 
@@ -122,9 +128,17 @@ def screened_scanning(
     return _screened_scan_parts(_shape_of(goal, m, criteria), metric, bitmaps is not NO_BITMAPS)
 
 
-def traversing(metric: Metric, bitmaps: Bitmaps, goal: Goal, m: int, criteria: int) -> Handle:
+def needs_upper_bounds(goal: Goal, dislikes: int) -> bool:
+    """Whether the tree is of no use without them. The first k by depth can go by their sum."""
+    return dislikes > 0 and (goal.depth == BY_SCORE or goal.limit == UNLIMITED)
+
+
+def traversing(
+    metric: Metric, bitmaps: Bitmaps, goal: Goal, m: int, criteria: int, dislikes: int = 0
+) -> Handle:
     """The parts that search the tree, and hand over to a screened scan where it does not help."""
-    return _traversal_parts(_shape_of(goal, m, criteria), metric, bitmaps is not NO_BITMAPS)
+    shape = _shape_of(goal, m, criteria, needs_upper_bounds(goal, dislikes))
+    return _traversal_parts(shape, metric, bitmaps is not NO_BITMAPS)
 
 
 def run(tree: Any, parts: Any, job: Job, count: int) -> tuple[Array, Array]:

@@ -18,7 +18,7 @@ from pmjit.compiled.records import as_record
 from pmjit.space import storage
 from pmjit.space.ragged import plain_kernel, span
 from pmjit.space.registry import CUSTOM, FLOOR, SLACK, Metric
-from pmjit.space.rough import ANY_ORDER, rough_error
+from pmjit.space.rough import ANY_ORDER, rough_cost, rough_error
 from pmjit.structs import (
     ABSENT,
     BITS,
@@ -33,7 +33,6 @@ from pmjit.structs import (
 )
 
 LONGEST_CALL = 1e8  # of a kernel, in rough nanoseconds, unless one distance takes longer
-ROUGH_SHARE = 0.4  # of the time of a distance in float64
 SHORT_SUM = 4  # terms, up to which another order saves nothing, and an estimate only doubles work
 
 
@@ -188,7 +187,7 @@ def make_space(metric: Metric, objects: Objects, rows: int) -> Space:
         slack=metric.slack,
         floor=metric.floor,
         cost=cost,
-        rough_cost=cost * ROUGH_SHARE if is_rough else cost,
+        rough_cost=rough_cost(objects.width) if is_rough else cost,
         bound=_bound(metric, stored, given),
     )
 

@@ -32,6 +32,11 @@ def rough_error(width: int) -> float:
     return 2 * MOST_MAGNIFIED * (width / ROW_LANES + OTHER_ROUNDINGS) * FLOAT32_UNIT
 
 
+def rough_cost(width: int) -> float:
+    """The time of one, in rough nanoseconds."""
+    return 3 + 0.07 * width
+
+
 @njit(forceinline=True, fastmath=ANY_ORDER)
 def _squared_length(vector: Array) -> float:
     total = 0.0
@@ -97,21 +102,21 @@ def _kernel_of(in_float32: Callable[..., Any], function: Callable[..., float]) -
 
     def kernel(objects: Objects, rows: Int32s, others: Objects, other: int, out: Float64s) -> None:
         lines, examples = objects.lines.view(np.float32), others.lines.view(np.float64)
-        square = _squared_length(examples[other])
-        for start in range(0, len(rows), ROWS_AT_ONCE):
-            i, trusted = max(min(start, len(rows) - ROWS_AT_ONCE), 0), 0  # The last may overlap.
-            if len(rows) >= ROWS_AT_ONCE:
-                four = (
-                    peek(rows, (i,)),
-                    peek(rows, (i + 1,)),
-                    peek(rows, (i + 2,)),
-                    peek(rows, (i + 3,)),
-                )
-                distances, trusted = in_float32(lines, four, examples, other, square)
-                store(out, (i,), cast(distances, np.float64))
+        square, i = _squared_length(examples[other]), 0
+        while i + ROWS_AT_ONCE <= len(rows):
+            four = (
+                peek(rows, (i,)),
+                peek(rows, (i + 1,)),
+                peek(rows, (i + 2,)),
+                peek(rows, (i + 3,)),
+            )
+            distances, trusted = in_float32(lines, four, examples, other, square)
             if trusted != ALL_ROWS:
-                for at in range(i, min(i + ROWS_AT_ONCE, len(rows))):
-                    out[at] = in_float64(lines[rows[at]], examples[other])
+                break
+            store(out, (i,), cast(distances, np.float64))
+            i += ROWS_AT_ONCE
+        for rest in range(i, len(rows)):
+            out[rest] = in_float64(lines[rows[rest]], examples[other])
 
     return kernel
 

@@ -51,7 +51,7 @@ def _scan_cost(collector: Collector) -> float:
 def _forecast(walk: Walk, budget: float, measured: float) -> float:
     """The cost of the whole traversal if nothing better is found, from a sample of leaves."""
     collector, nodes = walk.collector, walk.tree.nodes
-    rows, a_group = len(collector.job.scope.eligible), group_cost(collector)
+    rows, a_group = len(collector.job.scope.eligible), group_cost(walk)
     samples = budget / (a_group * len(nodes.origin) + SAMPLE_COST)
     samples = int(min(max(samples, FEWEST_SAMPLES), MOST_SAMPLES))
     # A candidate that joins the front costs a scan just as much, and far more than its fetch.
@@ -78,7 +78,7 @@ def _fresh_walk(collector: Collector) -> Walk:
     walk.reads = walk.groups_read = walk.spare_table = walk.heap.size = 0
     walk.tables_used, walk.waiting[0, NODE] = 1, NONE
     walk.sweeping, walk.first_stage = False, 1
-    locate(walk.probe, walk.tree, collector)
+    locate(walk.probe, walk.tree, collector, walk.examples)
     if present(collector.parts.narrow):
         lay_tube(walk.tube, walk.probe, collector)
     begin(collector)
@@ -98,7 +98,7 @@ def start(collector: Collector) -> bool:
             return False
         measured = (collector.counters[DISTANCES] - before) / m
         work = measured * _refining_cost(collector) + walk.reads * NODE_COST
-        work += walk.groups_read * group_cost(collector)
+        work += walk.groups_read * group_cost(walk)
         may_sweep = walk.reads > best_first and walk.groups_read > scope.patience
         # The nearest leaves come first, so by now the collector rules out much of what it will.
         has_tried = work > scope.trial * (scan_cost + CALL_COST) * (1 if measured else 2)

@@ -24,7 +24,7 @@ from pmjit.search.traverse.walk import (
     FACTOR,
     NODE,
     OFFSET,
-    RUN,
+    SEGMENT,
     Walk,
 )
 from pmjit.structs import CODE_LIMIT, GROUP, LANES, NONE, Array
@@ -32,6 +32,7 @@ from pmjit.structs import CODE_LIMIT, GROUP, LANES, NONE, Array
 GRID_LIMIT = 32_000  # With a code added, it still fits int16.
 SQUARE_ROUNDING = 3e-6  # the share of a squared length that a stage in float32 may be off by
 PRODUCT_DOUBT = CODE_LIMIT / 2 + 4  # of each term: half a code, and a little for float32
+SQUARE_SHORTFALL = 64  # the most that `Nodes.squares` understates a group of codes by
 HEADROOM, MOST_HEADROOM = 1.5, 3.0  # of the length that is scaled to the limit, over an example's
 SHORTEST = 1e-18
 
@@ -46,9 +47,9 @@ def _prepare_leaves(walk: Walk, first: int, last: int) -> int:
     """List the first block of each leaf, and return their number."""
     nodes, count, previous = walk.tree.nodes, 0, NONE
     for i in range(walk.blocks_used):
-        leaf, run = peek(walk.blocks, (i, NODE)), peek(walk.blocks, (i, RUN))
+        leaf, segment = peek(walk.blocks, (i, NODE)), peek(walk.blocks, (i, SEGMENT))
         walk.first_blocks[count], count, previous = i, count + (leaf != previous), leaf
-        prefetch(nodes.squares, (last - 1, leaf, run * LANES))
+        prefetch(nodes.squares, (last - 1, leaf, segment * LANES))
     for at in range(count):
         i = peek(walk.first_blocks, (at,))
         leaf = peek(walk.blocks, (i, NODE))
@@ -70,7 +71,8 @@ def scale_to_grids(walk: Walk, first: int, last: int) -> None:
     leaves = _prepare_leaves(walk, first, last)
     examples, origins, points = walk.probe.points, nodes.origin, walk.grid_points
     terms, doubt = walk.grid_terms, np.float32(PRODUCT_DOUBT * width)
-    for j in range(walk.collector.m):
+    m, shortfall = walk.collector.m, np.float32(SQUARE_SHORTFALL * (last - first))
+    for j in range(walk.examples):
         at, length, stretch = 0, np.float32(0), np.float32(0)
         while at < leaves:
             i = peek(walk.first_blocks, (at,))
@@ -82,9 +84,13 @@ def scale_to_grids(walk: Walk, first: int, last: int) -> None:
             square = summed(squares)
             size = square + np.float32(SHORTEST**2)
             if size < length * length < size * np.float32(MOST_HEADROOM**2):
-                factor = peek(nodes.step, (leaf,)) * np.float32(-2 / GRID_LIMIT) * length
-                terms[i, j, FACTOR] = factor
-                terms[i, j, OFFSET] = square * np.float32(1 - SQUARE_ROUNDING) + factor * doubt
+                step = peek(nodes.step, (leaf,))
+                factor = step * np.float32(-2 / GRID_LIMIT) * length
+                margin = square * np.float32(SQUARE_ROUNDING) - factor * doubt
+                offset = square - margin
+                if j >= m:  # A dislike is bounded from above.
+                    offset = square + margin + step * step * shortfall
+                terms[i, j, FACTOR], terms[i, j, OFFSET] = factor, offset
                 at += 1
             else:
                 length = np.float32(math.sqrt(size) * HEADROOM)

@@ -15,7 +15,7 @@ from pmjit.search.traverse.probe import as_distances
 from pmjit.search.traverse.walk import (
     ALIVE,
     NODE,
-    RUN,
+    SEGMENT,
     STRICT_READS,
     WIDEST_STAGE,
     Walk,
@@ -23,21 +23,21 @@ from pmjit.search.traverse.walk import (
 )
 from pmjit.structs import HALF, LANES, Array, Objects
 
-# The first stage widens while it keeps more than the one share of the blocks, and so on.
+# The first stage widens while it keeps over MOST_KEPT of its blocks, and narrows under FEWEST_KEPT.
 MOST_KEPT, FEWEST_KEPT = 0.7, 0.3
 STAGE_SHARE = 5  # A later stage adds about a fifth to the groups that have been read.
-OFFSET_LAG = 6  # Where objects vary in size, so many survivors pass while an offset arrives.
+OFFSET_LAG = 6  # Where objects vary in size, this many survivors pass while an offset arrives.
 
 
 @njit(forceinline=True)
-def list_block(walk: Walk, leaf: int, run: int) -> None:
+def list_block(walk: Walk, leaf: int, segment: int) -> None:
     nodes, block = walk.tree.nodes, walk.blocks[walk.blocks_used]
-    block[NODE], block[RUN] = leaf, run
-    block[ALIVE] = first_lanes(peek(nodes.size, (leaf,)) - run * LANES)
+    block[NODE], block[SEGMENT] = leaf, segment
+    block[ALIVE] = first_lanes(peek(nodes.size, (leaf,)) - segment * LANES)
     prefetch(nodes.origin, (0, leaf, 0))
     if walk.reads <= STRICT_READS:  # Some of these are likely to survive.
-        prefetch(nodes.entries, (leaf, run * LANES))
-        prefetch(nodes.entries, (leaf, run * LANES + HALF))
+        prefetch(nodes.entries, (leaf, segment * LANES))
+        prefetch(nodes.entries, (leaf, segment * LANES + HALF))
     walk.blocks_used += 1
 
 
@@ -52,7 +52,11 @@ def _prune_block(walk: Walk, i: int, effort: int) -> int:
         )
     if present(collector.parts.chord_to_arc):
         collector.parts.chord_to_arc(bounds, collector.m)
-    return collector.parts.prune(collector, bounds, collector.floors, alive, effort)
+    if present(collector.parts.bound_dislikes):
+        collector.parts.bound_dislikes(
+            walk, walk.sketch_bounds[i, collector.m :], np.float64(error)
+        )
+    return collector.parts.prune(collector, bounds, walk.floors, alive, effort)
 
 
 @njit(forceinline=True)
@@ -61,7 +65,7 @@ def _drop_dead_blocks(walk: Walk) -> None:
     for i in range(walk.blocks_used):
         alive = _prune_block(walk, i, QUICK)
         if alive:
-            blocks[kept, NODE], blocks[kept, RUN] = blocks[i, NODE], blocks[i, RUN]
+            blocks[kept, NODE], blocks[kept, SEGMENT] = blocks[i, NODE], blocks[i, SEGMENT]
             blocks[kept, ALIVE] = alive
             for j in range(walk.collector.m):
                 store(walk.sketch_bounds, (kept, j, 0), load(walk.sketch_bounds, (i, j, 0)))
@@ -73,12 +77,14 @@ def _drop_dead_blocks(walk: Walk) -> None:
 def _compare_in_stages(walk: Walk) -> None:
     """Read all groups of axes, for the blocks that are still alive after the earlier ones."""
     groups, first, width = len(walk.tree.nodes.origin), 0, walk.first_stage
+    # A tube drops blocks as they are compared, and a dislike has no bound until the last axis.
+    prunes = not walk.tube.balls and walk.examples == walk.collector.m
     while walk.blocks_used and first < groups:
         last, before = min(first + width, groups), walk.blocks_used
         walk.groups_read += before * (last - first)
-        spend(walk.collector.arena, before * (last - first) * group_cost(walk.collector))
+        spend(walk.collector.arena, before * (last - first) * group_cost(walk))
         walk.collector.parts.compare(walk, first, last)
-        if last < groups and not walk.tube.balls:
+        if last < groups and prunes:
             _drop_dead_blocks(walk)
         if first == 0 and walk.blocks_used < FEWEST_KEPT * before:
             walk.first_stage = max(width - 1, 1)
@@ -99,6 +105,8 @@ def _survivors(walk: Walk, i: int, rows: Array) -> int:
         lanes &= lanes - 1
         alive ^= (not collector.job.scope.eligible[rows[lane]]) << lane
     load_criteria(collector, rows, alive)
+    for j in range(len(collector.job.scope.criteria), len(walk.floors)):  # the dislikes
+        store(collector.criteria, (j, 0), load(walk.floors, (j, 0)))
     return alive and collector.parts.prune(
         collector, walk.bounds, collector.criteria, alive, FOR_OBJECTS
     )
@@ -137,7 +145,7 @@ def _enqueue(walk: Walk, row: int) -> None:
 
 @njit
 def _least_lanes(bounds: Array, alive: int, count: int) -> int:
-    """So many of the lanes, with the least totals; more if they tie. A quickselect on masks."""
+    """The `count` lanes with the least totals, or more if they tie. A quickselect on masks."""
     totals, chosen, undecided = load(bounds, (TOTAL, 0)), alive, alive
     while undecided:
         pivot = bounds[TOTAL, lowest_bit(undecided)]
@@ -156,7 +164,7 @@ def read_blocks(walk: Walk, in_earnest: bool) -> int:
     blocks, entries, count = walk.blocks, walk.tree.nodes.entries, 0
     is_by_score, limit = walk.collector.goal.depth == BY_SCORE, walk.collector.goal.limit
     for i in range(walk.blocks_used):
-        rows = entries[blocks[i, NODE], blocks[i, RUN] * LANES :]
+        rows = entries[blocks[i, NODE], blocks[i, SEGMENT] * LANES :]
         while blocks[i, ALIVE]:
             alive = lanes = _survivors(walk, i, rows)
             # The likeliest few set a threshold that spares most of the others their distances.

@@ -7,30 +7,38 @@ import numpy as np
 
 from pmjit.compiled.access import broadcast_pair, flat, load, load_pairs, peek, prefetch, store
 from pmjit.compiled.jit import njit
-from pmjit.compiled.lanes import Lanes, broadcast, cast, magnitude, pair_products, unpair
+from pmjit.compiled.lanes import (
+    Lanes,
+    add_products,
+    broadcast,
+    cast,
+    has_wide_registers,
+    magnitude,
+    unpair,
+)
 from pmjit.compiled.records import present
 from pmjit.kernels import box_bounds
 from pmjit.search.traverse.grid import round_to_grids, scale_to_grids
 from pmjit.search.traverse.probe import as_distances
 from pmjit.search.traverse.tube import BALLS, inside
-from pmjit.search.traverse.walk import ALIVE, FACTOR, NODE, OFFSET, RUN, Walk
+from pmjit.search.traverse.walk import ALIVE, FACTOR, NODE, OFFSET, SEGMENT, Walk
 from pmjit.structs import GROUP, L1, L2, LANES, NONE, SQUARE_UNIT, Array
 
-PAIR_LANES = 2 * LANES
-GROUPS_AHEAD = 24  # Codes are fetched from memory about so many groups before they are read.
+PAIR_LANES, PAIRS_A_GROUP = 2 * LANES, GROUP // 2
+GROUPS_AHEAD = 24  # Codes are fetched from memory about this many groups before they are read.
 
 
 @cache
 def box_part(norm: int) -> Any:
-    def bound_boxes(walk: Walk, node: int, run: int, table: int) -> None:
-        """Fill a table with the bounds of a run of an inner node's children."""
+    def bound_boxes(walk: Walk, node: int, segment: int, table: int) -> None:
+        """Fill a table with the bounds of a segment of an inner node's children."""
         nodes, probe, collector = walk.tree.nodes, walk.probe, walk.collector
         boxes, bounds, m = nodes.boxes[nodes.box_table[node]], walk.tables[table], collector.m
         has_balls = walk.tube.balls == BALLS
         for point in range(BALLS if has_balls else m):
             lengths = broadcast(0, np.float32, LANES)  # should its ball come into use
             if point < m or walk.tube.in_use >> point & 1:
-                lengths = box_bounds(boxes, run * LANES, probe.points[point], norm)
+                lengths = box_bounds(boxes, segment * LANES, probe.points[point], norm)
             if point < m:
                 store(bounds, (1 + point, 0), as_distances(probe, lengths, 0.0))
             if has_balls:
@@ -43,9 +51,9 @@ def box_part(norm: int) -> Any:
 
 
 @njit(forceinline=True)
-def _place(blocks: Array, i: int, runs: int) -> int:
+def _place(blocks: Array, i: int, segments: int) -> int:
     """A listed block's number among all, within one group of axes."""
-    return peek(blocks, (i, NODE)) * runs + peek(blocks, (i, RUN))
+    return peek(blocks, (i, NODE)) * segments + peek(blocks, (i, SEGMENT))
 
 
 @njit(forceinline=True)
@@ -53,10 +61,10 @@ def _start_fetching(walk: Walk, first: int, last: int) -> int:
     """Fetch the first blocks' codes, and return their number. Each read then fetches so far on."""
     nodes, ahead = walk.tree.nodes, -(-GROUPS_AHEAD // (last - first))
     for i in range(min(walk.blocks_used, ahead)):
-        leaf, run = peek(walk.blocks, (i, NODE)), peek(walk.blocks, (i, RUN))
+        leaf, segment = peek(walk.blocks, (i, NODE)), peek(walk.blocks, (i, SEGMENT))
         for group in range(first, last):
-            for pair in range(GROUP // 2):
-                prefetch(nodes.codes, (group, leaf, run, pair * PAIR_LANES))
+            for pair in range(PAIRS_A_GROUP):
+                prefetch(nodes.codes, (group, leaf, segment, pair * PAIR_LANES))
     return ahead
 
 
@@ -68,34 +76,36 @@ def _next_pairs(codes: Array, byte: int, lead: int) -> Lanes:
 
 
 @njit(forceinline=True)
-def _squared_lengths(squares: Array, groups: int, leaf: int, run: int) -> Lanes:
-    """Of a block's codes, over the first so many groups."""
-    return cast(load(squares, (groups - 1, leaf, run * LANES)), np.float32) * (groups * SQUARE_UNIT)
+def _squared_lengths(squares: Array, groups: int, leaf: int, segment: int) -> Lanes:
+    """Of a block's codes, over the first `groups` groups of axes."""
+    return cast(load(squares, (groups - 1, leaf, segment * LANES)), np.float32) * (
+        groups * SQUARE_UNIT
+    )
 
 
 @njit(forceinline=True)
-def _products(walk: Walk, start: int, lead: int, groups: int, a: int, b: int) -> tuple:
+def _products(walk: Walk, start: int, lead: int, pairs: int, a: int, b: int) -> tuple:
     """Of a block's codes with the examples at two places of `grid_points`, which share each load.
 
-    If the caller ignores the second, it is not computed. Two sums for each keep the CPU busy.
+    If the caller ignores the second, it is not computed. Each example's sum fills a quarter of the
+    registers of AVX2 or NEON. AVX-512 has room for two each, and needs them to keep busy.
     """
     nodes, codes, points = walk.tree.nodes, flat(walk.tree.nodes.codes), flat(walk.grid_points)
     along_a = along_b = other_a = other_b = broadcast(0, np.int32, LANES)
-    pairs = nodes.codes.shape[3] // PAIR_LANES
-    for _ in range(groups):
-        for pair in range(GROUP // 2):
-            if pair == pairs:
-                break
+    while pairs > 0:
+        for pair in range(min(pairs, PAIRS_A_GROUP)):
             values = _next_pairs(codes, start + pair * PAIR_LANES, lead)
-            to_a = pair_products(values, broadcast_pair(points, (a + 2 * pair,)))
-            to_b = pair_products(values, broadcast_pair(points, (b + 2 * pair,)))
-            along_a, other_a, along_b, other_b = other_a, along_a + to_a, other_b, along_b + to_b
+            along_a = add_products(along_a, values, broadcast_pair(points, (a + 2 * pair,)))
+            along_b = add_products(along_b, values, broadcast_pair(points, (b + 2 * pair,)))
+            if has_wide_registers():
+                along_a, other_a, along_b, other_b = other_a, along_a, other_b, along_b
         start, a, b = start + nodes.codes.strides[0], a + GROUP, b + GROUP
+        pairs -= PAIRS_A_GROUP
     return along_a + other_a, along_b + other_b
 
 
 @njit(forceinline=True)
-def _add_products(terms: Array, line: int, j: int, products: Lanes, rest: Lanes) -> Lanes:
+def _as_squares(terms: Array, line: int, j: int, products: Lanes, rest: Lanes) -> Lanes:
     offset = rest + peek(terms, (line, j, OFFSET))
     return cast(products, np.float32) * peek(terms, (line, j, FACTOR)) + offset
 
@@ -105,25 +115,35 @@ def compare_squares(walk: Walk, first: int, last: int) -> None:
     """Add these groups to the bounds of all blocks, and keep those that reach into the tube."""
     ahead = _start_fetching(walk, first, last)
     scale_to_grids(walk, first, last)
-    nodes, blocks, bounds, m = walk.tree.nodes, walk.blocks, walk.sketch_bounds, walk.collector.m
-    terms = walk.grid_terms
-    runs, size, plane = nodes.codes.shape[2], nodes.codes.shape[3], nodes.codes.strides[0]
+    nodes, blocks, bounds, m = walk.tree.nodes, walk.blocks, walk.sketch_bounds, walk.examples
+    terms, axes = walk.grid_terms, walk.tree.sketch.own + walk.tree.sketch.pivots
+    pairs = (min(last * GROUP, axes) - first * GROUP + 1) // 2  # The rest is padding.
+    segments, size, plane = nodes.codes.shape[2], nodes.codes.shape[3], nodes.codes.strides[0]
     count, balls, width = walk.blocks_used, walk.tube.balls, (last - first) * GROUP
     kept, previous, line = 0, NONE, 0
     for i in range(count):
-        leaf, run, alive = peek(blocks, (i, NODE)), peek(blocks, (i, RUN)), peek(blocks, (i, ALIVE))
+        leaf, segment, alive = (
+            peek(blocks, (i, NODE)),
+            peek(blocks, (i, SEGMENT)),
+            peek(blocks, (i, ALIVE)),
+        )
         previous, line = leaf, line if leaf == previous else i
-        lead = (_place(blocks, min(i + ahead, count - 1), runs) - _place(blocks, i, runs)) * size
-        squares = _squared_lengths(nodes.squares, last, leaf, run)
+        lead = (
+            _place(blocks, min(i + ahead, count - 1), segments) - _place(blocks, i, segments)
+        ) * size
+        squares = _squared_lengths(nodes.squares, last, leaf, segment)
         if first:
-            squares = squares - _squared_lengths(nodes.squares, first, leaf, run)
+            squares = squares - _squared_lengths(nodes.squares, first, leaf, segment)
         squares = squares * (peek(nodes.step, (leaf,)) * peek(nodes.step, (leaf,)))
-        start, place = first * plane + (leaf * runs + run) * size, line * walk.grid_points.shape[1]
+        start, place = (
+            first * plane + (leaf * segments + segment) * size,
+            line * walk.grid_points.shape[1],
+        )
         for j in range(0, m - 1, 2):
-            along_a, along_b = _products(walk, start, lead, last - first, place, place + width)
+            along_a, along_b = _products(walk, start, lead, pairs, place, place + width)
             place += 2 * width
-            to_a = _add_products(terms, line, j, along_a, squares)
-            to_b = _add_products(terms, line, j + 1, along_b, squares)
+            to_a = _as_squares(terms, line, j, along_a, squares)
+            to_b = _as_squares(terms, line, j + 1, along_b, squares)
             if first:
                 to_a, to_b = to_a + load(bounds, (i, j, 0)), to_b + load(bounds, (i, j + 1, 0))
             store(bounds, (kept, j, 0), to_a)
@@ -131,13 +151,13 @@ def compare_squares(walk: Walk, first: int, last: int) -> None:
             if balls:
                 alive &= inside(walk.tube, walk.reaches, line, to_a, to_b)
         if m & 1:
-            along_a, j = _products(walk, start, lead, last - first, place, place)[0], m - 1
-            to_a = _add_products(terms, line, j, along_a, squares)
+            along_a, j = _products(walk, start, lead, pairs, place, place)[0], m - 1
+            to_a = _as_squares(terms, line, j, along_a, squares)
             to_a = to_a + load(bounds, (i, j, 0)) if first else to_a
             store(bounds, (kept, j, 0), to_a)
             if balls:
                 alive &= to_a <= peek(walk.reaches, (line, 0))
-        blocks[kept, NODE], blocks[kept, RUN], blocks[kept, ALIVE] = leaf, run, alive
+        blocks[kept, NODE], blocks[kept, SEGMENT], blocks[kept, ALIVE] = leaf, segment, alive
         kept += alive != 0
     walk.blocks_used = kept
 
@@ -159,12 +179,12 @@ def code_part(norm: int) -> Any:
             walk.collector.m,
         )
         codes, points, count = flat(nodes.codes), walk.grid_points, walk.blocks_used
-        runs, size, plane = nodes.codes.shape[2], nodes.codes.shape[3], nodes.codes.strides[0]
+        segments, size, plane = nodes.codes.shape[2], nodes.codes.shape[3], nodes.codes.strides[0]
         previous, line = NONE, 0
         for i in range(count):
-            leaf, own = peek(blocks, (i, NODE)), _place(blocks, i, runs)
+            leaf, own = peek(blocks, (i, NODE)), _place(blocks, i, segments)
             previous, line = leaf, line if leaf == previous else i
-            lead = (_place(blocks, min(i + ahead, count - 1), runs) - own) * size
+            lead = (_place(blocks, min(i + ahead, count - 1), segments) - own) * size
             for j in range(m):
                 totals = broadcast(0, np.int16, PAIR_LANES)
                 for group in range(first, last):

@@ -28,7 +28,7 @@ from pmjit.structs import (
 
 SMALLEST_GAP = 1e-18  # whose square float32 can hold
 USELESS_ERROR = 1e30  # beyond any gap
-AXES_A_SLACK = 100  # Summing so many in float32 errs by less than the metric's slack.
+AXES_A_SLACK = 100  # Summing this many axes in float32 errs by less than the metric's slack.
 
 # The arcsine's series, from its highest power of x², and what all later terms add at x = 1.
 ARCSINE = tuple(math.comb(2 * n, n) / 4**n / (2 * n + 1) for n in range(11, -1, -1))
@@ -42,6 +42,7 @@ class Probe(Record):
     unit: float
     shrink: float  # Every gap gives way by this factor...
     error: float  # ...and then by this much, in the sketch's unit.
+    longest: float  # of the examples' distances from the origin
     clamped: bool
     to_pivots: Float64s
 
@@ -57,11 +58,11 @@ def new_probe(arena: Arena, tree: Tree, points: int) -> Probe:
 
 
 @njit(forceinline=True)
-def locate(probe: Probe, tree: Tree, collector: Collector) -> None:
-    """Place the examples. Rounding grows with the distance from the origin, so note the longest."""
+def locate(probe: Probe, tree: Tree, collector: Collector, examples: int) -> None:
+    """Place the first `examples`. Rounding grows with their distance from the origin."""
     space, sketch, queries = collector.job.space, tree.sketch, collector.job.queries
     longest, probe.clamped = 0.0, False
-    for j in range(collector.m):
+    for j in range(examples):
         example, length = first_example(collector) + j, 0.0
         if sketch.pivots:
             pivots = tree.pivots[: sketch.pivots]
@@ -79,7 +80,8 @@ def locate(probe: Probe, tree: Tree, collector: Collector) -> None:
             else:
                 length = length + abs(value) if sketch.norm == L1 else max(length, abs(value))
         longest = max(longest, math.sqrt(length) if sketch.norm == L2 else length)
-    collector.counters[DISTANCES] += collector.m * sketch.pivots
+    probe.longest = longest
+    collector.counters[DISTANCES] += examples * sketch.pivots
     if space.slack:  # Whole distances are exact.
         share = FLOAT32_ROUNDING + (2 * space.slack if sketch.pivots else 0.0)
         probe.error = min(share * longest + space.floor / sketch.unit + SMALLEST_GAP, USELESS_ERROR)

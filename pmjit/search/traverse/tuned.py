@@ -9,12 +9,13 @@ from pmjit.compiled.arena import lengthened
 from pmjit.compiled.bits import count_bits, first_lanes, lowest_bit
 from pmjit.compiled.heap import pop, push
 from pmjit.compiled.jit import njit
+from pmjit.compiled.records import present
 from pmjit.search.collect.front import FOR_LEAVES, NO_FRONT, QUICK, THOROUGH, TOTAL
 from pmjit.search.collect.pruning import least_lane
 from pmjit.search.scan import ALIKE
 from pmjit.search.traverse.leaves import list_block
 from pmjit.search.traverse.tube import BALLS, is_stale, narrow_tube, touching
-from pmjit.search.traverse.walk import ALIVE, NODE, RUN, STRICT_READS, Walk
+from pmjit.search.traverse.walk import ALIVE, NODE, SEGMENT, STRICT_READS, Walk
 from pmjit.structs import (
     BOUNDS,
     HEAP_OPERATIONS,
@@ -32,22 +33,24 @@ def _open_boxes(walk: Walk, table: int, alive: int, effort: int) -> int:
     collector, bounds = walk.collector, walk.tables[table]
     if walk.tube.balls == BALLS:
         alive &= touching(walk.tube, bounds, 1 + collector.m)
-    return alive and collector.parts.prune(collector, bounds, collector.floors, alive, effort)
+    if present(collector.parts.bound_dislikes):
+        collector.parts.bound_dislikes(walk, bounds[1 + collector.m :], 0.0)
+    return alive and collector.parts.prune(collector, bounds, walk.floors, alive, effort)
 
 
 @njit(forceinline=True)
 def sweep_key(walk: Walk, table: int) -> float:
     """Leaves go in the order of their parents' boxes, after the nodes high above have been read."""
-    nodes, node, run = walk.tree.nodes, walk.waiting[table, NODE], walk.waiting[table, RUN]
+    nodes, node, segment = walk.tree.nodes, walk.waiting[table, NODE], walk.waiting[table, SEGMENT]
     if nodes.level[node] == 1:
-        return nodes.box_table[node] + run / nodes.codes.shape[2]
-    child = nodes.entries[node, run * LANES + lowest_bit(walk.waiting[table, ALIVE])]
+        return nodes.box_table[node] + segment / nodes.codes.shape[2]
+    child = nodes.entries[node, segment * LANES + lowest_bit(walk.waiting[table, ALIVE])]
     return float(nodes.box_table[child]) if nodes.level[node] == 2 else -1.0
 
 
 @njit(forceinline=True)
 def _use_spare_table(walk: Walk) -> None:
-    """There is always another."""
+    """Take a table from the free list, and grow the list if that leaves it empty."""
     walk.spare_table, arena = walk.waiting[walk.spare_table, NODE], walk.collector.arena
     if walk.spare_table == NONE:
         if walk.tables_used == len(walk.tables):
@@ -73,17 +76,17 @@ def _read_inner(walk: Walk, node: int) -> None:
     points = (
         count_bits(walk.tube.in_use | first_lanes(collector.m))
         if walk.tube.balls == BALLS
-        else collector.m
+        else walk.examples
     )
     collector.counters[BOUNDS] += size * points
     prefetch(walk.tree.nodes.entries, (node, 0))
-    for run in range((size + LANES - 1) // LANES):
+    for segment in range((size + LANES - 1) // LANES):
         table = walk.spare_table
-        collector.parts.bound_boxes(walk, node, run, table)
-        alive = _open_boxes(walk, table, first_lanes(size - run * LANES), NO_FRONT)
+        collector.parts.bound_boxes(walk, node, segment, table)
+        alive = _open_boxes(walk, table, first_lanes(size - segment * LANES), NO_FRONT)
         if alive:
             _use_spare_table(walk)
-            walk.waiting[table, NODE], walk.waiting[table, RUN] = node, run
+            walk.waiting[table, NODE], walk.waiting[table, SEGMENT] = node, segment
             _queue(walk, table, alive)
 
 
@@ -103,10 +106,10 @@ def _read(walk: Walk, siblings: Array, lanes: int, level: int) -> None:
         else:
             if walk.blocks_used * LANES + size > len(walk.blocks) * LANES:
                 collector.parts.read_blocks(walk, True)
-            for run in range((size + LANES - 1) // LANES):
-                list_block(walk, node, run)
+            for segment in range((size + LANES - 1) // LANES):
+                list_block(walk, node, segment)
             bounded += size
-    collector.counters[BOUNDS] += bounded * collector.m
+    collector.counters[BOUNDS] += bounded * walk.examples
 
 
 @njit(forceinline=True)
@@ -114,7 +117,7 @@ def _read_next(walk: Walk) -> None:
     """One child of the best block, or all its leaves that are still worth it."""
     collector, nodes, table = walk.collector, walk.tree.nodes, pop(walk.heap)
     collector.counters[HEAP_OPERATIONS] += 1
-    parent, start = walk.waiting[table, NODE], walk.waiting[table, RUN] * LANES
+    parent, start = walk.waiting[table, NODE], walk.waiting[table, SEGMENT] * LANES
     level, bounds = nodes.level[parent] - 1, walk.tables[table]
     together = level == 0 and walk.reads > STRICT_READS
     effort = FOR_LEAVES if together else QUICK
@@ -126,7 +129,7 @@ def _read_next(walk: Walk) -> None:
     else:
         walk.spare_table, walk.waiting[table, NODE] = table, walk.spare_table
     if chosen and not together:
-        chosen = collector.parts.prune(collector, bounds, collector.floors, chosen, THOROUGH)
+        chosen = collector.parts.prune(collector, bounds, walk.floors, chosen, THOROUGH)
     _read(walk, nodes.entries[parent, start:], chosen, level)
 
 
@@ -150,7 +153,7 @@ def narrow(walk: Walk) -> None:
 
 @njit
 def advance(walk: Walk, reads: int, key: float) -> None:
-    """The heap loop: go on until so many nodes are read in all, or none is left below `key`."""
+    """The heap loop: go on until `reads` nodes are read in all, or none is left below `key`."""
     collector, heap = walk.collector, walk.heap
     if not walk.reads:
         root = collector.rows[:1]  # No object waits there yet.
