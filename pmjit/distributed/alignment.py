@@ -1,14 +1,16 @@
-"""Whether a column is in the order of the ids, for objects and labels that are on the workers."""
+"""Putting a column in the order of the ids, when the objects and labels are on the workers."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pmjit.distributed import shuffles
-from pmjit.distributed.shuffles import RowOrder, is_lazy
+from pmjit.distributed.chunks import computed
 from pmjit.inputs import alignment
 from pmjit.inputs.alignment import Digest, Rows, Verdict
+from pmjit.inputs.dask_order import RowOrder, is_lazy, row_order
 from pmjit.structs import Array
 
 
@@ -25,50 +27,54 @@ class Labels(NamedTuple):
 
 
 class Aligner:
+    """Matches the rows of columns with the `total` objects of a sharded index."""
+
     def __init__(self, total: int, origin: Origin, labels: Labels | None) -> None:
         self._total, self._origin, self._labels = total, origin, labels
-        self._latest: tuple[Any, Verdict, bool] | None = None
+        self._latest: tuple[Any, Digest | None, Verdict] | None = None
 
-    def _judged(self, index: Any, title: str) -> tuple[Verdict, bool]:
-        """The verdict, and whether it holds even if the data came in any order."""
-        if (latest := self._latest) and index.is_(latest[0]):  # It may have taken all the labels.
-            return latest[1:]
-        labels, is_fixed = self._labels, self._origin.order == RowOrder.FIXED
-        fetched: list[str] = []
+    def _rows(self, frame: Digest | None) -> Rows:
+        """The objects, whose labels are fetched at most once, and only if they are needed."""
+        if (labels := self._labels) is None:
+            return Rows(self._total, frame, None)
 
+        @cache
         def labelled(most: int | None) -> tuple[Array, Sequence[str]]:
-            nonlocal fetched
-            assert labels is not None
-            if most == 1:
-                return np.arange(1), [labels.first]
-            fetched = labels.fetch()
-            return np.arange(self._total), fetched
+            found = [labels.first] if most == 1 else labels.fetch()
+            return np.arange(len(found)), found
 
-        rows = Rows(
-            self._total, self._origin.frame if is_fixed else None, labelled if labels else None
-        )
-        verdict = alignment.judge(index, rows, title)
-        is_sure = is_fixed or verdict.order is not None
-        is_sure = is_sure or (bool(fetched) and list(map(str, index)) == fetched)
-        self._latest = index, verdict, is_sure
-        return verdict, is_sure
+        return Rows(self._total, frame, labelled)
 
-    def verdict_on(self, index: Any, title: str) -> Verdict:
-        verdict, is_sure = self._judged(index, title)
-        if not is_sure:
-            shuffles.warn_of_order(title)
-        return verdict if is_sure else Verdict()
+    def _verdict_on(self, index: Any, frame: Digest | None, title: str) -> Verdict:
+        """The latest verdict is kept, since it may have taken all the labels to reach it."""
+        latest = self._latest
+        if not (latest and index.is_(latest[0]) and frame == latest[1]):
+            latest = self._latest = index, frame, alignment.judge(index, self._rows(frame), title)
+        return latest[2]
 
     def require_reproducible(self, given: Any, title: str) -> None:
-        """For what a query brings, before Dask computes it."""
+        """Refuse Dask columns whose rows surely differ from the data's."""
         for column in given.values() if isinstance(given, Mapping) else [given]:
             if is_lazy(column):
-                shuffles.require_same_order(self._origin.order, shuffles.row_order(column), title)
+                shuffles.refuse_shuffled(self._origin.order, row_order(column), title)
 
-    def aligned(self, given: Any, title: str) -> Any:
-        """Columns in memory, with their rows in the order of the ids."""
-        columns = given.values() if isinstance(given, Mapping) else [given]
-        has_bare = any(alignment.index_of(column) is None for column in columns)
-        if has_bare and self._origin.order != RowOrder.FIXED:
-            shuffles.warn_of_order(title)
-        return alignment.aligned(given, title, self.verdict_on)
+    def aligned(self, given: Any, title: str, values: Any = None) -> Any:
+        """A column, a table or a dict of columns, in memory and in the order of the ids.
+
+        They may be Dask collections. Pass `values` if `given` has been computed already.
+        """
+        if isinstance(given, Mapping):
+            return {x: self.aligned(given[x], f"column {x!r} of {title}") for x in given}
+        data, own = self._origin.order, RowOrder.FIXED
+        if is_lazy(given):
+            own = row_order(given)
+            shuffles.refuse_shuffled(data, own, title)
+        values = computed(given) if values is None else values
+        is_kept = data == own and own <= RowOrder.BY_PARTITIONS
+        frame = self._origin.frame if is_kept or data == RowOrder.FIXED else None
+        index = alignment.index_of(values)
+        verdict = Verdict() if index is None else self._verdict_on(index, frame, title)
+        if is_kept or verdict.is_by_labels:
+            return alignment.aligned(values, title, lambda *_: verdict)
+        shuffles.warn_of_order(data, own, title)
+        return values

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pmjit.distributed import frames, shuffles
-from pmjit.distributed.shuffles import RowOrder, is_lazy
+from pmjit.inputs.dask_order import RowOrder, computed_parts, is_frame, is_lazy, row_order
 from pmjit.runtime.extras import require
 
 
@@ -18,7 +18,7 @@ def _is_bag(collection: Any) -> bool:
 
 
 def require_collection(given: Any, name: str) -> None:
-    if frames.is_frame(given) or _is_bag(given):
+    if is_frame(given) or _is_bag(given):
         return
     if not isinstance(given, require("dask.array", "distributed").Array):
         raise TypeError(
@@ -30,7 +30,7 @@ def require_collection(given: Any, name: str) -> None:
 
 
 def known_lengths(collection: Any) -> list[int] | None:
-    if frames.is_frame(collection) or _is_bag(collection) or math.isnan(collection.shape[0]):
+    if is_frame(collection) or _is_bag(collection) or math.isnan(collection.shape[0]):
         return None
     return list(collection.chunks[0])
 
@@ -40,7 +40,7 @@ def _sized(chunk: Any) -> Any:
 
 
 def _whole_rows(collection: Any, may_fuse: bool) -> list[Any]:
-    if frames.is_frame(collection):
+    if is_frame(collection):
         return frames.partitions(collection)
     if _is_bag(collection):
         return collection.map_partitions(_sized).to_delayed(may_fuse)
@@ -50,22 +50,35 @@ def _whole_rows(collection: Any, may_fuse: bool) -> list[Any]:
     return list(collection.to_delayed(may_fuse).flat)
 
 
-def _layers(collection: Any) -> set[str]:
-    return set() if frames.is_frame(collection) else set(collection.dask.layers)
+def _shared_tasks(data: Any, column: Any) -> set[Any]:
+    """The keys of the tasks that both need. In one graph, each of those runs once."""
+    first, second = (set(frames.planned(each).__dask_graph__()) for each in (data, column))
+    return first & second
 
 
-def _with_same_order(data: Any, columns: dict[str, Any], client: Any) -> tuple[list[Any], RowOrder]:
-    """The data and then the columns, so that their rows match; and the order of those."""
-    order = shuffles.row_order(data, client)
-    shared, *others = frames.from_one_source([data, *columns.values()])
-    for (name, given), column in zip(columns.items(), others, strict=True):
-        if _layers(data) & _layers(given) and (
-            shuffles.shuffle_tasks(data) == shuffles.shuffle_tasks(given)
-        ):
-            continue  # Arrays or bags that come out of the very same tasks.
-        rest = order if column is given else shuffles.row_order(shared, client)
-        shuffles.require_same_order(rest, shuffles.row_order(column, client), name)
-    return [shared, *others], order
+def _check_order(data: RowOrder, column: RowOrder, title: str) -> None:
+    shuffles.refuse_shuffled(data, column, title)
+    if max(data, column) != RowOrder.FIXED:
+        shuffles.warn_of_order(data, column, title)
+
+
+def _planned_together(
+    data: Any, order: RowOrder, columns: dict[str, Any], client: Any
+) -> list[list[Any]]:
+    """The delayed chunks of the data, and then of each column, planned so that their rows match.
+
+    What comes from one source is computed from one copy of it. Only the steps after that copy
+    can still put the rows in different orders.
+    """
+    data, *others = frames.from_one_source([data, *columns.values()])
+    may_fuse = True
+    for (title, given), column in zip(columns.items(), others, strict=True):
+        shared = _shared_tasks(data, column)
+        may_fuse = may_fuse and not shared  # Fusing would give each a copy of the shared tasks.
+        is_apart = is_frame(data) and column is given
+        remaining = order if is_apart else row_order(data, client, shared)
+        _check_order(remaining, row_order(column, client, shared), title)
+    return [_whole_rows(each, may_fuse) for each in (data, *others)]
 
 
 def _joined(spans: Sequence[slice], *parts: Any) -> Any:
@@ -93,10 +106,8 @@ class Chunks:
     """Futures of the data's chunks, and of the same rows of each column. Those go by title."""
 
     def __init__(self, data: Any, columns: dict[str, Any], client: Any) -> None:
-        collections, self.order = _with_same_order(data, columns, client)
-        # Fusing would give each array a copy of the tasks that it shares with another.
-        may_fuse = not any(_layers(data) & _layers(column) for column in columns.values())
-        lazy = [_whole_rows(each, may_fuse) for each in collections]
+        self.order = row_order(data, client)
+        lazy = _planned_together(data, self.order, columns, client)
         # In one graph, what they share is computed once. And chunks go first: one that waited
         # behind a build would leave its own worker idle.
         futures = iter(client.compute(list(chain(*lazy)), priority=1))
@@ -135,9 +146,9 @@ def computed(given: Any) -> Any:
         return {name: computed(column) for name, column in given.items()}
     if not is_lazy(given):
         return given
-    if not frames.is_frame(given):
-        return frames.computed_parts(given, [given])[0]
-    parts = frames.computed_parts(given, frames.partitions(given))
+    if not is_frame(given):
+        return computed_parts(given, [given])[0]
+    parts = computed_parts(given, frames.partitions(given))
     return frames.joined([slice(None)] * len(parts), parts)
 
 

@@ -32,14 +32,12 @@ class Coordinator:
 
     def _by_id(self, given: Any, title: str) -> Any:
         """Passed columns in the client's memory, and in the order of the ids."""
-        self._aligner.require_reproducible(given, title)
-        return self._aligner.aligned(computed(given), title)
+        return self._aligner.aligned(given, title)
 
     def _passing(self, where: Any) -> Array:
         values = concrete(where)
         if arguments.where_array(values).dtype == bool:  # Ids may come in any order.
-            self._aligner.require_reproducible(where, "where")
-            values = self._aligner.aligned(values, "where")
+            values = self._aligner.aligned(where, "where", values)
         return arguments.subset(values, self._total, self._total)
 
     def options(

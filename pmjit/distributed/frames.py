@@ -7,37 +7,17 @@ partitions that are fused by the columns chosen. Even one graph of both may hold
 from collections.abc import Sequence
 from typing import Any
 
+from pmjit.inputs.dask_order import frame_of, has_plan
 from pmjit.runtime.extras import require
 
 
-def is_frame(collection: Any) -> bool:
-    return hasattr(type(collection), "to_dask_array")  # dask.dataframe would need pandas.
-
-
-def has_plan(collection: Any) -> bool:
-    """Whether it is a DataFrame or a Series with a tree of expressions that can be read."""
-    return is_frame(collection) and hasattr(type(collection), "expr")
-
-
-def frame_of(step: Any) -> Any:
-    """The collection that an expression stands for."""
-    return require("dask.dataframe", "distributed").get_collection_type(step._meta)(step)
-
-
-def _planned(frame: Any) -> Any:
+def planned(frame: Any) -> Any:
     """Unfused, so that neither its partitions nor a join's order depend on the columns chosen."""
     return frame_of(frame.expr.simplify().lower_completely()) if has_plan(frame) else frame
 
 
 def partitions(frame: Any) -> list[Any]:
-    return _planned(frame).to_delayed(optimize_graph=False)
-
-
-def computed_parts(collection: Any, parts: Sequence[Any], client: Any = None) -> tuple[Any, ...]:
-    """Tasks that are made from it. What was persisted on a cluster can be computed only there."""
-    held = require("distributed", "distributed").futures_of(collection)
-    scheduler = held[0].client if held else client
-    return require("dask", "distributed").compute(*parts, scheduler=scheduler)
+    return planned(frame).to_delayed(optimize_graph=False)
 
 
 def is_partition(chunk: Any) -> bool:
@@ -69,10 +49,10 @@ def _columns_read(source: Any, plans: Sequence[dict[str, Any]]) -> list[Any] | N
 def _pinned(frame: Any) -> Any:
     """The frame as tasks with fixed keys, which no later plan can copy or change."""
     dask, dataframe = require("dask", "distributed"), require("dask.dataframe", "distributed")
-    planned = _planned(frame)
-    parts = planned.to_delayed(optimize_graph=False)
+    plan = planned(frame)
+    parts = plan.to_delayed(optimize_graph=False)
     with dask.config.set({"dataframe.convert-string": False}):  # It would spell out vectors.
-        return dataframe.from_delayed(parts, frame._meta, planned.divisions, verify_meta=False)
+        return dataframe.from_delayed(parts, frame._meta, plan.divisions, verify_meta=False)
 
 
 def from_one_source(collections: Sequence[Any]) -> list[Any]:

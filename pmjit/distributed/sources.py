@@ -5,14 +5,14 @@ from functools import partial
 from itertools import accumulate, chain, compress, pairwise
 from typing import Any, NamedTuple
 
-from pmjit.distributed import frames, shuffles
+from pmjit.distributed import shuffles
 from pmjit.distributed.alignment import Aligner, Labels, Origin
 from pmjit.distributed.chunks import Chunks, known_lengths, require_collection
-from pmjit.distributed.shuffles import RowOrder, is_lazy
 from pmjit.inputs import alignment, packing, tables
 from pmjit.inputs.alignment import Digest, digest_of
 from pmjit.inputs.arguments import MAX_OBJECTS
 from pmjit.inputs.attributes import read_table
+from pmjit.inputs.dask_order import RowOrder, is_frame, is_lazy
 from pmjit.inputs.foreign import Column
 
 LABELS, ATTRIBUTES = "labels", "attributes"
@@ -69,7 +69,7 @@ class Sources:
         if isinstance(attributes, Mapping):
             self._lazy |= {_title(name): x for name, x in attributes.items() if is_lazy(x)}
             self._held = {name: x for name, x in attributes.items() if not is_lazy(x)} or None
-        elif frames.is_frame(attributes) and attributes.ndim == 2:
+        elif is_frame(attributes) and attributes.ndim == 2:
             self._lazy[ATTRIBUTES], self._held = attributes, None
         elif attributes is not None and not tables.is_table(attributes):
             raise TypeError(
@@ -83,9 +83,9 @@ class Sources:
 
     def _origin(self, chunks: Chunks) -> Origin:
         """Refuses a Dask frame whose pandas index shows its rows to be in another order."""
-        frame = _frame_digest(chunks, chunks.objects) if frames.is_frame(self._data) else None
+        frame = _frame_digest(chunks, chunks.objects) if is_frame(self._data) else None
         for title, parts in chunks.columns.items():
-            own = _frame_digest(chunks, parts) if frames.is_frame(self._lazy[title]) else None
+            own = _frame_digest(chunks, parts) if is_frame(self._lazy[title]) else None
             if own not in (None, frame) and (frame or title != LABELS):
                 labels = None if title == LABELS else _labels(chunks)
                 aligner = Aligner(sum(chunks.sizes()), Origin(frame=frame), labels)
@@ -106,9 +106,9 @@ class Sources:
         """
         if self._held is None:
             return {}, origin
-        shuffles.require_same_order(origin.order, RowOrder.FIXED, ATTRIBUTES)
+        shuffles.refuse_shuffled(origin.order, RowOrder.FIXED, ATTRIBUTES)
         bounds = list(accumulate(chunks.sizes(), initial=0))
-        aligner = Aligner(bounds[-1], Origin(frame=origin.frame), _labels(chunks))
+        aligner = Aligner(bounds[-1], origin, _labels(chunks))
         held = aligner.aligned(self._held, ATTRIBUTES)
         table = read_table(held, bounds[-1])
         submit = partial(chunks.client.submit, pure=False, priority=1)

@@ -1,11 +1,13 @@
 """No row gets another row's label or value, whatever order Dask gives the rows."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from pmjit.distributed import ShardedIndex
-from pmjit.distributed.shuffles import RowOrder, row_order
+from pmjit.inputs.dask_order import RowOrder, frame_of, row_order
 
 dask = pytest.importorskip("dask")
 da = pytest.importorskip("dask.array")
@@ -102,7 +104,8 @@ def test_a_sort_without_ties_fixes_the_order():
 
 
 def test_a_shuffled_right_side_matters_only_if_a_row_has_several_matches():
-    for right, order in ((PRICES, RowOrder.FIXED), (pd.concat([PRICES] * 2), RowOrder.CHANGING)):
+    twice = pd.concat([PRICES] * 2)
+    for right, order in ((PRICES, RowOrder.BY_PARTITIONS), (twice, RowOrder.CHANGING)):
         df = lazy().merge(lazy(right, 2), on="key", how="left", broadcast=True)
         assert row_order(df["price"]) == order
 
@@ -110,11 +113,14 @@ def test_a_shuffled_right_side_matters_only_if_a_row_has_several_matches():
 def test_which_orders_are_fixed(shuffle):
     for df in (merged(), lazy().shuffle("key")):
         assert row_order(df[XY]) == RowOrder.CHANGING
-        assert row_order(df[XY].values) == row_order(df["name"].to_bag()) == RowOrder.UNKNOWN
-    assert row_order(db.range(9, 3).groupby(abs, shuffle="disk")) == RowOrder.UNKNOWN
+        assert row_order(df[XY].values) == row_order(df["name"].to_bag()) == RowOrder.SHUFFLED
+    assert row_order(db.range(9, 3).groupby(abs, shuffle="disk")) == RowOrder.SHUFFLED
     for fixed in (
-        lazy().merge(PRICES, on="key"),
-        merged(shuffle_method="tasks"),
+        lazy().merge(PRICES, on="key", how="left"),
+        dd.concat([lazy(), lazy()]).repartition(npartitions=3).dropna().query("cost > 3"),
+        (lazy()[XY] - lazy()[XY].mean()).values,
+        lazy()[XY] - lazy()[XY].mean(),
+        db.range(9, 3).map(abs).filter(bool).repartition(2),
         da.ones((4, 4), chunks=(4, 1)).rechunk((1, 4), method="p2p"),
     ):
         assert row_order(fixed) == RowOrder.FIXED
@@ -136,6 +142,49 @@ def test_later_columns_in_a_fixed_order_are_taken(client, parquet, make):
         assert_rows_match(index)
         assert_costs_match(index, df["cost"])
         assert index.skyline([[0, 0]], where=df["cost"] < 9).labels == [f"n{N - 8}"]
+
+
+KINDS = pd.DataFrame({"kind": [2, 0, 1], "word": list("cab")})
+BY_TASKS = {"shuffle_method": "tasks"}
+IN_DOUBT = {
+    "join with a small left side": lambda df: dd.merge(KINDS, df, on="kind"),
+    "broadcast join": lambda df: merged(df, broadcast=True),
+    "merge by tasks": lambda df: merged(df, **BY_TASKS),
+    "set_index with ties": lambda df: df.set_index("kind", **BY_TASKS),
+    "map_partitions": lambda df: df.map_partitions(lambda part: part[::-1]),
+    "sample": lambda df: df.sample(frac=1, random_state=0),
+    "delayed shuffle": lambda df: dd.from_delayed(merged(df).to_delayed()),
+}
+
+
+@pytest.mark.parametrize("make", IN_DOUBT.values(), ids=IN_DOUBT)
+def test_columns_of_one_frame_are_right_and_any_others_are_warned_of(client, parquet, make):
+    df = make(parquet)
+    with ShardedIndex(df[XY], client=client, labels=df["name"], attributes=df[["cost"]]) as index:
+        assert_rows_match(index)
+        with pytest.warns(UserWarning, match="bias are matched.*by position.*persist"):
+            index.rank([[0, 0]], 1, by="sum", bias=df["cost"].compute())
+        if row_order(df) == RowOrder.BY_PARTITIONS:
+            assert_costs_match(index, df["cost"])
+    try:
+        index = ShardedIndex(df[XY].values, client=client, labels=df["name"])
+    except (UserWarning, ValueError) as notice:
+        assert re.search(r"rows of labels.*without \.values", str(notice))
+    else:
+        with index:
+            assert_rows_match(index)
+
+
+class Reversed(dd.dask_expr._expr.Blockwise):
+    _parameters = ["frame"]  # noqa: RUF012
+
+    @staticmethod
+    def operation(part):
+        return part[::-1]
+
+
+def test_an_operation_of_a_newer_dask_is_in_doubt():
+    assert row_order(frame_of(Reversed(lazy().expr))) == RowOrder.UNKNOWN
 
 
 def test_columns_that_are_cut_otherwise_are_cut_anew(client, parquet):
@@ -187,20 +236,21 @@ def test_a_sorted_column_is_aligned_by_the_labels(client):
 
 
 def test_the_rows_of_the_frame_in_another_order_are_refused(client, tmp_path):
-    df, message = lazy(), "rows of the data's frame in another order"
+    table = TABLE.set_axis(TABLE.index + 1)
+    df, message = lazy(table), "rows of the data's frame in another order"
     with ShardedIndex(df[XY], client=client) as index:
         index.save(tmp_path)
     with ShardedIndex.load(tmp_path, client=client) as index:
-        assert_costs_match(index, TABLE["cost"])
-        for other in (TABLE, df):
+        assert_costs_match(index, table["cost"])
+        for other in (table, df):
             with pytest.raises(ValueError, match=message):
                 index.skyline([[0, 0]], minimize=other.sort_values("cost")["cost"])
     data = da.from_array(TABLE[XY].to_numpy(), chunks=(150, 2))
     with (
-        ShardedIndex(data, client=client, attributes=TABLE) as index,
+        ShardedIndex(data, client=client, attributes=table) as index,
         pytest.raises(ValueError, match=message),
     ):
-        index.skyline([[0, 0]], where=TABLE.sort_values("cost")["cost"] < 9)
+        index.skyline([[0, 0]], where=table.sort_values("cost")["cost"] < 9)
     by_cost = df.sort_values("cost")
     for given in ({"labels": by_cost["name"]}, {"attributes": by_cost}):
         with pytest.raises(ValueError, match=message):

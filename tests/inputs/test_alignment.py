@@ -1,6 +1,7 @@
 """No object gets another's value from a pandas object that was sorted."""
 
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -59,8 +60,70 @@ def test_the_rows_of_the_frame_in_another_order_are_refused(index):
         lambda: pmjit.PMTree([[0]] * 3, attributes={"x": frame["x"], "price": turned["price"]}),
         lambda: pmjit.PMTree([[0]], labels=["z"]).insert(frame[["x"]], labels=turned["price"]),
     ):
-        with pytest.raises(ValueError, match=r"another order.*to_numpy"):
+        # A frame that is numbered from 0 may have been made anew, from rows in any order.
+        noticing = pytest.warns(UserWarning) if index == "default" else pytest.raises(ValueError)
+        with noticing as notice:
             call()
+        text = str(notice[0].message if index == "default" else notice.value)
+        assert re.search(r"another order.*to_numpy", text)
+
+
+def test_a_tree_from_the_scaled_values_of_a_shuffled_frame():
+    frame = shops("shuffled")
+    for names in (None, ["x"]):
+        tree = pmjit.PMTree(pd.DataFrame(frame[["x"]].to_numpy() / 2, columns=names))
+        with pytest.warns(UserWarning, match="by position"):
+            assert all(answers(tree, frame))
+
+
+DAYS = INDEXES["days"]
+# For the index of a frame, what becomes of a column that is taken from it.
+MOVED = {
+    "to floats": ([70, 30, 50], lambda x: x.sort_index().rename(float)),
+    "to categories": ([70, 30, 50], lambda x: x[::-1].set_axis(pd.CategoricalIndex([50, 30, 70]))),
+    "to another unit": (DAYS.as_unit("ns"), lambda x: x[::-1].set_axis(DAYS[::-1].as_unit("us"))),
+    "repeated": ([0, 1, 0], lambda x: x.sort_index()),
+    "rolling groups": (list("abc"), lambda x: x.groupby([2, 1, 0]).rolling(1).mean()),
+    "rolling groups of numbers": (None, lambda x: x.groupby([2, 1, 0]).rolling(1).mean()),
+    "sorted text": (list("abc"), lambda x: x.sort_values()),
+}
+
+
+@pytest.mark.parametrize("labelled", [False, True])
+@pytest.mark.parametrize("data", [lambda frame: frame, np.asarray])
+@pytest.mark.parametrize(("index", "move"), MOVED.values(), ids=MOVED)
+def test_a_moved_column_is_never_taken_by_position_in_silence(index, move, data, labelled):
+    frame = shops("default") if index is None else shops("default").set_axis(index)
+    column = move(frame["price"])
+    if data is np.asarray and not labelled and column.index.dtype == float:
+        column = column[::-1]  # Nothing at all could tell that a rising index was ever otherwise.
+    tree = pmjit.PMTree(data(frame[["x"]]), labels=frame.index.astype(str) if labelled else None)
+    try:
+        tree.set_attributes([0, 1, 2], {"price": column})
+    except (UserWarning, ValueError) as notice:
+        assert "another order" in str(notice)
+    else:
+        assert labelled and tree.get_attributes([0, 1, 2])["price"].tolist() == [500, 90, 20]
+
+
+def test_grouped_attributes_for_an_array_with_labels():
+    by_group = shops("text")["price"].groupby([2, 1, 0]).rolling(1).mean()
+    with pytest.warns(UserWarning, match="by position"):
+        pmjit.PMTree([[0], [1], [2]], labels=list("abc"), attributes={"price": by_group})
+
+
+def test_a_sorted_column_after_a_plain_insert():
+    frame = shops("numbers")
+    tree = pmjit.PMTree(frame[["x"]][:2])
+    tree.insert([[2]])
+    with pytest.warns(UserWarning, match="by position"):
+        tree.skyline([0], minimize=frame["price"].sort_values())
+
+
+def test_a_lone_surrogate_in_the_index():
+    frame = shops("default").set_axis(pd.Index(["a", "\udc80", "c"], dtype=object))
+    assert all(answers(pmjit.PMTree(frame[["x"]]), frame))
+    assert all(answers(pmjit.PMTree(frame[["x"]], labels=frame.index), frame[::-1]))
 
 
 @pytest.mark.parametrize("labelled", [False, True])
@@ -81,7 +144,7 @@ def test_labels_that_are_row_numbers_by_chance():
     tree = pmjit.PMTree(frame[["x"]], labels=frame["sku"])
     assert all(answers(tree, frame))
     assert all(answers(tree, frame.set_index("sku")))
-    with pytest.raises(ValueError, match="another order"):
+    with pytest.warns(UserWarning, match="another order"):
         tree.skyline([0], minimize=frame.sort_values("price")["price"])
 
 
@@ -134,3 +197,13 @@ def test_parts_of_a_dask_frame():
     with pytest.warns(UserWarning, match=r"frame\.compute"):
         tree = pmjit.PMTree(frame[["x"]], labels=frame["price"])
     assert tree.skyline([0], minimize=frame["price"]).labels == ["500", "90", "20"]
+
+
+def test_a_dask_column_that_may_be_in_another_order():
+    frame = pytest.importorskip("dask.dataframe").from_pandas(shops("text"), 2)
+    with pytest.warns(UserWarning, match=r"frame\.compute"):
+        pmjit.PMTree(frame.shuffle("price")[["x"]].to_dask_array(True), labels=list("abc"))
+    tree = pmjit.PMTree(frame[["x"]], labels=list("abc"))
+    with pytest.warns(UserWarning, match=r"frame\.compute"):
+        tree.skyline([0], minimize=frame.shuffle("x")["price"].values)
+    assert tree.skyline([0], minimize=frame.sort_values("price")["price"]).labels == list("abc")
