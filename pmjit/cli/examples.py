@@ -25,6 +25,7 @@ from pmjit.formats.dataset import Reading
 from pmjit.formats.options import IGNORED, Wanted
 from pmjit.formats.tabular.selection import has_names
 from pmjit.inputs.columns import Matcher, place_order
+from pmjit.inputs.crs import WithCrs, require_crs
 from pmjit.runtime.caution import warn
 
 SAMPLED_PLACES = 100
@@ -108,6 +109,8 @@ def _from_batch(args: Namespace, names: Names, singly: bool) -> list[Query]:
 def _read_examples(path: str, args: Namespace, source: Source) -> tuple[Any, list[str] | None]:
     tree = source.tree
     reading = _features_of(path, args, tree)
+    contents = tree._contents
+    require_crs(WithCrs(reading.objects, reading.crs), contents.crs, contents.metric, path)
     reading = as_places(reading) if tree.metric == "haversine" else reading
     objects, labels = _in_order_of_data(reading, path, tree), reading.labels
     _check_measurable(objects, path, tree)
@@ -168,7 +171,7 @@ def _in_order_of_data(reading: Reading, path: str, tree: pmjit.PMTree) -> Any:
     if tree.metric == "haversine" and place_order(reading.columns):
         return reading.objects  # They are in order, however the data spells their names.
     with warnings_about(path, EXAMPLES_PREFIX):
-        matcher = Matcher(tree._contents.columns, places=False, title=path)
+        matcher = Matcher(tree._contents.columns, places=tree.metric == "haversine", title=path)
         return matcher.arranged(with_names(reading), depth=0)
 
 

@@ -16,6 +16,7 @@ from pmjit.formats.dataset import Reading
 from pmjit.formats.options import ATTRIBUTES, Wanted
 from pmjit.formats.reader import read_with_columns
 from pmjit.inputs.columns import place_order
+from pmjit.inputs.crs import WithCrs
 from pmjit.inputs.foreign import Column
 from pmjit.inputs.tables import Named
 from pmjit.runtime.messages import Option, message_of
@@ -135,11 +136,18 @@ def build_index(args: Namespace, wanted: Wanted | None, **tuning: Any) -> Source
     measured = named_metric(metric).kind
     if (VECTORS if measured == BITS else measured) != kind:
         raise ValueError(f"{args.source} holds {kind}, but --metric {metric} measures {measured}")
+    objects = WithCrs(objects, reading.crs) if reading.crs else objects
     attributes = dict(reading.apart) if wanted and wanted.role == ATTRIBUTES else None
     try:
-        tree = pmjit.PMTree(
-            objects, metric, labels=labels, attributes=attributes, progress=args.progress, **tuning
-        )
+        with warnings_about(args.source, ""):
+            tree = pmjit.PMTree(
+                objects,
+                metric,
+                labels=labels,
+                attributes=attributes,
+                progress=args.progress,
+                **tuning,
+            )
     except ValueError as error:
         is_too_wide = asked == "haversine" and len(reading.columns or ()) > 2
         advice = "; pick the two with --columns" * is_too_wide

@@ -17,7 +17,7 @@ from pmjit.formats.problems import (
 from pmjit.formats.records import fps
 from pmjit.formats.supported import DIALECT_OPTIONS, FORMATS
 from pmjit.formats.tabular.notation import NUMERIC_KINDS
-from pmjit.formats.unsupported import refuse_by_bytes, refuse_by_text
+from pmjit.formats.unsupported import refuse_binary_word_vectors, refuse_by_bytes, refuse_by_text
 
 SAMPLE_LINES = 100
 MAX_TITLE_LINES = 5
@@ -34,6 +34,8 @@ def detect_format(source: Source, options: Options) -> str:
         return "cophir"
     text = decode_leniently(source.head, options.encoding)
     refuse_by_text(text)
+    if not (has_word_vectors := find_word_vectors(source, options.encoding)):
+        refuse_binary_word_vectors(text)
     if fps.SIGNATURE.match(text):
         return "fps"
     for name, known in FORMATS.items():
@@ -47,7 +49,7 @@ def detect_format(source: Source, options: Options) -> str:
         return "geojson"
     has_table_options = {"columns", "label_column", *DIALECT_OPTIONS} & set(options.given())
     needs_columns = has_table_options or (options.wanted and options.wanted.alone)
-    if needs_columns or find_word_vectors(source, options.encoding):
+    if needs_columns or has_word_vectors:
         return "csv"
     filled = [
         Line(number, line)

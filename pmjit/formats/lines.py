@@ -44,7 +44,7 @@ def decode_leniently(content: bytes, encoding: str | None = None) -> str:
     return content.decode(choose_encoding(content, encoding), "replace")
 
 
-def text_blocks(source: Source, encoding: str | None) -> Iterator[str]:
+def text_blocks(source: Source, encoding: str | None, allow_zeros: bool = False) -> Iterator[str]:
     """The file's text in pieces, with every kind of line end turned into a line feed."""
     encoding = choose_encoding(source.head, encoding)
     characters = codecs.getincrementaldecoder(encoding)("surrogateescape")
@@ -52,7 +52,7 @@ def text_blocks(source: Source, encoding: str | None) -> Iterator[str]:
     try:
         for block in source.blocks():
             text = decoder.decode(block)
-            if "\0" in text:
+            if "\0" in text and not allow_zeros:
                 raise refusal(
                     "holds zero bytes, so it is not text; check ", FORMAT, " and ", ENCODING
                 )
@@ -62,10 +62,12 @@ def text_blocks(source: Source, encoding: str | None) -> Iterator[str]:
         raise refusal(f"is not {encoding} text ({one_line(error)}); check ", ENCODING) from None
 
 
-def line_blocks(source: Source, encoding: str | None) -> Iterator[tuple[int, list[str]]]:
+def line_blocks(
+    source: Source, encoding: str | None, allow_zeros: bool = False
+) -> Iterator[tuple[int, list[str]]]:
     """Runs of whole lines, each with the number of its first line."""
     number, unfinished = 1, ""
-    for text in text_blocks(source, encoding):
+    for text in text_blocks(source, encoding, allow_zeros):
         lines = text.split("\n")
         lines[0] = unfinished + lines[0]
         if len(lines[0]) > MAX_LINE_CHARACTERS:

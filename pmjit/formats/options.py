@@ -1,7 +1,7 @@
 """The options of `read`, and their checks. Each also has a form that can be typed as a flag."""
 
 import codecs
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ ColumnKey = int | str  # a position from 0, or a name
 ColumnKeys = str | Sequence[ColumnKey]
 
 # The roles of columns that are not features. Ignored ones need not exist, and are not read.
-CRITERIA, ATTRIBUTES, IGNORED = "criteria", "attributes", "ignored"
+CRITERIA, ATTRIBUTES, TAGS, IGNORED = "criteria", "attributes", "tags", "ignored"
 SWITCHES = {"true": True, "yes": True, "false": False, "no": False}
 DELIMITER_NAMES = {
     "tab": "\t",
@@ -32,6 +32,10 @@ class Wanted(NamedTuple):
     keys: Sequence[str]  # names, or positions from 0
     role: str = CRITERIA
     alone: bool = False  # If true, no features are read, and the file need not have any.
+    tags: Sequence[str] = ()  # those of `keys` whose text is split into tags
+
+    def role_of(self, key: str) -> str:
+        return TAGS if key in self.tags else self.role
 
 
 class Options(NamedTuple):
@@ -47,6 +51,7 @@ class Options(NamedTuple):
     encoding: str | None = None
     descriptors: Sequence[Descriptor] | None = None
     key: str | None = None
+    as_fields: bool = False
     skip_broken: bool = False
     progress: bool | None = None
     wanted: Wanted | None = None
@@ -57,13 +62,27 @@ class Options(NamedTuple):
         return [name for name, value in self._asdict().items() if value is not defaults[name]]
 
 
-def checked_options(given: Mapping[str, object], wanted: Wanted | None) -> Options:
+def checked_options(wanted: Wanted | None, **given: object) -> Options:
     checked = {
         name: CHECKS[name](Option(name, ...), value)
         for name, value in given.items()
         if value is not None
     }
     return Options(**checked, wanted=wanted)
+
+
+def wanted_attributes(attributes: object, tags: object) -> Wanted | None:
+    """Check the `attributes` and `tags` of `read`."""
+    plain, split = _keys(Option(ATTRIBUTES, ...), attributes), _keys(Option(TAGS, ...), tags)
+    keys = list(dict.fromkeys(plain + split))
+    return Wanted(keys, ATTRIBUTES, tags=split) if keys else None
+
+
+def _keys(option: Option, value: object) -> list[str]:
+    keys = [] if value is None else _columns(option, value)
+    return (
+        [key.strip() for key in keys.split(",")] if isinstance(keys, str) else list(map(str, keys))
+    )
 
 
 def _wrong_type(option: Option, expected: str, value: object) -> TypeError:
@@ -147,6 +166,7 @@ CHECKS: dict[str, Callable[[Option, object], Any]] = {
     "encoding": _encoding,
     "descriptors": _descriptors,
     "key": _string,
+    "as_fields": _switch,
     "skip_broken": _switch,
     "progress": _switch,
 }

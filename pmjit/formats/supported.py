@@ -27,7 +27,7 @@ class Format(NamedTuple):
 
 COLUMN_OPTIONS = ("columns", "label_column", "wanted")
 DIALECT_OPTIONS = ("header", "delimiter", "decimal", "comment")
-COPHIR_OPTIONS = ("descriptors", "skip_broken")
+COPHIR_OPTIONS = ("descriptors", "as_fields", "skip_broken")
 RECORD_OPTIONS = ("encoding", "skip_broken")
 JSON_SUFFIXES = (".geojson", ".json", ".geojsonl", ".geojsons", ".jsonl", ".ndjson")
 HDF5_SUFFIXES = (".h5", ".hdf5", ".hdf")

@@ -4,6 +4,9 @@ import re
 
 _WITH_GEOPANDAS = "convert it with geopandas.read_file(path{}).to_file('data.geojson')"
 _XML = r"\s*(?:<[?!][^>]*>\s*)*<(?:\w+:)?"
+COUNT_FINGERPRINTS = (
+    "chemfp's FPC format of count fingerprints; convert them to bits, in FPS format"
+)
 # Patterns for the start of a file's bytes, and of its text.
 BINARY = {
     rb"\xd0\xcf\x11\xe0": "an Excel workbook; save it as CSV",
@@ -22,12 +25,10 @@ BINARY = {
     rb"\0\0\x27\x0a\0{20}": "a shapefile; " + _WITH_GEOPANDAS.format(""),
 }
 TEXT = {
+    r"\s*#FPC1\s": COUNT_FINGERPRINTS,
     _XML + r"gpx\b": "a GPX file; " + _WITH_GEOPANDAS.format(", layer='tracks'"),
     _XML + r"kml\b": "a KML file; " + _WITH_GEOPANDAS.format(""),
 }
-BINARY_WORD_VECTORS = (
-    "word2vec's binary format; in gensim, write it as text with save_word2vec_format"
-)
 
 
 def refuse_by_bytes(head: bytes) -> None:
@@ -40,8 +41,14 @@ def refuse_by_text(text: str) -> None:
     for signature, advice in TEXT.items():
         if re.match(signature, text):
             raise ValueError(f"is {advice}")
+
+
+def refuse_binary_word_vectors(text: str) -> None:
+    """For a file that is known not to hold word vectors as text."""
     if re.match(r"[0-9]+ [0-9]+\n\S+ ", text) and re.search(r"[\0-\x08]", text):
-        raise ValueError(f"is {BINARY_WORD_VECTORS}")
+        raise ValueError(
+            "is word2vec's binary format; in gensim, write it as text with save_word2vec_format"
+        )
 
 
 def not_geojson(in_lines: bool) -> ValueError:

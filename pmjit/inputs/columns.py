@@ -13,6 +13,7 @@ from pmjit.inputs import foreign, tables
 from pmjit.inputs.crs import warn_of_degrees
 from pmjit.inputs.tables import Names, are_positions
 from pmjit.runtime.caution import warn
+from pmjit.runtime.messages import Message, Option
 from pmjit.space.registry import Metric
 from pmjit.structs import POINT_SETS, Array
 
@@ -116,11 +117,13 @@ class Matcher:
             )
         is_in_doubt = self._places and is_x_then_y(given)
         if is_in_doubt:
-            warn(
+            doubt = (
                 f"{self._title} has the columns {list(given)}, and haversine reads the first as "
                 f"the latitude. If {given[0]!r} is the longitude, as on a map, reorder them, as in "
-                f"frame[{list(given[::-1])}]; if not, name them lat and lon"
+                f"frame[{list(given[::-1])}], or for a file with "
             )
+            reordered = Option("columns", ",".join(given[::-1]))
+            warn(Message(doubt, reordered, "; if not, name them lat and lon"))
         if known is None or are_positions(known):
             self.names = given
         elif len(given) == len(known) and not (is_in_doubt or are_positions(given)):

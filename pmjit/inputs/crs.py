@@ -82,8 +82,8 @@ def named(description: Any) -> Crs | None:
         member = description["properties"]
         code = f"EPSG:{member['code']}" if "code" in member else member.get("href")
         description = member.get("name", code)
-    if description is None:
-        return None
+    if description is None or isinstance(description, Crs):
+        return description
     if hasattr(description, "is_geographic"):
         return _from_pyproj(description)
     try:

@@ -15,6 +15,8 @@ from pmjit.inputs import cells
 from pmjit.inputs.times import NO_ZONE, zone_name
 from pmjit.structs import Array
 
+_NOTES = "pmjit"  # the key in a dtype's metadata under which `Column.as_array` keeps its notes
+
 
 class Column(NamedTuple):
     """A value for each row. Where one is missing it is NaN, NaT or None, or else 0.
@@ -41,6 +43,19 @@ class Column(NamedTuple):
             values = values.astype(object)
             values[missing] = None
         return values
+
+    def as_array(self) -> Array:
+        """Like `with_gaps`, but `read_column` gets the zone and the order of categories back.
+
+        They are kept in the metadata of the dtype, so they outlast slicing and pickling.
+        """
+        values = self.with_gaps()
+        if not self.zone and self.categories is None:
+            return values
+        notes = {_NOTES: (self.categories, self.zone)}
+        noted = np.empty(values.shape, np.dtype(values.dtype.str, metadata=notes))
+        noted[...] = values
+        return noted
 
     def complete(self, title: str) -> Array:
         """The values, of which none may be missing."""
@@ -157,6 +172,8 @@ def _from_cells(given: Array) -> Column:
 
 
 def _from_numpy(given: Array) -> Column:
+    if notes := (given.dtype.metadata or {}).get(_NOTES):
+        return _with_notes(_from_numpy(given.astype(given.dtype.str)), *notes)
     values, mask = np.asarray(given), np.ma.getmask(given)
     if values.dtype.kind in "UT":
         values = values.astype(object)
@@ -169,6 +186,16 @@ def _from_numpy(given: Array) -> Column:
         return _from_cells(flat.values) if values.dtype == object else flat
     is_cells = values.dtype == object and values.ndim == 1
     return _from_cells(values) if is_cells else _column(values, None)
+
+
+def _with_notes(column: Column, categories: Array | None, zone: str | None) -> Column:
+    """Undo `Column.as_array`. A value that is not among the categories ends their order."""
+    if categories is not None:
+        place = {category: at for at, category in enumerate(categories.tolist())} | {None: 0}
+        codes = [place.get(value) for value in column.values.tolist()]
+        if None not in codes:
+            return Column(np.array(codes, np.int64), column.missing, categories, zone)
+    return column._replace(zone=zone)
 
 
 def _looked_up(codes: Array, missing: Array | None, categories: Column) -> Column:

@@ -21,17 +21,19 @@ def only_field(data: Any) -> Any:
     return None
 
 
-def _extension(field: Any) -> tuple[str, bytes]:
+def extension_of(field: Any) -> tuple[str, bytes]:
     """The name and the metadata of a field's extension type, be that registered or not."""
     if hasattr(field.type, "__arrow_ext_serialize__"):
         return field.type.extension_name, field.type.__arrow_ext_serialize__()
+    if hasattr(field.type, "extension_name"):  # one of Arrow's own, such as arrow.uuid
+        return field.type.extension_name, b""
     metadata = field.metadata or {}
     name = metadata.get(b"ARROW:extension:name", b"").decode(errors="replace")
     return name, metadata.get(b"ARROW:extension:metadata", b"")
 
 
 def is_geoarrow(field: Any) -> bool:
-    return _extension(field)[0].startswith("geoarrow.") or holds_points(field)
+    return extension_of(field)[0].startswith("geoarrow.") or holds_points(field)
 
 
 def holds_points(field: Any) -> bool:
@@ -40,7 +42,7 @@ def holds_points(field: Any) -> bool:
     A column that is taken out of its table loses the extension's name, but keeps the layout: a
     list whose items are named "xy", or a struct of the fields x and y, which cannot be null.
     """
-    if name := _extension(field)[0]:
+    if name := extension_of(field)[0]:
         return name == "geoarrow.point"
     form, types = field.type, sys.modules["pyarrow"].types
     if types.is_struct(form):
@@ -51,7 +53,7 @@ def holds_points(field: Any) -> bool:
 
 def declared_crs(field: Any) -> Any:
     """The CRS in a GeoArrow field's metadata, in a form that `crs.named` reads; or None."""
-    name, metadata = _extension(field)
+    name, metadata = extension_of(field)
     if name.startswith("geoarrow."):
         with suppress(ValueError, AttributeError):  # The metadata may be empty.
             return json.loads(metadata).get("crs")

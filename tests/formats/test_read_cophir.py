@@ -4,7 +4,7 @@ import tarfile
 
 import numpy as np
 import pytest
-from format_samples import SIZES, messif_record, tar_bytes, vectors, write, xml_record
+from format_samples import SIZES, assert_same, messif_record, tar_bytes, vectors, write, xml_record
 
 from pmjit.formats import read
 from pmjit.formats.cophir.descriptors import MAX_RECORD_BYTES
@@ -177,3 +177,18 @@ def test_an_empty_line_is_an_empty_messif_vector(tmp_path):
     assert read(path, descriptors="CL").objects.tolist() == vectors([1], ["CL"])
     with pytest.raises(ValueError, match="lacks ColorStructureType"):
         read(path)
+
+
+@pytest.mark.parametrize(("name", "record"), [("1.xml", xml_record), ("1.txt", messif_record)])
+@pytest.mark.parametrize(("descriptors", "codes"), [(None, ["CL", "CS"]), ("all", list(SIZES))])
+def test_descriptors_as_fields(tmp_path, name, record, descriptors, codes):
+    fields, labels = read(write(tmp_path, name, record(1)), descriptors=descriptors, as_fields=True)
+    assert (list(fields), labels) == (codes, ["1"])
+    for code in codes:
+        assert_same(fields[code], np.array(vectors([1], [code]), np.int16))
+
+
+@pytest.mark.parametrize(("name", "content"), [("a.csv", "1,2\n"), ("a", f"{KEY} a\n1,2\n")])
+def test_only_descriptors_can_be_fields(tmp_path, name, content):
+    with pytest.raises(ValueError, match="as_fields= does not apply"):
+        read(write(tmp_path, name, content), as_fields=True)

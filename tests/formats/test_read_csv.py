@@ -402,3 +402,37 @@ def test_word_vectors_are_told_from_other_tables(table, content, expected):
 def test_damaged_word_vectors(table, content, message):
     with pytest.raises(ValueError, match=message):
         table(content, "table.txt")
+
+
+@pytest.mark.parametrize("sizes", ["", "3 3\n"])
+def test_a_row_of_word_vectors_is_never_dropped_as_a_comment(table, sizes):
+    content = sizes + "the 0.5 1 2\n{}\nof 1.5 3 4\n"
+    assert table(content.format("# # 2.5 5 6"), "a.vec")[1] == ["the", "# #", "of"]
+    for damaged in ("# 2.5 5", "# nan 5 6"):
+        with pytest.raises(ValueError, match=f"line {2 + bool(sizes)}"):
+            table(content.format(damaged), "a.vec")
+    expected = pytest.raises if sizes else pytest.warns
+    with expected(ValueError if sizes else UserWarning, match="announces 3|line 2.*as a comment"):
+        table(content.format("# to 2.5 5 6"), "a.vec")
+
+
+def test_word_vectors_that_lack_one_row(table):
+    with pytest.raises(ValueError, match="announces 3 rows, but 2 follow"):
+        table("3 2\na 1.5 2\nb 3.5 4\n", "a.vec")
+
+
+@pytest.mark.parametrize("sizes", [b"", b"3 2\n"])
+def test_a_token_that_was_cut_in_a_character(table, sizes):
+    content = sizes + "the 1.5 2\nя@ 3.5 4\n語& 5.5 6\n".encode()
+    with pytest.warns(UserWarning, match="part of a character.*encoding=") as caught:
+        labels = table(content.replace(b"@", b"\xd1").replace(b"&", b"\xe8\xaa"), "a.vec")[1]
+    assert (labels, len(caught)) == (["the", "я\ufffd", "語\ufffd"], 1)
+    with pytest.raises(ValueError, match=r"cannot decode.*encoding="):
+        table(sizes + "the 1.5 2\nnaïve 3.5 4\nof 5.5 6\n".encode("cp1252"), "a.vec")
+
+
+@pytest.mark.parametrize("sizes", ["", "6 2\n"])
+def test_a_token_may_hold_control_characters(table, sizes):
+    tokens = ["\x01", "a\0", "\x08b", "\x1b0041", "c\x1fd", "\x85"]
+    content = sizes + "".join(f"{token} 1.5 2\n" for token in tokens)
+    assert table(content, "a.vec") == ([[1.5, 2]] * 6, tokens)

@@ -45,3 +45,14 @@ def test_joined_files_must_agree_on_their_size(tmp_path):
     assert len(read(write(tmp_path, "a.fps", part.format(12) * 2)).objects) == 4
     with pytest.raises(ValueError, match="line 6: num_bits is 16, but 12 above"):
         read(write(tmp_path, "a.fps", part.format(12) + part.format(16)))
+
+
+def test_an_empty_id_is_an_empty_label(tmp_path):
+    path = write(tmp_path, "a.fps", "#FPS1\n01\t\tCCO\n02\tb\tCCN\n04\t\n08 d e\tCCC\n")
+    assert read(path).labels == ["", "b", "", "d e"]
+
+
+@pytest.mark.parametrize(("name", "options"), [("a.fpc", {}), ("a.txt", {"format": "fps"})])
+def test_count_fingerprints_are_refused_by_name(tmp_path, name, options):
+    with pytest.raises(ValueError, match="FPC format of count fingerprints"):
+        read(write(tmp_path, name, "#FPC1\n12,34\ta\n56,78\tb\n"), **options)

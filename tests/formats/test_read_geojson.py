@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from format_samples import collection, feature, write
 
+import pmjit
 from pmjit.formats import read
 
 POINTS = [[0, 0], [4, 0], [0, 3.5]]
@@ -135,3 +136,28 @@ def test_a_fourth_number_is_no_axis_and_a_property_is_found_in_any_case(tmp_path
     with pytest.warns(UserWarning, match="altitude"):
         objects, labels = read(path, label_column="title")
     assert (objects[0].tolist(), labels) == ([[1, 2, 3]], ["a"])
+
+
+def in_crs(name):
+    member = {"type": "name", "properties": {"name": name}}
+    return json.dumps(json.loads(collection(feature("Point", [4, 50]))) | {"crs": member})
+
+
+def test_the_crs_of_a_file_reaches_the_index(tmp_path):
+    metres = read(write(tmp_path, "a.geojson", in_crs("urn:ogc:def:crs:EPSG::3857"))).objects
+    degrees = read(write(tmp_path, "b.geojson", in_crs("urn:ogc:def:crs:OGC:1.3:CRS84"))).objects
+    with pytest.raises(ValueError, match="but the data is in EPSG:3857"):
+        pmjit.PMTree(metres, "hausdorff").skyline(degrees)
+    with pytest.warns(UserWarning, match="geographic CRS"):
+        pmjit.PMTree(degrees, "hausdorff")
+
+
+def test_a_sequence_has_one_crs(shapes):
+    assert len(shapes(in_crs("EPSG:4326") + in_crs("urn:ogc:def:crs:OGC:1.3:CRS84"))[0]) == 2
+    with pytest.raises(ValueError, match="in EPSG:4326 and in EPSG:3857"):
+        shapes(in_crs("EPSG:4326") + in_crs("EPSG:3857"))
+
+
+def test_no_advice_names_an_option_that_geojson_lacks(shapes):
+    with pytest.warns(UserWarning, match="fraction or thousands; write numbers as 1234.5"):
+        shapes(collection(feature("Point", [1, 2], price="1,770")), attributes="price")

@@ -19,7 +19,9 @@ from format_samples import (
 from pmjit.formats import read
 from pmjit.formats.delimited import rows
 
-pytestmark = pytest.mark.filterwarnings("ignore:the features are the lists")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:the features are the lists", "ignore:.*ends in part of a character"
+)
 MUTATIONS = 120
 MATRIX = np.arange(12, dtype="f4").reshape(4, 3)
 TOKENS = [*b'\n\r\t ,;."#-e0<>[]{}&\0\xff', *b"1234"]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pmjit.formats.dataset import Reading, label_strings
-from pmjit.formats.options import Options
+from pmjit.formats.options import TAGS, Options
 from pmjit.formats.problems import (
     listed,
     refusal,
@@ -72,6 +72,8 @@ def choose_label_key(entries: Mapping[str, Entry], key: str, options: Options) -
 def as_reading(array: np.ndarray, labels: np.ndarray | None, options: Options) -> Reading:
     """Check a loaded array, and take from it the columns that the options name."""
     names = None if labels is None else as_strings(labels)
+    if options.wanted and options.wanted.tags:
+        raise refusal(Option(TAGS, ...), " splits text, but the columns of an array hold numbers")
     picking = (options.columns, options.label_column, options.wanted) != (None, None, None)
     if options.wanted and array.ndim == 1:
         array = array[:, np.newaxis]

@@ -91,3 +91,10 @@ def stacked(records: Iterable[tuple[str, bytes]], dtype: type) -> Reading:
         raise ValueError("has no usable records")
     vectors: np.ndarray = np.frombuffer(values, dtype).reshape(len(labels), -1)
     return Reading(vectors, labels if any(labels) else None)
+
+
+def split_fields(vectors: np.ndarray, descriptors: Sequence[Descriptor]) -> dict[str, np.ndarray]:
+    """Cut joined descriptors apart, into an array for each descriptor's code."""
+    ends = np.cumsum([descriptor.size for descriptor in descriptors])
+    fields = zip(descriptors, np.hsplit(vectors, ends[:-1]), strict=True)
+    return {descriptor.code: np.ascontiguousarray(field) for descriptor, field in fields}

@@ -14,7 +14,6 @@ import numpy as np
 from pmjit.formats.cophir.descriptors import (
     COLOUR_LAYOUT,
     DEFAULT_DESCRIPTORS,
-    OPTION,
     Descriptor,
     choose_descriptors,
     lacking,
@@ -31,6 +30,7 @@ from pmjit.formats.problems import (
     shown,
 )
 from pmjit.formats.tabular.notation import parse_numbers
+from pmjit.runtime.messages import Option
 
 KEY_MARK = "#objectKey"
 HEADER_MARK = ";messif."
@@ -64,8 +64,9 @@ def read_messif(source: Source, options: Options) -> Reading:
         if record.header or record.filled:
             break
     are_plain = bool(opening) and opening[-1].is_plain
-    if are_plain and options.descriptors:
-        raise refusal("holds plain vectors, to which ", OPTION, " does not apply")
+    if are_plain and (options.descriptors or options.as_fields):
+        option = Option("descriptors" if options.descriptors else "as_fields", ...)
+        raise refusal("holds plain vectors, to which ", option, " does not apply")
     parsed = _parsed(chain(opening, records), are_plain, options)
     return stacked(parsed, np.float64 if are_plain else np.int16)
 

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from functools import partial
 from itertools import chain
 
 import numpy as np
@@ -22,7 +21,7 @@ from pmjit.formats.delimited.rows import RowParser
 from pmjit.formats.delimited.word_vectors import WordVectors, find_word_vectors, restored
 from pmjit.formats.files import Source
 from pmjit.formats.lines import line_blocks
-from pmjit.formats.options import Options, Wanted
+from pmjit.formats.options import Options
 from pmjit.formats.problems import (
     refusal,
 )
@@ -47,8 +46,9 @@ EXCEL_DELIMITER_LINE = re.compile(r'"?sep=([,;|\t])"?[,;|\s]*', re.IGNORECASE)
 
 
 def read_table(source: Source, options: Options) -> Reading:
-    lines = line_blocks(source, options.encoding)
-    if vectors := _word_vectors(source, options):
+    vectors = _word_vectors(source, options)
+    lines = line_blocks(source, options.encoding, allow_zeros=vectors is not None)
+    if vectors:
         lines = vectors.escaped(lines)
         options = options._replace(delimiter=vectors.gap, header=False, label_column=0)
     delimiter, decimal, wanted = options.delimiter, options.decimal, options.wanted
@@ -94,27 +94,29 @@ def read_table(source: Source, options: Options) -> Reading:
     if vectors:
         labels = list(map(restored, labels))
     if vectors and vectors.n_rows is not None:
-        _refuse_wrong_count(len(objects), vectors.n_rows, 1)
+        _refuse_wrong_count(len(objects), vectors.n_rows, line=1, may_count_itself=False)
     else:
-        _refuse_wrong_count(len(objects), layout.declared_rows, rows[0].number)
+        declared, line = layout.declared_rows, rows[0].number
+        _refuse_wrong_count(len(objects), declared, line, may_count_itself=True)
         _refuse_totals(objects, labels, line_numbers[-1])
     if {row.kinds[at] for row, at in features} <= {Kind.BOOLEAN} and _are_bits(objects):
         objects = objects.astype(bool)
 
-    def column(at: int, cells: list[str], wanted: Wanted) -> tuple[str, Column]:
+    def column(at: int, cells: list[str], role: str) -> tuple[str, Column]:
         def place(row: int) -> str:
             return f"line {line_numbers[row]}: {column_title(layout.names, at)}"
 
-        found = column_of_cells(cells, place, wanted, notation)
+        found = column_of_cells(cells, place, role, notation)
         return criterion_name(layout.names, at), found
 
+    roles = map(wanted.role_of, keys) if wanted else ()
     return Reading(
         objects,
         None if selection.label is None else labels,
         feature_names(
             layout.names, selection.features, [widths.get(at, 1) for at in selection.features]
         ),
-        tuple(map(partial(column, wanted=wanted), selection.apart, apart)) if wanted else (),
+        tuple(map(column, selection.apart, apart, roles)),
     )
 
 
@@ -188,9 +190,11 @@ def _refuse_lone_decimal_commas(rows: list[Row], layout: Layout) -> None:
         raise layout.body[0].doubt("may be one number or two; pass ", *advice)
 
 
-def _refuse_wrong_count(n_rows: int, declared: int | None, line: int) -> None:
-    # Some writers count the announcing line itself.
-    if declared is not None and abs(declared - n_rows) > 1:
+def _refuse_wrong_count(
+    n_rows: int, declared: int | None, line: int, may_count_itself: bool
+) -> None:
+    """Check a first line of sizes. In flat CoPhIR files, its count may include that line."""
+    if declared is not None and not declared - may_count_itself <= n_rows <= declared + 1:
         raise ValueError(
             f"line {line} announces {declared} rows, but {n_rows} follow; "
             "if none are lost, correct or remove that line"

@@ -1,11 +1,17 @@
-"""The columns of an Arrow table: numbers, or lists or tensors of them of one size."""
+"""Converting the columns of an Arrow table to features, labels, criteria or attributes.
 
+A column is converted only if it is used, since Python has no value for some of Arrow's times.
+"""
+
+import json
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from pmjit.formats.arrays.common import NUMBER_KINDS
-from pmjit.formats.options import ATTRIBUTES, Wanted
+from pmjit.formats.dataset import label_strings
+from pmjit.formats.options import ATTRIBUTES, CRITERIA, TAGS
 from pmjit.formats.problems import (
     NOT_A_FEATURE,
     decoding,
@@ -20,17 +26,25 @@ from pmjit.formats.tabular.notation import (
 )
 from pmjit.formats.tabular.selection import Content, numeric_content
 from pmjit.formats.tabular.side_columns import column_of_cells
-from pmjit.inputs import foreign
+from pmjit.formats.tabular.tags import column_of_lists
+from pmjit.inputs import foreign, geoarrow, times
+from pmjit.inputs.attributes import storable
 from pmjit.inputs.cells import EXACT_INTEGERS
 from pmjit.inputs.foreign import Column, read_column
 from pmjit.runtime.extras import require
 from pmjit.runtime.messages import message_of
 
 SAMPLE_ROWS = 100
+PERIOD, UUID = "pandas.period", "arrow.uuid"  # extension types
 
 
-def content_of(column: Any, position: int) -> Content:
+def content_of(field: Any, column: Any, position: int) -> Content:
+    """Judge what a column holds, from its type and its first rows."""
     types = require("pyarrow.types", "parquet")
+    if geoarrow.extension_of(field)[0] in (PERIOD, UUID):
+        return Content.TEXT
+    if geoarrow.holds_points(field):
+        return Content.VECTORS
     if _is_number(column.type):
         return numeric_content(list(map(str, column[:SAMPLE_ROWS].to_pylist())), position)
     if _is_list(stored := _stored_type(column.type)):
@@ -40,11 +54,11 @@ def content_of(column: Any, position: int) -> Content:
         return Content.VECTORS
     # Whatever cannot be a label counts as a feature, so that it is refused and not dropped.
     is_text = types.is_dictionary(column.type) or types.is_temporal(column.type)
-    is_text = is_text or ("string" in str(column.type) and not types.is_nested(column.type))
+    is_text = is_text or _is_string(column.type)
     return Content.TEXT if is_text else Content.NUMBERS
 
 
-def matrix_of(column: Any, title: str) -> np.ndarray:
+def matrix_of(field: Any, column: Any, title: str) -> np.ndarray:
     """A column as a matrix with one row for each of the table's."""
     arrow = require("pyarrow", "parquet")
     n_rows, declared = len(column), column.type
@@ -53,6 +67,8 @@ def matrix_of(column: Any, title: str) -> np.ndarray:
     _refuse_nulls(column, 1, title)
     if width := _printed_width(column):
         return _parsed(column, width, title)
+    if geoarrow.holds_points(field) and not _is_list(stored):  # a struct of x and y
+        return np.column_stack([axis.to_numpy() for axis in column.flatten()])
     if _is_list(stored):
         column = _flattened(column, title)
     column = _without_decimals(column, title)
@@ -63,20 +79,59 @@ def matrix_of(column: Any, title: str) -> np.ndarray:
     return foreign.in_tensor_order(values.reshape(n_rows, -1), declared)
 
 
-def column_apart(column: Any, name: str, wanted: Wanted) -> Column:
-    """A criterion that is stored as text is read as in a text table."""
+def labels_of(field: Any, column: Any) -> list[str]:
+    if geoarrow.extension_of(field)[0] == PERIOD:
+        return label_strings(_periods(field, column))
+    with decoding("Parquet"):
+        try:
+            cells = column.to_pylist()
+        except (OverflowError, ValueError):  # a time that Python cannot hold
+            cells = read_column(column, field.name).decoded().values.astype(str).tolist()
+    return label_strings(cells)
+
+
+def column_apart(field: Any, column: Any, name: str, role: str) -> Column:
+    """Convert a criterion, an attribute or tags. Text is read as in a text table."""
     title = f"column {shown(name)}"
-    column = _without_decimals(column, title)
+    if role != CRITERIA and _is_list(column.type):
+        if not (_is_string(form := column.type.value_type) or _is_integer(form)):
+            raise ValueError(f"{title} holds lists of {form}, but tags are text or integers")
+        return column_of_lists(column.to_pylist())
+    extension = geoarrow.extension_of(field)[0]
+    column = _periods(field, column) if extension == PERIOD else _exact_numbers(column, title)
     with decoding("Parquet"):
         found = read_column(column, title)
-    if found.values.ndim == 1 and found.values.dtype.kind in "biufmM":
+        found = storable(found, title) if extension in (PERIOD, UUID) else found
+    found = found.decoded() if role == TAGS else found
+    if role != TAGS and found.values.ndim == 1 and found.values.dtype.kind in "biufmM":
         return found
     cells = ["" if cell is None else cell for cell in found.values.tolist()]
     if not all(isinstance(cell, str) for cell in cells):
-        raise ValueError(f"{title} holds neither numbers, times nor text")
-    if wanted.role == ATTRIBUTES:
+        expected = "lists nor text" if role == TAGS else "numbers, times nor text"
+        raise ValueError(f"{title} holds neither {expected}")
+    cells = list(map(str.strip, cells))
+    # Parquet has types, so an attribute that is text stays text, unless it holds ISO times.
+    if role == ATTRIBUTES and not times.is_iso(next(filter(None, cells), "")):
         return found
-    return column_of_cells(list(map(str.strip, cells)), lambda row: f"row {row}: {title}", wanted)
+    return column_of_cells(cells, lambda row: f"row {row}: {title}", role)
+
+
+def _periods(field: Any, column: Any) -> list[object]:
+    """pandas stores a Period as a count. Only pandas knows all the calendars that it counts in."""
+    period = require("pandas", "pandas").Period
+    with decoding("Parquet"):
+        frequency = json.loads(geoarrow.extension_of(field)[1])["freq"]
+        counts = column.cast(_stored_type(column.type)).to_pylist()
+        known = {count: period(ordinal=count, freq=frequency) for count in set(counts) - {None}}
+    return list(map(known.get, counts))
+
+
+def _exact_numbers(column: Any, title: str) -> Any:
+    """Whole decimals, which databases use for ids, become int64 if they fit. Others are floats."""
+    if require("pyarrow.types", "parquet").is_decimal(column.type) and column.type.scale == 0:
+        with suppress(ValueError):
+            return column.cast("int64")
+    return _without_decimals(column, title)
 
 
 def _without_decimals(column: Any, title: str) -> Any:
@@ -105,6 +160,16 @@ def _is_number(arrow_type: Any) -> bool:
     return any(test(arrow_type) for test in (types.is_integer, types.is_floating, types.is_decimal))
 
 
+def _is_integer(arrow_type: Any) -> bool:
+    return require("pyarrow.types", "parquet").is_integer(arrow_type)
+
+
+def _is_string(arrow_type: Any) -> bool:
+    """True for all of Arrow's kinds of string, and for a dictionary of strings."""
+    is_nested = require("pyarrow.types", "parquet").is_nested(arrow_type)
+    return "string" in str(arrow_type) and not is_nested
+
+
 def _is_list(arrow_type: Any) -> bool:
     types = require("pyarrow.types", "parquet")
     tests = (types.is_list, types.is_large_list, types.is_fixed_size_list)
@@ -112,8 +177,10 @@ def _is_list(arrow_type: Any) -> bool:
 
 
 def _printed_width(column: Any) -> int:
-    """The length of the vectors in a column of text, such as a converted CSV file has; else 0."""
-    cells = [cell for cell in column[:SAMPLE_ROWS].to_pylist() if cell and isinstance(cell, str)]
+    """The length of the vectors if a column holds them as text, such as "[0.5, 2]"; else 0."""
+    if not _is_string(column.type):
+        return 0
+    cells = [cell for cell in column[:SAMPLE_ROWS].to_pylist() if cell]
     lists = [cell for cell in cells if "[" in cell and vector_items(cell)]
     is_vectors = 2 * len(lists) > len(cells) and are_vectors(lists, len(cells))
     return vector_width(lists) if is_vectors else 0

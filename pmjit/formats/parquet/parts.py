@@ -1,18 +1,19 @@
 """Parquet, through pyarrow: one file, or a folder of parts."""
 
+import json
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pmjit.formats.dataset import Reading, label_strings
+from pmjit.formats.dataset import Reading
 from pmjit.formats.files import Folder, Source
 from pmjit.formats.options import Options
-from pmjit.formats.parquet.arrow import column_apart, content_of, matrix_of, too_large
+from pmjit.formats.parquet.arrow import column_apart, content_of, labels_of, matrix_of, too_large
+from pmjit.formats.parquet.categories import columns_without_order, with_true_order
 from pmjit.formats.problems import (
     decoding,
     listed,
-    shown,
 )
 from pmjit.formats.tabular.selection import (
     PANDAS_INDEX,
@@ -23,11 +24,14 @@ from pmjit.formats.tabular.selection import (
     select,
 )
 from pmjit.formats.tabular.side_columns import criterion_name
+from pmjit.inputs import crs, geoarrow
 from pmjit.inputs.cells import EXACT_INTEGERS
+from pmjit.inputs.foreign import Column
 from pmjit.runtime.caution import warn
 from pmjit.runtime.extras import require
 
 UNNAMED_INDEX = "__index_level_0__"
+GEOGRAPHIC_AXES, PROJECTED_AXES = ["lon", "lat", "z", "m"], ["x", "y", "z", "m"]
 
 
 class Part(NamedTuple):
@@ -38,6 +42,7 @@ class Part(NamedTuple):
     indexes: list[str]  # the columns that are pandas' index
     # pandas keeps an evenly spaced index in the metadata alone. It is the table's last column here.
     implied: range | None
+    unordered: set[str]  # the ordered categories whose order the file has lost
 
 
 def read_parquet(source: Source | Folder, options: Options) -> Reading:
@@ -61,14 +66,16 @@ def _part(source: Source) -> Part:
     arrow, parquet = require("pyarrow", "parquet"), require("pyarrow.parquet", "parquet")
     with decoding("Parquet"):
         # Arrow's threads would call back into the Python stream, even as the interpreter exits.
-        table = parquet.ParquetFile(
+        file = parquet.ParquetFile(
             source.stream,
             pre_buffer=False,
             page_checksum_verification=True,
             # Spark's times. Nanoseconds, the default, wrap around outside the years 1678 to 2262.
             coerce_int96_timestamp_unit="us",
-        ).read(use_threads=False)
+        )
+        table = file.read(use_threads=False)
         table.validate(full=True)
+        unordered = columns_without_order(file)
         indexes, implied = [], None
         for index in (table.schema.pandas_metadata or {}).get("index_columns", []):
             if isinstance(index, str):
@@ -81,7 +88,7 @@ def _part(source: Source) -> Part:
                 values = np.arange(steps.start, steps.stop, steps.step, dtype=np.int64)
                 table, implied = table.append_column(name, arrow.array(values)), steps
                 indexes.append(name)
-    return Part(Path(source.place), table, indexes, implied)
+    return Part(Path(source.place), table, indexes, implied, unordered)
 
 
 def _joined(parts: list[Part]) -> tuple[Any, int]:
@@ -105,20 +112,23 @@ def _joined(parts: list[Part]) -> tuple[Any, int]:
 
 
 def _contents(table: Any, indexes: list[str]) -> list[Content]:
-    """An index with a name or with text holds the labels, unless a column of distinct ids does."""
-    named = list(zip(table.column_names, table.columns, strict=True))
-    contents = [content_of(column, at) for at, (_, column) in enumerate(named)]
-    ids = [column for name, column in named if is_identifier(name) and name not in indexes]
-    for at, (name, _) in enumerate(named):
+    """Judge what each column holds.
+
+    A pandas index with a name or with text gives the labels, unless a column of distinct ids does.
+    """
+    contents = [content_of(field, table[at], at) for at, field in enumerate(table.schema)]
+    names = table.column_names
+    ids = [at for at, name in enumerate(names) if is_identifier(name) and name not in indexes]
+    for at, name in enumerate(names):
         if name in indexes:
             is_chosen = contents[at] is Content.TEXT or not PANDAS_INDEX.fullmatch(name)
-            are_keys = is_chosen and not (ids and _are_distinct(ids[0]))
+            are_keys = is_chosen and not (ids and _are_distinct(table, ids[0]))
             contents[at] = Content.KEYS if are_keys else Content.ROW_INDEX
     return contents
 
 
-def _are_distinct(column: Any) -> bool:
-    return len(set(label_strings(column.to_pylist()))) == len(column)
+def _are_distinct(table: Any, at: int) -> bool:
+    return len(set(labels_of(table.field(at), table[at]))) == len(table)
 
 
 def _reading(parts: list[Part], options: Options) -> Reading:
@@ -131,32 +141,44 @@ def _reading(parts: list[Part], options: Options) -> Reading:
         contents = _contents(table, parts[0].indexes)
     features, label, apart = select(names, contents, options, n_stored)
     objects, axes = _features(table, features) if features else (np.empty((len(table), 0)), None)
-    with decoding("Parquet"):
-        labels = None if label is None else table.column(label).to_pylist()
-    titles = [(criterion_name(names, at), table[at]) for at in apart]
-    for name in _without_their_order(table, [names[at] for at in apart]):
-        warn(
-            f"the file has lost the order of the categories in {shown(name)}, so they go by value; "
-            "store them as text, or as their codes"
-        )
-    found = tuple((name, column_apart(column, name, wanted)) for name, column in titles if wanted)
-    return Reading(objects, None if labels is None else label_strings(labels), axes, found)
+    labels = None if label is None else labels_of(table.field(label), table[label])
+    unordered = set().union(*(part.unordered for part in parts))
+    roles = map(wanted.role_of, wanted.keys) if wanted else ()
+    found = tuple(
+        _apart(table, at, role, names[at] in unordered)
+        for at, role in zip(apart, roles, strict=False)
+    )
+    declared = _crs(table, features[0]) if len(features) == 1 else None
+    if len(features) == 1 and geoarrow.holds_points(table.field(features[0])):
+        is_projected = declared is not None and declared.units is crs.Units.LENGTHS
+        axes = (PROJECTED_AXES if is_projected else GEOGRAPHIC_AXES)[: objects.shape[1]]
+    return Reading(objects, labels, axes, found, crs=declared)
 
 
-def _without_their_order(table: Any, names: list[str]) -> list[str]:
-    """Parquet gives back the categories of text alone. pandas notes which columns had any."""
-    with decoding("Parquet"):
-        noted = (table.schema.pandas_metadata or {}).get("columns", [])
-        ordered = [each["name"] for each in noted if (each.get("metadata") or {}).get("ordered")]
-        kept = [field.name for field in table.schema if getattr(field.type, "ordered", False)]
-    return [name for name in names if name in ordered and name not in kept]
+def _apart(table: Any, at: int, role: str, is_unordered: bool) -> tuple[str, Column]:
+    name, field = criterion_name(table.column_names, at), table.field(at)
+    column = with_true_order(field, table[at], is_unordered)
+    return name, column_apart(field, column, name, role)
+
+
+def _crs(table: Any, at: int) -> crs.Crs | None:
+    """The coordinate reference system of a column of points, from GeoArrow or from GeoParquet."""
+    field = table.field(at)
+    with decoding("GeoParquet"):
+        described = json.loads((table.schema.metadata or {}).get(b"geo", "{}")).get("columns", {})
+        if field.name in described:
+            return crs.named(described[field.name].get("crs", "OGC:CRS84"))
+        return crs.named(geoarrow.declared_crs(field))
 
 
 def _features(table: Any, features: list[int]) -> tuple[np.ndarray, list[str] | None]:
     """The vectors, and the names of their axes."""
     names = table.column_names
     titles = [column_title(names, at) for at in features]
-    blocks = [matrix_of(table[at], title) for at, title in zip(features, titles, strict=True)]
+    blocks = [
+        matrix_of(table.field(at), table[at], title)
+        for at, title in zip(features, titles, strict=True)
+    ]
     common = np.result_type(*{block.dtype for block in blocks})
     for block, title in zip(blocks, titles, strict=True):
         widened = common.kind == "f" and block.dtype.kind in "iu"

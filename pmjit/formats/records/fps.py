@@ -9,14 +9,18 @@ from pmjit.formats.files import Source
 from pmjit.formats.lines import check_decoded, trimmed_lines
 from pmjit.formats.options import Options
 from pmjit.formats.problems import report_broken, shown
+from pmjit.formats.unsupported import COUNT_FINGERPRINTS
 
 SIGNATURE = re.compile(r"\s*#(?:FPS1|num_bits=)")
 NUM_BITS = re.compile(r"#\s*num_bits\s*=\s*(.*)")
+GAP = re.compile(r" *\t|\s+")  # only one tab, as the name between two tabs may be empty
 
 
 def read_fps(source: Source, options: Options) -> Reading:
     packed, labels, n_bits = bytearray(), [], 0
     for number, line in trimmed_lines(source, options.encoding):
+        if line == "#FPC1":
+            raise ValueError(f"is {COUNT_FINGERPRINTS}")
         if stated := NUM_BITS.fullmatch(line):
             n_bits = _stated_size(stated[1], n_bits, number)
         elif line and not line.startswith("#"):
@@ -46,7 +50,7 @@ def _stated_size(text: str, known: int, line: int) -> int:
 
 def _record(line: str, n_bits: int) -> tuple[bytes, str]:
     """A line's fingerprint and its name, which may hold spaces. Further fields are ignored."""
-    digits, *fields = line.split(None, 1)
+    digits, *fields = GAP.split(line, maxsplit=1)
     try:
         fingerprint = bytes.fromhex(digits)
     except ValueError:

@@ -8,14 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from pmjit.formats.dataset import Reading, label_strings
+from pmjit.formats.dataset import Reading, Shapes, label_strings
 from pmjit.formats.files import Source
 from pmjit.formats.lines import check_decoded, text_blocks
-from pmjit.formats.options import Options, Wanted
+from pmjit.formats.options import CRITERIA, Options, Wanted
 from pmjit.formats.problems import listed, refusal, report_broken, shown
 from pmjit.formats.tabular.selection import Finder, as_spelled, feature_names
 from pmjit.formats.tabular.side_columns import column_of_cells
+from pmjit.formats.tabular.tags import column_of_lists
 from pmjit.formats.unsupported import not_geojson
+from pmjit.inputs.crs import Crs, named
 from pmjit.inputs.foreign import Column
 from pmjit.inputs.geometry import TYPES, vertices
 from pmjit.runtime.caution import warn
@@ -53,11 +55,16 @@ def read_geojson(source: Source, options: Options) -> Reading:
     if columns is None and width > 2 and not (wanted and wanted.alone):
         advice = Option("columns", "lon,lat"), " drops it"
         warn(Message("every position has an altitude, which counts as an axis; ", *advice))
+    objects = [shape.take(axes, axis=1) for shape in shapes.values()]
+    if crs := _crs(values):
+        objects = Shapes(objects)
+        objects.crs = crs
     return Reading(
-        [shape.take(axes, axis=1) for shape in shapes.values()],
+        objects,
         labels and [labels[number] for number in shapes],
         feature_names(names, axes),
         tuple(_apart(properties, list(shapes), wanted)) if wanted else (),
+        crs=crs,
     )
 
 
@@ -130,6 +137,18 @@ def _features(value: Any, in_lines: bool) -> list[Any]:
     raise not_geojson(in_lines)
 
 
+def _crs(values: list[Any]) -> Crs | None:
+    """The coordinate reference system in the `crs` members, which older GeoJSON has."""
+    members = {repr(member): member for value in values if (member := _member(value, "crs"))}
+    first, *others = [crs for crs in map(named, members.values()) if crs] or [None]
+    for other in others:
+        if first and other and not other.is_same_as(first.name):
+            raise ValueError(
+                f"has features in {first.name} and in {other.name}; convert them to one"
+            )
+    return first
+
+
 def _properties(feature: Any) -> dict[str, Any]:
     own = _member(feature, "properties")
     own = dict(own) if isinstance(own, dict) else {}
@@ -172,10 +191,24 @@ def _apart(
 ) -> Iterator[tuple[str, Column]]:
     """The wanted properties of the features with these numbers, read as cells of a table."""
     for key in wanted.keys:
-        name = _property(key, _names(properties), wanted.role)
+        role = wanted.role_of(key)
+        name = _property(key, _names(properties), role)
         values = [properties[number].get(name) for number in numbers]
-        cells = ["" if value is None else str(value).strip() for value in values]
-        yield name, column_of_cells(cells, partial(_place, numbers, name), wanted)
+        if role != CRITERIA and _are_tags(values):
+            yield name, column_of_lists(values)
+        else:
+            cells = ["" if value is None else str(value).strip() for value in values]
+            yield name, column_of_cells(cells, partial(_place, numbers, name), role)
+
+
+def _are_tags(values: list[Any]) -> bool:
+    """Whether all values that are not null are lists, either of strings or of integers."""
+    if not all(value is None or isinstance(value, list) for value in values):
+        return False
+    return {type(tag) for value in values for tag in value or () if tag is not None} in (
+        {str},
+        {int},
+    )
 
 
 def _place(numbers: list[int], name: str, row: int) -> str:

@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from pmjit.formats.lines import is_undecoded
-from pmjit.formats.options import ATTRIBUTES, IGNORED, ColumnKey, ColumnKeys, Options
+from pmjit.formats.options import ATTRIBUTES, IGNORED, ColumnKey, ColumnKeys, Options, Wanted
 from pmjit.formats.problems import COLUMNS, ENCODING, FORMAT, LABEL_COLUMN, listed, refusal, shown
 from pmjit.runtime.caution import warn
 from pmjit.runtime.messages import Message, Option
@@ -46,7 +46,7 @@ class Selection(NamedTuple):
 
     features: list[int]
     label: int | None
-    apart: list[int]  # the wanted columns
+    apart: list[int]  # one for each key of `Wanted`, unless those are ignored
 
 
 def is_identifier(name: str) -> bool:
@@ -97,10 +97,10 @@ def select(
     finder = Finder(names, n_stored or len(contents))
     label = None if label_column is None else finder.one(label_column, LABEL_COLUMN)
     picked = None if columns is None else finder.many(columns)
-    keys_apart, role = (wanted.keys, wanted.role) if wanted else ((), "")
-    if role == IGNORED:
-        keys_apart = [key for key in keys_apart if has_names(names or (), [key])]
-    apart = [finder.one(key, Option(role, ...)) for key in keys_apart]
+    wanted = wanted or Wanted(())
+    role = wanted.role
+    keys_apart = [key for key in wanted.keys if role != IGNORED or has_names(names or (), [key])]
+    apart = [finder.one(key, Option(wanted.role_of(key), ...)) for key in keys_apart]
     to_read = [] if role == IGNORED else apart
     for option, positions in ((COLUMNS, picked or []), (Option(role, ...), to_read)):
         if label in positions:
@@ -127,7 +127,7 @@ def select(
         # Row numbers are the least useful labels, so they come last.
         candidates = keys + [at for at in identifiers + texts if at not in indexes] + indexes
         label = next((at for at in candidates if at not in (picked or ())), None)
-    if wanted and wanted.alone:
+    if wanted.alone:
         return Selection([], label, to_read)
     if picked is not None:
         for title in (

@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 
 from pmjit.formats.lines import check_decoded, is_undecoded
-from pmjit.formats.options import ATTRIBUTES, Wanted
+from pmjit.formats.options import ATTRIBUTES, TAGS
 from pmjit.formats.problems import refusal, shown
 from pmjit.formats.tabular.dates import looks_like_date, parse_dates
 from pmjit.formats.tabular.notation import (
@@ -28,6 +28,7 @@ from pmjit.formats.tabular.notation import (
     parse_each,
     parse_number,
 )
+from pmjit.formats.tabular.tags import tags_of_cells
 from pmjit.inputs.cells import EXACT_INTEGERS, as_cells, typed
 from pmjit.inputs.foreign import Column, read_column
 from pmjit.runtime.caution import warn
@@ -50,14 +51,16 @@ def is_value(cell: str) -> bool:
 
 
 def column_of_cells(
-    cells: Sequence[str], place: Callable[[int], str], wanted: Wanted, notation: Notation = PLAIN
+    cells: Sequence[str], place: Callable[[int], str], role: str, notation: Notation = PLAIN
 ) -> Column:
     """Read a column in the one way that all its cells allow.
 
     `place` takes the number of a row, and says where its cell is in the file.
     """
+    if role == TAGS:
+        return tags_of_cells(cells, place)
     distinct = [cell for cell in dict.fromkeys(cells) if not _is_missing(cell)]
-    if not (wanted.role == ATTRIBUTES and any(map(CODE.fullmatch, distinct))):
+    if not (role == ATTRIBUTES and any(map(CODE.fullmatch, distinct))):
         try:
             if distinct and looks_like_date(distinct[0]):
                 known, zone = parse_dates(distinct)
@@ -67,7 +70,7 @@ def column_of_cells(
         except BadCell as problem:
             where = place(cells.index(problem.cell))
             check_decoded(problem.cell, where)
-            if wanted.role != ATTRIBUTES:
+            if role != ATTRIBUTES:
                 raise refusal(f"{where} ", message_of(problem)) from None
             sample = distinct[:SAMPLED_CELLS]
             if 2 * sum(map(is_value, sample)) > len(sample):
