@@ -15,7 +15,7 @@ from pmjit.distributed.attributes import Held, converted, held
 from pmjit.distributed.merge import NOBODY
 from pmjit.distributed.subsets import Subset
 from pmjit.index.scope import Exclusions
-from pmjit.inputs import tables
+from pmjit.inputs import packing
 from pmjit.inputs.attributes import read_table
 from pmjit.inputs.tables import Names
 from pmjit.results import neighbours, total_stats
@@ -57,7 +57,7 @@ def build(
 ) -> Shard | None:
     """None stands for an empty chunk, which says nothing about the form of the objects."""
     # The order of the rows has been checked over all chunks. One alone could mislead the tree.
-    labels = None if labels is None else tables.as_sequence(labels, "labels")
+    labels = None if labels is None else packing.as_labels(labels)
     attributes = None if attributes is None else read_table(attributes, len(objects))
     if not len(objects) and (labels is None or not len(labels)):
         return None

@@ -7,6 +7,8 @@ No library is imported here. Whoever passes one of its columns has done that.
 
 import sys
 from collections.abc import Iterable, Mapping, Sequence, Set
+from graphlib import CycleError, TopologicalSorter
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -72,11 +74,11 @@ def read_column(given: Any, title: str) -> Column:
         return _from_numpy(given)
     require_ordered(given, title)
     if is_from(given, "pandas", "Series", "Index", "api.extensions.ExtensionArray"):
-        return _from_pandas(given)
+        return _from_pandas(given, title)
     if is_from(given, "polars", "Series"):
         return _from_polars(given, sys.modules["polars"])
     if is_from(given, "pyarrow", "Array", "ChunkedArray"):
-        return _from_arrow(given, sys.modules["pyarrow"])
+        return _from_arrow(given, sys.modules["pyarrow"], title)
     if is_array_like(given):
         if not (array := as_array(given)).ndim:
             raise TypeError(f"{title} must be a sequence or an array, not a single value")
@@ -231,14 +233,14 @@ def _from_fields(fields: list[tuple[str, Column]], missing: Array) -> Column:
     return Column(records, missing if missing.any() else None)
 
 
-def _from_pandas(given: Any) -> Column:
+def _from_pandas(given: Any, title: str = "a column") -> Column:
     dtype = given.dtype
     if isinstance(dtype, np.dtype):
         column = _from_numpy(given.to_numpy())
         return column._replace(zone=NO_ZONE) if dtype.kind == "M" else column
     array = given.array if hasattr(type(given), "array") else given
     if hasattr(dtype, "pyarrow_dtype"):
-        return _from_arrow(array.__arrow_array__(), sys.modules["pyarrow"])
+        return _from_arrow(array.__arrow_array__(), sys.modules["pyarrow"], title)
     missing = np.asarray(array.isna())
     if dtype.name == "category":
         return _from_codes(array.codes, missing, _from_pandas(array.categories), array.ordered)
@@ -260,7 +262,10 @@ def _from_polars(given: Any, pl: Any) -> Column:
         fields = given.struct.unnest().get_columns()
         return _from_fields([(field.name, _from_polars(field, pl)) for field in fields], missing)
     if dtype in (pl.List, pl.Array):
-        lengths = (given.list if dtype == pl.List else given.arr).len().fill_null(0)
+        if dtype == pl.List:
+            lengths = given.list.len().fill_null(0)
+        else:  # Polars 1.0 has no `arr.len`.
+            lengths = given.is_not_null().cast(pl.Int64) * dtype.size
         items = given.filter(lengths > 0).explode()  # An empty list would give a null.
         return _from_lists(
             _from_polars(items, pl), lengths.to_numpy(), missing, getattr(dtype, "size", 0)
@@ -286,11 +291,62 @@ def in_tensor_order(rows: Array, form: Any) -> Array:
     return rows.take(stored.transpose(permutation).ravel(), axis=1)
 
 
-def _from_arrow(given: Any, pa: Any) -> Column:
+def merged_order(orders: Iterable[Sequence[Any]], title: str) -> list[Any]:
+    """The one order of categories that agrees with the order in each chunk or file."""
+    sorter: TopologicalSorter[Any] = TopologicalSorter()
+    steps: set[tuple[Any, Any]] = set()
+    for order in orders:
+        steps.update(pairwise(order))
+        for category in order:
+            sorter.add(category)
+    for lower, higher in steps:
+        sorter.add(higher, lower)
+    remedy = "give all chunks the same categories, or make them unordered"
+    try:
+        merged = list(sorter.static_order())
+    except CycleError as cycle:
+        raise ValueError(
+            f"{title} has ordered categories, but its chunks disagree on the order of "
+            f"{cycle.args[1][1:]}: {remedy}"
+        ) from None
+    for lower, higher in pairwise(merged):
+        if (lower, higher) not in steps:
+            raise ValueError(
+                f"{title} has ordered categories, but no chunk tells whether {lower!r} comes "
+                f"before {higher!r}: {remedy}"
+            )
+    return merged
+
+
+def without_dictionaries(given: Any) -> Any:
+    """A chunked Arrow column of categories as their values. Other columns stay as they are."""
+    if not is_from(given, "pyarrow", "ChunkedArray") or not hasattr(given.type, "index_type"):
+        return given
+    chunks = [chunk.dictionary_decode() for chunk in given.chunks]
+    return sys.modules["pyarrow"].chunked_array(chunks, given.type.value_type)
+
+
+def _from_ordered_chunks(given: Any, pa: Any, title: str) -> Column:
+    """Each chunk has a dictionary of its own, and Arrow would join them in order of appearance."""
+    orders = [chunk.dictionary.drop_null().to_pylist() for chunk in given.chunks]
+    merged = merged_order(orders, title)
+    place = {category: at for at, category in enumerate(merged)}
+    codes = [
+        pa.array(map(place.get, chunk.dictionary.to_pylist()), pa.int32()).take(chunk.indices)
+        for chunk in given.chunks
+    ]
+    categories = pa.array(merged, given.type.value_type)
+    joined = pa.DictionaryArray.from_arrays(pa.concat_arrays(codes), categories, ordered=True)
+    return _from_arrow(joined, pa)
+
+
+def _from_arrow(given: Any, pa: Any, title: str = "a column") -> Column:
     form, types = given.type, pa.types
     if isinstance(given, pa.ChunkedArray):
-        if types.is_dictionary(form) and not form.ordered:  # Each chunk has a dictionary.
-            given = pa.chunked_array([x.dictionary_decode() for x in given.chunks], form.value_type)
+        if types.is_dictionary(form) and form.ordered and given.num_chunks > 1:
+            return _from_ordered_chunks(given, pa, title)
+        if types.is_dictionary(form) and not form.ordered:
+            given = without_dictionaries(given)
         if given.num_chunks > 1 and types.is_string(given.type):  # It may pass 2 GB.
             given = given.cast(pa.large_string())
         return _from_arrow(given.chunk(0) if given.num_chunks == 1 else given.combine_chunks(), pa)

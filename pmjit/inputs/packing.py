@@ -1,12 +1,14 @@
 """Checking plain objects and labels, and packing them into an `Objects` table."""
 
 from collections.abc import Callable, Sequence, Sized
+from decimal import Decimal
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from pmjit.inputs.foreign import read_column
+from pmjit.inputs import cells
+from pmjit.inputs.foreign import plain_value, read_column
 from pmjit.inputs.tables import REAL, as_sequence, is_foreign, refuse_masked, refuse_missing
 from pmjit.space.storage import (
     MAX_DIMENSIONS,
@@ -18,6 +20,7 @@ from pmjit.space.storage import (
 )
 from pmjit.structs import BITS, POINT_SETS, VECTORS, Array, Objects
 
+_LEAST_HASH = 2**24  # No count is as large, and hardly any set of hashes is all smaller.
 _SMALL = 4096  # values, up to which a copy costs less than a second call of NumPy
 
 
@@ -140,6 +143,10 @@ def _remedy_for_bits(values: Array, width: int) -> str:
     if (np.abs(values) == 1).all():
         return "; for signs, pass values > 0"
     low, high, unpack = values.min(), values.max(), "np.unpackbits({}, axis=-1)"
+    if max(-float(low), float(high)) >= _LEAST_HASH:
+        word = f">{'i' if low < 0 else 'u'}{4 if values.dtype in (np.int32, np.uint32) else 8}"
+        as_bytes = f'np.ascontiguousarray(values, "{word}").reshape(len(values), -1).view(np.uint8)'
+        return f"; for hashes whose bits are packed into integers, pass {unpack.format(as_bytes)}"
     remedies = [] if width not in (0, values.shape[-1]) else ["for counts, pass values != 0"]
     if values.dtype.kind != "f" and -(-width // 8) in (0, values.shape[-1]):
         if low >= 0 and high < 256 and (values.dtype == np.uint8 or high >= 128 or width):
@@ -189,13 +196,24 @@ def _pack_text(encoded: Sequence[bytes], itemsize: int) -> Objects:
     return Objects(lines, offsets_of([len(text) // itemsize for text in encoded]), 1, itemsize)
 
 
-def _spelled(label: Any) -> Any:
-    is_integer = type(label) not in (str, bool) and isinstance(label, Integral)
-    return str(int(label)) if is_integer else label
+def _spelled(label: Any, row: int) -> str:
+    is_whole_decimal = isinstance(label, Decimal) and label.is_finite() and label == int(label)
+    if is_whole_decimal or (isinstance(label, Integral) and not isinstance(label, bool)):
+        return str(int(label))
+    if not cells.is_text(type(label)):
+        raise TypeError(
+            "labels must be strings, integers, UUIDs or paths, "
+            f"but row {row} is {type(label).__name__}"
+        )
+    return cells.as_text(label)
 
 
 def as_labels(labels: Any) -> Sequence[str]:
-    return _strings([_spelled(label) for label in _complete(labels, "labels")], "labels")
+    """The labels as text."""
+    values = _complete(labels, "labels")
+    if isinstance(values, np.ndarray) and values.dtype.kind == "f" and values.ndim == 1:
+        values = list(map(plain_value, labels))  # They may be decimals that were read as floats.
+    return [x if type(x) is str else _spelled(x, row) for row, x in enumerate(values)]
 
 
 def pack_texts(strings: Sequence[str]) -> Objects:

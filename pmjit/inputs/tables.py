@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pmjit.inputs import cells, foreign
+from pmjit.runtime.caution import warn
 from pmjit.space.storage import MAX_DIMENSIONS
 from pmjit.structs import Array
 
@@ -61,13 +62,31 @@ def _is_row(values: Any) -> bool:
     return np.isscalar(first) and not isinstance(first, str)
 
 
-def without_index(data: Any) -> Any:
-    """Arrow makes columns of a DataFrame's index. They are no more dimensions than it was."""
+def _pandas_metadata(data: Any) -> dict[str, Any]:
+    """What an Arrow table remembers of the DataFrame that it was made from."""
     if not hasattr(type(data), "column_names") or not hasattr(data, "schema"):
+        return {}
+    return getattr(data.schema, "pandas_metadata", None) or {}
+
+
+def without_index(data: Any) -> Any:
+    """An Arrow table without the columns that were a DataFrame's index, unless it has no others."""
+    if not (index := _pandas_metadata(data).get("index_columns")):
         return data
-    index = (getattr(data.schema, "pandas_metadata", None) or {}).get("index_columns", ())
     kept = [at for at, name in enumerate(data.column_names) if name not in index]
-    return data.select(kept) if len(kept) < len(data.column_names) else data
+    return data.select(kept) if 0 < len(kept) < len(data.column_names) else data
+
+
+def _warn_of_chosen_index(table: Any, kept: Any) -> None:
+    """If columns were chosen since the table was made, its index may have been chosen too."""
+    original = [column.get("field_name") for column in _pandas_metadata(table).get("columns", ())]
+    dropped = [name for name in table.column_names if name not in kept.column_names]
+    named = [name for name in dropped if not name.startswith("__index_level_")]
+    if named and table.column_names[: len(original)] != original:
+        warn(
+            f"the columns {named} are left out, because they were the index of a pandas DataFrame: "
+            "to use them, pass table.replace_schema_metadata(); if not, drop them from the table"
+        )
 
 
 def names_of(data: Any) -> Names | None:
@@ -90,7 +109,9 @@ def names_of(data: Any) -> Names | None:
 
 def table_columns(table: Any) -> list[tuple[str, Any]]:
     """Each column with its name, as its library has it, so that it keeps its own type."""
-    table = without_index(table)
+    if (kept := without_index(table)) is not table:
+        _warn_of_chosen_index(table, kept)
+    table = kept
     names = names_of(table) or ()
     if is_pandas(table):
         columns = [column for _, column in table.items()]
@@ -135,12 +156,17 @@ def _holds_plain_numbers(table: Any) -> bool:
     return isinstance(table, Named)
 
 
+def _values(column: Any, name: str) -> Array:
+    """The values of a column, for a use in which the order of its categories does not matter."""
+    return foreign.read_column(foreign.without_dictionaries(column), name).with_gaps()
+
+
 def _matrix(table: Any, name: str) -> Array:
     """A table's cells. If it has one column with a list or a struct in each, then those."""
     if _holds_plain_numbers(table):
         return np.asarray(table)
     given = table_columns(table)
-    columns = [foreign.read_column(column, name).with_gaps() for _, column in given]
+    columns = [_values(column, name) for _, column in given]
     if not columns:
         return np.empty((len(table), 0))
     if all(values.dtype.kind in REAL and values.ndim == 1 for values in columns):
@@ -190,7 +216,7 @@ def as_sequence(data: Any, name: str) -> Any:
     if not foreign.is_array_like(data):
         return data if isinstance(data, Sequence) else list(data)
     refuse_masked(data, name)
-    return _matrix(data, name) if is_table(data) else foreign.read_column(data, name).with_gaps()
+    return _matrix(data, name) if is_table(data) else _values(data, name)
 
 
 def with_names(data: Any, name: str) -> tuple[Any, Names | None]:
