@@ -7,12 +7,13 @@ if typing.TYPE_CHECKING:
     from pmjit import datasets
     from pmjit.formats import Dataset, read
     from pmjit.index.oneshot import nondominated, skyline
-    from pmjit.index.tree import PMTree, load
+    from pmjit.index.tree import MultiTree, PMTree, load
     from pmjit.results import Neighbours, Ranking, Skyline, Stats
 
 __version__ = "0.3.0"
 __all__ = [
     "Dataset",
+    "MultiTree",
     "Neighbours",
     "PMTree",
     "Ranking",
@@ -28,7 +29,7 @@ __all__ = [
 # Names are imported on first use, so that `pmjit --help` does not wait for Numba.
 _HOMES = {
     "formats": ("Dataset", "read"),
-    "index": ("PMTree", "load"),
+    "index": ("MultiTree", "PMTree", "load"),
     "index.oneshot": ("nondominated", "skyline"),
     "results": ("Neighbours", "Ranking", "Skyline", "Stats"),
 }

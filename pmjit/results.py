@@ -2,26 +2,46 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import InitVar, dataclass, field, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pmjit.inputs.arguments import integer
 from pmjit.runtime.extras import require
-from pmjit.structs import Array
+from pmjit.space import storage
+from pmjit.structs import STRINGS, Array, Objects
 
 SHOWN_ROWS, SHOWN_COLUMNS, SHOWN_CHARACTERS = 20, 6, 32  # columns of each kind
 
 # Each is a name and its values. An attribute also has a form: None, a time zone, or its categories.
 Columns = tuple[tuple[Any, ...], ...]
+Headings = tuple[tuple[str, ...], ...]
 
 
 class Stats(NamedTuple):
-    """What a query cost. `method` is the one that ran: "scan" where "auto" handed over to it.
+    """What a query cost.
 
-    The other fields are counts. Those that end in `_before_first` stopped when the first result was
-    certain. docs/reference.md says what each one counts.
+    Attributes
+    ----------
+    method : str
+        The method that ran. It is "scan" where "auto" handed over to the scan.
+    distance_computations : int
+        Distances from an example to an object, a pivot or a routing object.
+    bound_computations : int
+        Lower bounds on such distances, which are far cheaper.
+    heap_operations, max_heap_size : int
+        Pushes, pops and removals on the heap of nodes, and the most entries that it held.
+    node_reads : int
+        Nodes that were opened.
+    dominance_checks : int
+        Pairs of distance vectors that were compared.
+    distances_before_first, heap_operations_before_first : int
+        The same counts at the moment when the first result was certain. "auto" and "scan" know
+        their first result only at the end, and so report their totals.
 
+    Examples
+    --------
     >>> stats = pmjit.PMTree([[0], [2], [5]]).skyline([[1], [4]], method="scan").stats
     >>> stats.method, stats.distance_computations
     ('scan', 6)
@@ -73,22 +93,29 @@ class _Table:
     _criteria: Any = ()
     _attributes: Any = ()
     _unlike: Any = None  # the distances from the dislikes
+    _headings: Any = ()  # for a MultiTree: the names of the columns of distances and of dislikes
 
-    def __post_init__(self, criteria: Columns, attributes: Columns, unlike: Array | None) -> None:
-        """They are no fields, so that `astuple` gives the public members alone."""
-        vars(self).update(_criteria=criteria, _attributes=attributes, _unlike=unlike)
+    def __post_init__(
+        self, criteria: Columns, attributes: Columns, unlike: Array | None, headings: Headings
+    ) -> None:
+        """These are not fields of the dataclass, so that `astuple` gives the public ones alone."""
+        vars(self).update(
+            _criteria=criteria, _attributes=attributes, _unlike=unlike, _headings=headings
+        )
 
     def __len__(self) -> int:
         return len(self.ids)
 
     def _columns(self, most: int | None = None, pandas: Any = None) -> dict[str, Any]:
-        """At `most` so many distances, dislikes and attributes."""
+        """By name. `most` limits the number of distances, of dislikes and of attributes."""
         columns: dict[str, Any] = {"id": self.ids}
         if self.labels is not None:
             columns["label"] = self.labels
-        for title, table in (("distance", self.distances), ("unlike", self._unlike)):
-            lines = () if table is None else table.T[:most]
-            columns |= {f"{title}_{j}": each for j, each in enumerate(lines, 1)}
+        for side, (title, table) in enumerate(
+            [("distance", self.distances), ("unlike", self._unlike)]
+        ):
+            for j, values in enumerate(() if table is None else table.T[:most]):
+                columns[self._headings[side][j] if self._headings else f"{title}_{j + 1}"] = values
         score = {"score": self.scores} if isinstance(self, Ranking) else {}
         attributes = self._attributes[:most]
         stored = {name: values for name, values, _ in attributes}
@@ -106,12 +133,22 @@ class _Table:
         return columns | score
 
     def to_frame(self) -> Any:
-        """The answer as a pandas DataFrame, with a row for each object.
+        """Convert the answer to a pandas DataFrame, with a row for each object.
 
-        Returns the columns `id`, any `label`, `distance_1` and on, `unlike_1` and on, the criteria
-        that were passed, every attribute, and a ranking's `score`.
-        Raises ImportError without pandas.
+        Returns
+        -------
+        pandas.DataFrame
+            Its columns are `id`, any `label`, `distance_1` and on, `unlike_1` and on, the criteria
+            that were passed, every attribute, and a ranking's `score`. The distances of a
+            MultiTree are named after their fields, as in `place_1` and `unlike_place_1`.
 
+        Raises
+        ------
+        ImportError
+            If pandas is not installed.
+
+        Examples
+        --------
         >>> tree = pmjit.PMTree([[0], [4]], labels=["a", "b"], attributes={"price": [90, 20]})
         >>> tree.skyline([[1]], minimize="price").to_frame()
            id label  distance_1  price
@@ -165,11 +202,20 @@ def joined(parts: Sequence[Any]) -> Any:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Skyline(_Table):
-    """The objects that no other beats, by sum of distances, then by the distances, then by id.
+    """The objects that no other beats.
 
-    `ids` is (k,) int64, `distances` is (k, examples) float64, and `labels` is a list or None.
-    `stats` is what the query cost.
+    They are ordered by the sum of their distances, then by the distances, and then by id.
 
+    Attributes
+    ----------
+    ids : ndarray of int64, shape (members,)
+    distances : ndarray of float64, shape (members, examples)
+    labels : list of str, or None if the index has no labels
+    stats : Stats
+        What the query cost.
+
+    Examples
+    --------
     >>> pmjit.PMTree([[0], [2], [5]], labels=["a", "b", "c"]).skyline([[2], [4]])
     Skyline of 2 objects, for 2 examples
     id  label  distance_1  distance_2
@@ -184,17 +230,32 @@ class Skyline(_Table):
     _criteria: InitVar[Columns] = field(default=(), kw_only=True)
     _attributes: InitVar[Columns] = field(default=(), kw_only=True)
     _unlike: InitVar[Array | None] = field(default=None, kw_only=True)
+    _headings: InitVar[Headings] = field(default=(), kw_only=True)
 
     def representatives(self, k: int) -> "Skyline":
-        """`k` members spread over the front, in the skyline's order. Takes O(k * len) time.
+        """Choose `k` members that are spread over the whole skyline.
 
-        It starts from the first member, and adds the one whose distance vector is farthest (in L2)
-        from all those chosen. No member is then more than twice as far from its nearest
-        representative as under the best possible choice of `k`.
+        It starts from the first member, and keeps adding the one whose distances differ most (in
+        L2) from those of all members chosen so far. The largest gap between a member and its
+        nearest representative is then at most twice that of the best possible choice.
 
-        Returns a `Skyline` of `k` members, or of all if there are fewer.
-        Raises ValueError for a `k` below 1.
+        Parameters
+        ----------
+        k : int
+            How many members to choose. The time taken is proportional to `k * len(self)`.
 
+        Returns
+        -------
+        Skyline
+            `k` members in the skyline's order, or all if there are fewer.
+
+        Raises
+        ------
+        ValueError
+            If `k` is below 1.
+
+        Examples
+        --------
         >>> sky = pmjit.PMTree([[0], [1], [2], [3], [4]]).skyline([[0], [4]])
         >>> sky.representatives(3).ids.tolist()
         [0, 2, 4]
@@ -210,8 +271,20 @@ class Skyline(_Table):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Ranking(_Table):
-    """The best objects in order, as in a `Skyline`. `scores` has each one's layer or score.
+    """The best objects for a query, the best first.
 
+    Attributes
+    ----------
+    ids : ndarray of int64, shape (k,)
+    distances : ndarray of float64, shape (k, examples)
+    labels : list of str, or None if the index has no labels
+    scores : ndarray, shape (k,)
+        With `by="pareto"` each object's layer, counted from 1. Otherwise its score, in float64.
+    stats : Stats
+        What the query cost.
+
+    Examples
+    --------
     >>> pmjit.PMTree([[0], [2], [5]]).rank([[2], [4]], 2, by="sum")
     Ranking of 2 objects, for 2 examples
     id  distance_1  distance_2  score
@@ -227,6 +300,7 @@ class Ranking(_Table):
     _criteria: InitVar[Columns] = field(default=(), kw_only=True)
     _attributes: InitVar[Columns] = field(default=(), kw_only=True)
     _unlike: InitVar[Array | None] = field(default=None, kw_only=True)
+    _headings: InitVar[Headings] = field(default=(), kw_only=True)
 
 
 class _Pair(NamedTuple):
@@ -235,17 +309,52 @@ class _Pair(NamedTuple):
 
 
 class Neighbours(_Pair):
-    """The pair `(distances, ids)`, by distance and then by id. `stats` is what it cost in all.
+    """The pair `(distances, ids)`, ordered by distance and then by id.
 
+    Attributes
+    ----------
+    distances : ndarray of float64
+    ids : ndarray of int64
+        From `knn` both have a row for each query. From `within` they have one dimension.
+    stats : Stats
+        What all its queries cost together.
+
+    Examples
+    --------
     >>> distances, ids = pmjit.PMTree([[0], [2], [5]]).knn([[4]], 2)
     >>> distances.tolist(), ids.tolist()
     ([[1.0, 2.0]], [[2, 1]])
     """
 
     stats: Stats
+    # The index's labels, and the row of each id among them. Updates never change those rows.
+    _labelled: tuple[Objects, Array] | None = None
+
+    @cached_property
+    def labels(self) -> list[Any] | None:
+        """The labels that the objects had at the query, nested like `ids`, or None without labels.
+
+        Examples
+        --------
+        >>> pmjit.PMTree([[0], [2], [5]], labels=["a", "b", "c"]).knn([[4]], 2).labels
+        [['c', 'b']]
+        """
+        if self._labelled is None:
+            return None
+        table, rows = self._labelled
+        return storage.in_shape(storage.unpack(table, STRINGS, rows.ravel()), rows.shape)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle gets its own labels, and not all those of the index."""
+        return vars(self) | {"labels": self.labels, "_labelled": None}
 
 
-def neighbours(distances: Array, ids: Array, stats: Stats) -> Neighbours:
+def neighbours(
+    distances: Array, ids: Array, stats: Stats, labels: Objects | None = None, rows: Any = None
+) -> Neighbours:
+    """`rows` has the place of each object's label in the table `labels`."""
     result = Neighbours(distances, ids)
     result.stats = stats
+    if labels is not None:
+        result._labelled = labels, rows
     return result

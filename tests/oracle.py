@@ -174,3 +174,12 @@ def reach(metric, radius):
     """The largest distance that a radius takes in. One written as 1 - similarity has rounded."""
     is_forgiving = metric in ("cosine", "jaccard", "hamming")
     return radius + min(radius * 1e-9, 2.0**-51) if is_forgiving else radius
+
+
+def first_of_groups(groups, k, size):
+    """The places that are results, in a whole ranking with these groups. None is in no group."""
+    kept = []
+    for place, group in enumerate(groups):
+        if group is None or [groups[each] for each in kept].count(group) < size:
+            kept.append(place)
+    return kept[:k]

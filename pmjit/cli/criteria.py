@@ -58,7 +58,7 @@ def _from_file(args: Namespace, tree: pmjit.PMTree) -> tuple[tuple[str, Column],
     if reading.labels:
         _check_order(reading.labels, path, tree)
     for name, _ in reading.apart:
-        if name in (tree._contents.columns or ()):
+        if name in (tree._field.form.columns or ()):
             warn(
                 f"{quoted(name)} is also a feature of {args.source}, so it counts in the "
                 "distances; to leave it out, build the index with --columns"

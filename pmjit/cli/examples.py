@@ -109,8 +109,8 @@ def _from_batch(args: Namespace, names: Names, singly: bool) -> list[Query]:
 def _read_examples(path: str, args: Namespace, source: Source) -> tuple[Any, list[str] | None]:
     tree = source.tree
     reading = _features_of(path, args, tree)
-    contents = tree._contents
-    require_crs(WithCrs(reading.objects, reading.crs), contents.crs, contents.metric, path)
+    form = tree._field.form
+    require_crs(WithCrs(reading.objects, reading.crs), form.crs, form.metric, path)
     reading = as_places(reading) if tree.metric == "haversine" else reading
     objects, labels = _in_order_of_data(reading, path, tree), reading.labels
     _check_measurable(objects, path, tree)
@@ -150,7 +150,7 @@ def _from_data_file(args: Namespace, source: Source, singly: bool) -> list[Query
 def _features_of(path: str, args: Namespace, tree: pmjit.PMTree) -> Reading:
     """Examples may be rows of the data file, price, city and all."""
     named = [*args.minimize, *args.maximize, *attribute_types(tree)]
-    spare = [name for name in named if not has_names(tree._contents.columns or (), [name])]
+    spare = [name for name in named if not has_names(tree._field.form.columns or (), [name])]
     ignored = Wanted(spare, IGNORED) if spare else None
     return read_data(path, args, tree.metric, EXAMPLES_PREFIX, ignored)
 
@@ -160,7 +160,7 @@ def _may_be_swapped(places: np.ndarray, source: Source) -> bool:
         return source.longitude_first
     # A saved index does not know the order of its file. Its places tell which order fits better.
     tree, sample = source.tree, places[:SAMPLED_PLACES]
-    if not (len(tree) and place_order(tree._contents.columns)) or np.abs(sample).max() > 90:
+    if not (len(tree) and place_order(tree._field.form.columns)) or np.abs(sample).max() > 90:
         return False
     given, swapped = (tree.knn(each, 1).distances.sum() for each in (sample, sample[:, ::-1]))
     return swapped < given
@@ -171,7 +171,7 @@ def _in_order_of_data(reading: Reading, path: str, tree: pmjit.PMTree) -> Any:
     if tree.metric == "haversine" and place_order(reading.columns):
         return reading.objects  # They are in order, however the data spells their names.
     with warnings_about(path, EXAMPLES_PREFIX):
-        matcher = Matcher(tree._contents.columns, places=tree.metric == "haversine", title=path)
+        matcher = Matcher(tree._field.form.columns, places=tree.metric == "haversine", title=path)
         return matcher.arranged(with_names(reading), depth=0)
 
 

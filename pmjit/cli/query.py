@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from itertools import chain
 from pathlib import Path
 
-from pmjit.cli.answers import Answer, Search, flattened
+from pmjit.cli.answers import Answer, Search
 from pmjit.cli.conditions import gather_conditions
 from pmjit.cli.criteria import gather_criteria, wanted_of_source
 from pmjit.cli.examples import Query, gather_dislikes, gather_queries
@@ -17,7 +17,7 @@ from pmjit.cli.parser import CRITERIA_PREFIX, EXAMPLES_PREFIX, flag
 from pmjit.cli.picture import check_picture, save_picture
 from pmjit.cli.render import facts, renderer
 from pmjit.cli.sources import open_index, reader_options
-from pmjit.inputs.query_options import order_for, refuse_paper_method
+from pmjit.inputs.order import refuse_paper_method, require_fitting
 from pmjit.runtime.progress import progress_bar
 
 FORMAT_BY_SUFFIX = {
@@ -92,13 +92,15 @@ def _check_ranking(args: Namespace) -> None:
 
 def _check_order(args: Namespace) -> None:
     """The library's own checks. A query would make them too, but only after a long build."""
-    has_criteria, weights = bool(args.minimize or args.maximize), flattened(args.weights)
-    against = flattened(args.unlike_weights)
-    # The examples and dislikes are not counted yet, so the weights are taken to fit.
-    sizes = [(len(weights or ()), len(against or args.unlike or ()))]
     with in_terms_of_flags():
-        by = args.by or "pareto"
-        order_for(args.top or 1, by, weights, has_criteria, sizes, against, bool(args.bias))
+        require_fitting(
+            args.by or "pareto",
+            criteria=bool(args.minimize or args.maximize),
+            bias=bool(args.bias),
+            dislikes=bool(args.unlike),
+            weights=bool(args.weights),
+            unlike_weights=bool(args.unlike_weights),
+        )
         for option in ("top", "minimize", "maximize", "unlike"):
             if getattr(args, option):
                 refuse_paper_method(args.method or "auto", "--top" if option == "top" else option)

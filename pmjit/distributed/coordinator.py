@@ -1,159 +1,140 @@
-"""The course of each kind of query: check it on the client, ask the shards, and merge."""
+"""The back end of a `ShardedIndex`: it asks the shards, and merges their answers."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from pmjit import Neighbours, PMTree, Ranking, Skyline
-from pmjit.distributed import rounds, shard
-from pmjit.distributed.alignment import Aligner
+from pmjit.distributed import merge, shard
+from pmjit.distributed.alignment import Aligner, Labels, Origin
 from pmjit.distributed.attributes import as_shown
 from pmjit.distributed.calls import Calls
-from pmjit.distributed.checker import Checker, split
-from pmjit.distributed.chunks import computed, concrete
-from pmjit.distributed.merge import merge_neighbours
-from pmjit.distributed.shard import Query
-from pmjit.distributed.subsets import Options, Selection
-from pmjit.inputs import arguments, query_options
-from pmjit.inputs.attributes import names_in
-from pmjit.inputs.criteria import passed_criteria, passed_term
+from pmjit.distributed.chunks import concrete
+from pmjit.distributed.rounds import until_certain
+from pmjit.distributed.subsets import Split
+from pmjit.distributed.survey import Survey
+from pmjit.index import groups
+from pmjit.index.memory import InMemory
+from pmjit.inputs.objects import Form, require_evidently_few
+from pmjit.inputs.query import NeighbourQuery, Order, Query, Selection, Where
+from pmjit.results import Neighbours, Ranking, rows_of
 from pmjit.space import storage
-from pmjit.structs import Array
+from pmjit.state.attributes import blank
+from pmjit.state.conditions import conditions_for
+from pmjit.structs import POINT_SETS, VECTORS, Array, Objects
 
 
 class Coordinator:
-    """For an open index. `exclude` has an entry for each query, except in `like`."""
+    def __init__(self, calls: Calls, survey: Survey, form: Form, origin: Origin) -> None:
+        self.calls, self.forms, self.attributes = calls, [form], survey.models
+        self.size = self.next_id = calls.bounds[-1]
+        summaries = list(survey.summaries.values())
+        # One tree of all the data would store float64 if any shard does.
+        self._widest = max((each.no_objects for each in summaries), key=_unpacked_size)
+        first_label = summaries[0].first_label
+        self.has_labels = first_label is not None
+        labels = Labels(first_label[0], calls.all_labels) if first_label else None
+        self._aligner = Aligner(self.size, origin, labels)
 
-    def __init__(self, checker: Checker, aligner: Aligner, calls: Calls) -> None:
-        self._checker, self._aligner, self._calls = checker, aligner, calls
-        self._total = calls.bounds[-1]
+    def concrete(self, given: Any, examples: str = "") -> Any:
+        if examples and hasattr(type(given), "numblocks"):  # Count a Dask array before computing.
+            require_evidently_few(given, self.forms[0], examples)
+        return concrete(given)
 
-    def _by_id(self, given: Any, title: str) -> Any:
-        """Passed columns in the client's memory, and in the order of the ids."""
-        return self._aligner.aligned(given, title)
+    def aligned(self, given: Any, title: str, values: Any = None) -> Any:
+        return self._aligner.aligned(given, title, values)
 
-    def _passing(self, where: Any) -> Array:
-        values = concrete(where)
-        if arguments.where_array(values).dtype == bool:  # Ids may come in any order.
-            values = self._aligner.aligned(where, "where", values)
-        return arguments.subset(values, self._total, self._total)
+    def has(self, ids: Array) -> Array:
+        return (ids >= 0) & (ids < self.size)
 
-    def options(
-        self,
-        where: Any = None,
-        minimize: Any = None,
-        maximize: Any = None,
-        bias: Any = None,
-        **others: Any,
-    ) -> Options:
-        """Names and conditions are passed on, and whole columns kept to be cut."""
-        criteria, passed_on = [], concrete(others)
-        for title, given in (("minimize", minimize), ("maximize", maximize)):
-            if (names := names_in(given)) is not None:
-                criteria += self._checker.stored_criteria(title, names)
-                passed_on[title] = names
-            elif given is not None:
-                criteria += passed_criteria(self._by_id(given, title), title, self._total)
-        if isinstance(where, Mapping):
-            passed_on["where"], where = concrete(where), None
-        if isinstance(bias, Mapping):
-            passed_on["bias"], bias = dict(bias), None
-        passing = None if where is None else self._passing(where)
-        if bias is not None:
-            bias = passed_term(self._by_id(bias, "bias"), self._total).values
-        return Options(passing, criteria, bias, passed_on)
+    def owners(self, labels: Sequence[str]) -> list[list[int]]:
+        return self.calls.owners(labels)
 
-    def _select(self, queries: int, exclude: Any, options: Options) -> Selection:
-        bounds, models = self._calls.bounds, self._checker.models
-        return Selection(bounds, models, queries, options, computed(exclude))
+    def objects(self, field: int, ids: Array) -> Objects:
+        parts, places = self.calls.look_up(shard.objects, ids)
+        if self.forms[0].metric.kind in (VECTORS, POINT_SETS):
+            dtype = np.dtype(f"f{_unpacked_size(self._widest)}")
+            parts = [
+                storage.table_of(storage.values(part).astype(dtype), part.offsets, part.width)
+                for part in parts or [self._widest]
+            ]
+        return storage.take(storage.joined(parts or [self._widest]), places)
 
-    def _checked(self, task: Any, options: Options, **given: Any) -> Any:
-        """The task with the options that all shards share, after a dry run of it."""
-        task = partial(task, **options.passed_on)
-        self._checker.dry_run(partial(task, **given), options)
-        return task
-
-    def _merged(
-        self, batch: Any, queries: list[Query], k: Any, selection: Selection, progress: Any
-    ) -> list[Any]:
-        if selection.by == "pareto":
-            plan = rounds.by_depth(k, self._checker.metric, selection.criteria_of)
-        else:
-            plan = rounds.by_score(k)
-        ask = self._calls.in_turn(batch, selection, queries)
-        found = rounds.until_certain(ask, plan, len(queries), progress)
-        return list(map(selection.as_shown, found))
-
-    def skylines(
-        self, queries: list[Query], limit: Any, exclude: Any, options: Options, progress: Any
-    ) -> list[Skyline]:
-        batch = self._checked(shard.skylines, options, queries=queries, length=limit)
-        selection = self._select(len(queries), exclude, options)
-        return self._merged(batch, queries, limit, selection, progress)
-
-    def rankings(
-        self, queries: list[Query], k: int, exclude: Any, options: Options, progress: Any
-    ) -> list[Ranking]:
-        batch = self._checked(shard.rankings, options, queries=queries, length=k)
-        selection = self._select(len(queries), exclude, options)
-        return self._merged(partial(batch, is_part=True), queries, k, selection, progress)
-
-    def like(self, items: Any, unlike: Any, k: int, exclude: Any, options: Options) -> Ranking:
-        liked = query_options.as_items(computed(items), "items")
-        disliked = [] if unlike is None else query_options.as_items(computed(unlike), "unlike")
-        stand_ins = self._checker.stand_ins(liked, disliked, self._total)
-        others = query_options.excluded_ids(computed(exclude), self._total)
-        batch = self._checked(shard.rankings, options, queries=[stand_ins], length=k)
-        ids = query_options.ids_of_items(liked + disliked, self.ids_of)
-        selection = self._select(1, [np.union1d(ids, others)], options)
-        return self._merged(batch, [split(self.get(ids), len(disliked))], k, selection, False)[0]
-
-    def knn(self, queries: Any, k: int, where: Any, exclude: Any) -> Neighbours:
-        queries, options = self._checker.queries(queries), self.options(where)
-        query = self._checked(partial(shard.nearest, queries=queries, k=k), options)
-        selection = self._select(len(queries), exclude, options)
-        return merge_neighbours(self._calls.at_once(query, selection, len(queries)), k)
-
-    def within(self, queries: Any, radius: Any, where: Any, exclude: Any) -> list[Neighbours]:
-        queries, options = self._checker.queries(queries), self.options(where)
-        radius = concrete(radius)
-        query = self._checked(partial(PMTree.within, queries=queries), options, radius=radius)
-        radii = arguments.radii(radius, len(queries))
-        if self._checker.metric.name == "hamming":
-            radii = np.minimum(radii, 1.0)  # The workers need not repeat the dry run's warning.
-        selection = self._select(len(queries), exclude, options)
-        found = self._calls.at_once(partial(query, radius=radii), selection, len(queries))
-        return [merge_neighbours(parts) for parts in zip(*found, strict=True)]
-
-    def get(self, ids: Any) -> Any:
-        wanted = self._checker.known_ids(ids, self._total)
-        found = self._checker.as_stored(self._calls.listed(PMTree.get, wanted.ravel()))
-        is_bare = isinstance(ids, int | np.integer)
-        return found[0] if is_bare else storage.in_shape(found, wanted.shape)
-
-    def get_labels(self, ids: Any) -> list[Any] | None:
-        wanted = self._checker.known_ids(ids, self._total)
-        if not self._checker.has_labels:
+    def labels_of(self, ids: Array) -> list[str] | None:
+        if not self.has_labels:
             return None
-        found = self._calls.listed(PMTree.get_labels, wanted.ravel())
-        return storage.in_shape(found, wanted.shape)
+        parts, places = self.calls.look_up(InMemory.labels_of, ids)
+        found = [label for part in parts for label in part]
+        return [found[place] for place in places]
 
-    def get_attributes(self, ids: Any) -> dict[str, Array]:
-        wanted, models = self._checker.known_ids(ids, self._total), self._checker.models
-        if not wanted.size or not models:
-            return self._checker.tree.get_attributes(np.zeros_like(wanted))
-        parts, places = self._calls.look_up(PMTree.get_attributes, wanted.ravel())
-        joined = {name: np.concatenate([part[name] for part in parts]) for name in models}
+    def attributes_of(self, ids: Array) -> dict[str, Array]:
+        models = self.attributes
+        if not len(ids) or not models:
+            return {name: model.shown(ids) for name, model in models.items()}
+        parts, places = self.calls.look_up(InMemory.attributes_of, ids)
         return {
-            name: as_shown(models[name], values[places]).reshape(wanted.shape)
-            for name, values in joined.items()
+            name: as_shown(model, np.concatenate([part[name] for part in parts])[places])
+            for name, model in models.items()
         }
 
-    def ids_of(self, labels: Any) -> Array:
-        labels = self._checker.labels(labels)
-        owners = self._calls.owners(labels)
-        for label, ids in zip(labels, owners, strict=True):
-            query_options.require_one_owner(label, ids)
-        return np.array([ids[0] for ids in owners], np.int64)
+    def _split(self, selection: Selection) -> Split:
+        if isinstance(selection.where, Mapping):  # Refuse here what every shard would.
+            models = {name: blank(model, 1) for name, model in self.attributes.items()}
+            conditions_for(selection.where, models, 1)
+        return Split(self.calls.bounds, self.attributes, selection)
+
+    def select(self, where: Where) -> Array:
+        return np.concatenate(
+            self.calls.at_once(shard.select, None, self._split(Selection(where)), 0)
+        )
+
+    def nearest(self, query: NeighbourQuery) -> Neighbours:
+        split, count = self._split(query.selection), storage.count(query.objects)
+        return merge.merge_neighbours(
+            self.calls.at_once(shard.nearest, query, split, count), query.k
+        )
+
+    def inside(self, query: NeighbourQuery) -> list[Neighbours]:
+        split, count = self._split(query.selection), len(query.radii)
+        found = self.calls.at_once(shard.inside, query, split, count)
+        return [merge.merge_neighbours(parts) for parts in zip(*found, strict=True)]
+
+    def answers(self, query: Query) -> list[Any]:
+        split, order, numbers = (
+            self._split(query.selection),
+            query.order,
+            range(len(query.examples)),
+        )
+        merged = partial(merge.merge, metric=self.forms[0].metric, criteria=split.criteria_of)
+        ranked = partial(until_certain, self.calls.in_turn(query, split), merged)
+        if order.group_by is None or not order.is_layered:
+            found = ranked(order, numbers, query.progress)
+        else:
+            found = [self._in_groups(query, number, ranked) for number in numbers]
+        return list(map(split.as_shown, found))
+
+    def _in_groups(self, query: Query, number: int, ranked: Any) -> Ranking:
+        """A ranking by layers with groups. The shards give beginnings of the whole ranking."""
+
+        def count_results() -> int:
+            order, examples = groups.counting(query.order, query.examples[number])
+            selection = Selection(
+                query.selection.where, query.selection.excluded.of_queries([number])
+            )
+            return len(self.answers(Query([examples], order, selection))[0])
+
+        def beginning(order: Order) -> Ranking:
+            return ranked(order, [number], False)[0]
+
+        groups_of = partial(merge.groups_of, name=query.order.group_by)
+        answer, kept, stats = groups.first_by_layers(
+            query.order, beginning, groups_of, count_results
+        )
+        return replace(rows_of(answer, kept), stats=stats)
+
+
+def _unpacked_size(objects: Objects) -> int:
+    """The bytes of a value as `get` gives it, which is float32 for any narrower type."""
+    return max(objects.itemsize, 4)

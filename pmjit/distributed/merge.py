@@ -9,12 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from pmjit.index.groups import Tally
 from pmjit.index.oneshot import first_layers
+from pmjit.inputs.items import NOBODY
+from pmjit.inputs.query import Order
 from pmjit.results import Neighbours, Ranking, Skyline, joined, neighbours, rows_of, total_stats
 from pmjit.space.registry import Metric
-from pmjit.structs import UNLIMITED, Array
+from pmjit.structs import Array
 
-NOBODY = -1  # the id, at an infinite distance, that fills up a shard's shorter lines of neighbours
 FEW_POINTS, GROWTH = 256, 4  # of the first points, among which the first members are sought
 
 Criteria = Callable[[Any], list[Array]]  # of a result's rows, as floats in which less is better
@@ -36,28 +38,23 @@ def _in_order(result: Skyline | Ranking, metric: Metric, criteria: Criteria) -> 
     return points, order
 
 
-def _layers(points: Array, order: Array, deepest: int, k: int | None) -> Array:
+def _layers(points: Array, order: Array, deepest: int, k: int) -> Array:
     """The layers of the rows in `order`, in which `deepest + 1` stands for any deeper one.
 
     Dominators come first, so a beginning has its true layers. It ends once that holds `k` members.
     """
-    count = len(order) if k is None else max(2 * int(k), FEW_POINTS)
+    count = max(2 * k, FEW_POINTS)
     while True:
         layers = np.full(min(count, len(order)), deepest + 1, np.int64)
         found, depths = first_layers(points[order[:count]], deepest)
         layers[found] = depths
-        if k is None or count >= len(order) or np.count_nonzero(layers == 1) >= k:
+        if count >= len(order) or np.count_nonzero(layers == 1) >= k:
             return layers
         count *= GROWTH
 
 
-def merge_by_depth(
-    parts: Sequence[Skyline] | Sequence[Ranking],
-    asked: int | None,
-    *,
-    k: int | None,
-    metric: Metric,
-    criteria: Criteria,
+def merge_by_layers(
+    parts: Sequence[Any], k: int, asked: int, metric: Metric, criteria: Criteria
 ) -> tuple[Any, bool]:
     """The first `k` of a skyline or a ranking as far as they are certain, and whether that is all.
 
@@ -75,7 +72,7 @@ def merge_by_depth(
     places, local = order.argsort(), whole.scores if ranked else np.ones(len(whole), np.int64)
     ends = np.cumsum([len(part) for part in parts]) - 1
     breaks = [end for end, part in zip(ends, parts, strict=True) if len(part) == asked]
-    bottom = min(k or UNLIMITED, len(whole)) if ranked else 1
+    bottom = min(k, len(whole)) if ranked else 1
     deepest, last = min([(bottom, len(whole)), *((int(local[at]), places[at]) for at in breaks)])
     layers = _layers(points, order[: last + 1] if deepest == 1 else order, deepest, k)
     certain = np.count_nonzero(layers + (np.arange(len(layers)) > last) <= deepest)
@@ -85,20 +82,39 @@ def merge_by_depth(
     return merged, not breaks or len(chosen) == k
 
 
-def merge_by_score(parts: Sequence[Ranking], k: int) -> tuple[Ranking, bool]:
-    """The first `k`. They are always certain, as no object's score depends on another."""
+def groups_of(ranking: Ranking, name: str | None) -> list[Any]:
+    return next(values.tolist() for own, values, _ in ranking._attributes if own == name)
+
+
+def merge(
+    parts: Sequence[Any], order: Order, asked: int, *, metric: Metric, criteria: Criteria
+) -> tuple[Any, bool]:
+    """The merged answer, and whether it is complete. By a score it always is."""
+    if order.is_layered:
+        return merge_by_layers(parts, order.k, asked, metric, criteria)
     whole = joined(parts)
-    return rows_of(whole, whole.scores.argsort(kind="stable")[:k]), True
+    places = whole.scores.argsort(kind="stable")
+    if order.group_by is not None:
+        groups = groups_of(whole, order.group_by)
+        places = places[Tally(order).walk(groups[place] for place in places)]
+    return rows_of(whole, places[: order.k]), True
 
 
 def merge_neighbours(parts: Sequence[Neighbours], k: int | None = None) -> Neighbours:
-    """The nearest `k`, or all, along the last axis. The shortest line sets the width."""
+    """The nearest `k`, or all, along the last axis. The shortest line sets the width.
+
+    A shard fills up its shorter lines with the id NOBODY, at an infinite distance.
+    """
     distances = np.concatenate([part.distances for part in parts], axis=-1)
     ids = np.concatenate([part.ids for part in parts], axis=-1)
     shortest = np.min(np.count_nonzero(ids != NOBODY, axis=-1), initial=ids.shape[-1])
     order = distances.argsort(axis=-1, kind="stable")[..., :shortest][..., :k]
-    return neighbours(
+    merged = neighbours(
         np.take_along_axis(distances, order, -1),
         np.take_along_axis(ids, order, -1),
         total_stats([part.stats for part in parts]),
     )
+    if parts[0].labels is not None:
+        labels = [np.array(part.labels, object).reshape(part.ids.shape) for part in parts]
+        merged.labels = np.take_along_axis(np.concatenate(labels, axis=-1), order, -1).tolist()
+    return merged

@@ -1,50 +1,36 @@
 """Asking the shards for longer and longer answers, until each query's merge is certain."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
-from itertools import count
-from typing import Any, NamedTuple
+from typing import Any
 
-from pmjit.distributed.merge import Criteria, merge_by_depth, merge_by_score
+from pmjit.distributed.calls import Ask
+from pmjit.inputs.query import Order
 from pmjit.results import total_stats
 from pmjit.runtime.progress import progress_bar
-from pmjit.space.registry import Metric
+from pmjit.structs import UNLIMITED
 
-# Shards dominate each other's objects, so each is asked for more than the answer holds.
-SURPLUS, SPARE = 2, 32  # times the answer's length, and then so many more
+# Shards dominate each other's objects, so by layers each is asked for more than the answer holds.
+SURPLUS, SPARE = 2, 32  # times the answer's length, and then this many more
 GROWTH = 4  # from one round to the next
 
-
-class Rounds(NamedTuple):
-    lengths: Iterable[int | None]  # how many objects each shard is asked for, round by round
-    merge: Callable[[Any, Any], tuple[Any, bool]]  # of the shards' answers and that length
-
-
-def by_depth(k: int | None, metric: Metric, criteria: Criteria) -> Rounds:
-    """For the first `k` of a skyline or of a ranking by depth. None is the whole skyline."""
-    lengths = [None] if k is None else ((SURPLUS * int(k) + SPARE) * GROWTH**n for n in count())
-    return Rounds(lengths, partial(merge_by_depth, k=k, metric=metric, criteria=criteria))
-
-
-def by_score(k: int) -> Rounds:
-    return Rounds([k], lambda parts, _: merge_by_score(parts, k))
+# From the shards' answers, the order that is wanted and the length that they were asked for, to the
+# merged answer and whether it is complete.
+Merge = Callable[[Sequence[Any], Order, int], tuple[Any, bool]]
 
 
 def until_certain(
-    ask: Callable[[list[int], int | None], Iterator[Sequence[Any]]],
-    rounds: Rounds,
-    queries: int,
-    progress: bool | None,
+    ask: Ask, merge: Merge, order: Order, numbers: Sequence[int], progress: bool | None
 ) -> list[Any]:
-    """`ask(numbers, length)` gives the answers of all shards for each of these queries in turn."""
+    """The answers to the batch's queries with these `numbers`."""
     results: dict[int, Any] = {}
-    unsettled, lengths = list(range(queries)), iter(rounds.lengths)
-    with progress_bar(queries, "queries", "query", progress) as bar:
+    unsettled = list(numbers)
+    length = SURPLUS * order.k + SPARE if order.is_layered else order.k
+    with progress_bar(len(numbers), "queries", "query", progress) as bar:
         while unsettled:
-            numbers, unsettled, length = unsettled, [], next(lengths)
-            for number, parts in zip(numbers, ask(numbers, length), strict=True):
-                merged, is_certain = rounds.merge(parts, length)
+            asked, unsettled, length = unsettled, [], min(length, UNLIMITED)
+            for number, parts in zip(asked, ask(asked, order._replace(k=length)), strict=True):
+                merged, is_certain = merge(parts, order, length)
                 if number in results:
                     stats = total_stats([results[number].stats, merged.stats])
                     merged = replace(merged, stats=stats)
@@ -53,4 +39,5 @@ def until_certain(
                     bar.update()
                 else:
                     unsettled.append(number)
+            length *= GROWTH
     return list(results.values())

@@ -1,7 +1,6 @@
 """One tree on a worker, and the tasks that run there."""
 
 import pickle
-import re
 import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -10,37 +9,34 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pmjit import Neighbours, PMTree, Ranking, Skyline, load
+from pmjit import Neighbours, PMTree, load
 from pmjit.distributed.attributes import Held, converted, held
-from pmjit.distributed.merge import NOBODY
 from pmjit.distributed.subsets import Subset
-from pmjit.index.scope import Exclusions
+from pmjit.index.memory import InMemory
 from pmjit.inputs import packing
 from pmjit.inputs.attributes import read_table
+from pmjit.inputs.items import NOBODY
+from pmjit.inputs.query import Exclusions, NeighbourQuery, Query, Selection
 from pmjit.inputs.tables import Names
 from pmjit.results import neighbours, total_stats
+from pmjit.runtime.messages import ObjectId, message_of
+from pmjit.space import storage
 from pmjit.state.attributes import Attributes
 from pmjit.state.temporary import replacing
-
-_ID_IN_ERROR = re.compile(r"(?<= for id )\d+")  # as in the error for a missing value
+from pmjit.structs import Array, Objects
 
 
 class Summary(NamedTuple):
     size: int
     checksum: int  # of its objects and labels, in their order
     metric: str
+    kind: str
     form: str  # must be the same in all shards
-    sample: Any  # a list of one object
+    no_objects: Objects  # an empty table of its type
     first_label: list[str] | None
-    itemsize: int  # of the values that `get` gives
     columns: Names | None
     crs: str | None
     attributes: dict[str, Held]
-
-
-class Query(NamedTuple):
-    examples: Any
-    unlike: Any = None  # None if it has no dislikes
 
 
 @dataclass(frozen=True)
@@ -66,7 +62,10 @@ def build(
 
 
 def read(metric: Any, path: str) -> Shard:
-    return Shard(load(path, metric=metric))
+    tree = load(path, metric=metric)
+    if not isinstance(tree, PMTree):
+        raise ValueError(f"{path} holds a MultiTree, but a shard must be a PMTree")
+    return Shard(tree)
 
 
 def write(like: Path, shard: Shard, path: str) -> None:
@@ -76,8 +75,8 @@ def write(like: Path, shard: Shard, path: str) -> None:
 
 
 def _checksum(tree: PMTree) -> int:
-    checksum, contents = 0, tree._contents
-    for table in filter(None, (contents.tree.space.objects, contents.labels)):
+    checksum = 0
+    for table in filter(None, (tree._field.objects, tree._contents.labels)):
         for array in (table.lines, table.offsets):
             checksum = zlib.crc32(array.reshape(-1).view(np.uint8).data, checksum)
     return checksum
@@ -87,21 +86,21 @@ def summarise(shard: Shard | None) -> Summary | None:
     if shard is None:
         return None
     tree, info, contents = shard.tree, shard.tree.info(), shard.tree._contents
+    _, _, columns, crs, _ = tree._field.form
     form = f"{info['dimensions']}-d {info['kind']}" if info["dimensions"] else info["kind"]
-    form += f" in {contents.crs}" * bool(contents.crs) + f" under {tree.metric}"
+    form += f" in {crs}" * bool(crs) + f" under {tree.metric}"
     form += " with labels" * info["labels"]
     form += f" and the attributes {list(contents.attributes)}" * bool(contents.attributes)
-    sample = tree.get([0])
     return Summary(
         size=len(tree),
         checksum=_checksum(shard.tree),
         metric=tree.metric,
+        kind=info["kind"],
         form=form,
-        sample=sample,
+        no_objects=storage.take(tree._field.objects, np.arange(0)),
         first_label=tree.get_labels([0]),
-        itemsize=getattr(sample[0], "itemsize", 0),
-        columns=contents.columns,
-        crs=contents.crs,
+        columns=columns,
+        crs=crs,
         attributes=held(contents.attributes, contents.rows),
     )
 
@@ -127,65 +126,63 @@ def keep(_: Shard, subset: Subset) -> Subset:
     return subset
 
 
-def answer(query: Callable[..., Any], shard: Shard, subset: Subset, excluded: Exclusions) -> bytes:
-    """Call a query method of `PMTree`, and turn the ids that it gives into global ones."""
-    options = subset.options()
-    if len(excluded.rows):
-        options["exclude"] = np.split(excluded.rows, excluded.starts[1:-1])
+def answer(
+    work: Callable[..., Any], query: bytes, shard: Shard, subset: Subset, excluded: Exclusions
+) -> bytes:
+    """Call one of the next four functions, and turn its ids into those of the whole index."""
+    selection, index = subset.with_exclusions(excluded), shard.tree._back_end
     try:
-        # One thread a task: Dask has given the worker's other threads to other tasks.
-        found = query(shard.tree, **options, workers=1, progress=False)
+        found = shard.tree._read(lambda: work(index, pickle.loads(query), selection), False)
     except ValueError as error:
-        message, has_id = _ID_IN_ERROR.subn(lambda id: str(subset.start + int(id[0])), str(error))
-        if not has_id:
+        message = message_of(error)
+        shifted = message.reworded(ObjectId, lambda own: ObjectId(subset.start + own.number))
+        if not any(isinstance(part, ObjectId) for part in message.parts):
             raise
-        return pickle.dumps(ValueError(message))
+        return pickle.dumps(ValueError(shifted))
     for result in found if isinstance(found, list) else [found]:
-        result.ids[result.ids != NOBODY] += subset.start
+        ids = getattr(result, "ids", result)
+        ids[ids != NOBODY] += subset.start
     # Dask would send each small array as a frame of its own, at several times the cost.
     return pickle.dumps(found)
 
 
-def _batch(queries: Sequence[Query]) -> dict[str, Any]:
-    return {"queries": [each.examples for each in queries], "unlike": [x.unlike for x in queries]}
+def select(index: InMemory, _: None, selection: Selection) -> Array:
+    return index.select(selection.where)
 
 
-def skylines(tree: PMTree, queries: list[Query], length: Any, **options: Any) -> list[Skyline]:
-    return tree.skyline_batch(**_batch(queries), limit=length, **options)
+def answers(index: InMemory, query: Query, selection: Selection) -> list[Any]:
+    return index.answers(query._replace(selection=selection))
 
 
-def rankings(
-    tree: PMTree, queries: list[Query], length: int, is_part: bool = False, **options: Any
-) -> list[Ranking]:
-    """In a part of a batch, no query may be left that has dislikes for `unlike_weights`."""
-    if is_part and all(query.unlike is None for query in queries):
-        options.pop("unlike_weights", None)
-    return tree.rank_batch(**_batch(queries), k=length, **options)
+def inside(index: InMemory, query: NeighbourQuery, selection: Selection) -> list[Neighbours]:
+    return index.inside(query._replace(selection=selection))
 
 
-def nearest(
-    tree: PMTree, queries: Any, k: int, where: Any = None, exclude: Any = None, **options: Any
-) -> Neighbours:
+def nearest(index: InMemory, query: NeighbourQuery, selection: Selection) -> Neighbours:
     """`knn` in which a query that has few objects left here does not shorten the others' lines."""
-    if exclude is None:
-        return tree.knn(queries, k, where=where, **options)
-    eligible = tree._contents.eligible(where)
-    passing = int(np.count_nonzero(eligible))
-    shape, stats = (len(exclude), min(k, passing)), []
-    widths = np.minimum([passing - np.count_nonzero(eligible[rows]) for rows in exclude], shape[1])
+    found = index.nearest(query._replace(selection=selection))
+    if found.ids.shape[1] == query.k or not len(selection.excluded.objects):
+        return found
+    lines = []
+    for number in range(len(found.ids)):
+        objects = storage.take(query.objects, np.array([number]))
+        own = selection._replace(excluded=selection.excluded.of_queries([number]))
+        lines.append(index.nearest(query._replace(objects=objects, selection=own)))
+    shape = len(lines), max(line.ids.size for line in lines)
     distances, ids = np.full(shape, np.inf), np.full(shape, NOBODY, np.int64)
-    for width in np.unique(widths):
-        alike = np.flatnonzero(widths == width)
-        some, left_out = [queries[n] for n in alike], [exclude[n] for n in alike]
-        found = tree.knn(some, k, where=where, exclude=left_out, **options)
-        distances[alike, :width], ids[alike, :width] = found
-        stats.append(found.stats)
-    return neighbours(distances, ids, total_stats(stats))
+    for number, line in enumerate(lines):
+        distances[number, : line.ids.size], ids[number, : line.ids.size] = line
+    stats = total_stats([line.stats for line in lines])
+    return neighbours(distances, ids, stats, index.contents.labels, np.maximum(ids, 0))
 
 
-def look_up(method: Callable[..., Any], shard: Shard, subset: Subset) -> bytes:
-    """Call `get`, `get_labels` or `get_attributes` for the rows of the subset."""
-    return pickle.dumps(method(shard.tree, subset.rows))
+def objects(index: InMemory, ids: Array) -> Objects:
+    return index.objects(0, ids)
+
+
+def look_up(method: Callable[..., Any], shard: Shard, ids: Array) -> bytes:
+    """Fetch the objects, labels or attributes with these ids of the shard's own."""
+    return pickle.dumps(method(shard.tree._back_end, ids))
 
 
 def all_labels(shard: Shard) -> bytes:

@@ -1,97 +1,94 @@
-"""Cutting the `where`, `exclude`, criteria and bias of a call into the part of each shard."""
+"""Cutting a query's selection, which is about the whole index, into the part of each shard."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from pmjit.distributed.attributes import as_ordered, as_shown
-from pmjit.index.scope import Exclusions, distinct_rows, require_excluded
-from pmjit.inputs import query_options
-from pmjit.inputs.criteria import Criterion, write_comparable
-from pmjit.inputs.tables import Named
+from pmjit.index.scope import distinct_rows, require_excluded
+from pmjit.inputs.criteria import Criterion, Term, write_comparable
+from pmjit.inputs.query import NO_EXCLUSIONS, Exclusions, Selection, Stored, Where
 from pmjit.state.attributes import Attributes
 from pmjit.structs import Array
 
 
 @dataclass(frozen=True)
 class Subset:
-    """A shard's range of ids, the rows that pass (listed, as packed bits, or all), and columns."""
+    """A shard's range of ids, and its part of a selection, in which its ids start at 0."""
 
     start: int
     size: int
-    rows: Array | None = None
-    bits: Array | None = None
-    columns: dict[str, Any] = field(default_factory=dict)  # by the option that takes them
+    selection: Selection
+    bits: Array | None = None  # a `where` that is a mask, packed for the journey
 
-    def options(self) -> dict[str, Any]:
+    def with_exclusions(self, excluded: Exclusions) -> Selection:
+        where = self.selection.where
         if self.bits is not None:
-            return self.columns | {"where": np.unpackbits(self.bits, count=self.size).view(bool)}
-        return self.columns | ({} if self.rows is None else {"where": self.rows})
+            where = np.unpackbits(self.bits, count=self.size).view(bool)
+        return self.selection._replace(where=where, excluded=excluded)
 
 
-@dataclass(frozen=True)
-class Options:
-    """What the queries of a call share, checked, and in a form that can be read twice."""
+def _subset(first: int, last: int, where: Where, criteria: list[Any], bias: Any) -> Subset:
+    def cut(columns: Sequence[Criterion | Term | Stored]) -> tuple[Any, ...]:
+        return tuple(
+            each if isinstance(each, Stored) else each._replace(values=each.values[first:last])
+            for each in columns
+        )
 
-    passing: Array | None = None  # a `where` that is a mask or ids
-    criteria: Sequence[Criterion] = ()  # One that has a key is stored, and its values are not here.
-    bias: Array | None = None  # unless it names attributes
-    passed_on: dict[str, Any] = field(default_factory=dict)  # to each shard as they are
-
-    def columns(self, table: Array, rows: slice) -> dict[str, Any]:
-        """These rows of what is not stored. `table` has a line for each such criterion."""
-        columns: dict[str, Any] = {} if self.bias is None else {"bias": self.bias[rows]}
-        passed = [each for each in self.criteria if each.key is None]
-        count = sum(not each.maximized for each in passed)
-        for title, side in (("minimize", slice(count)), ("maximize", slice(count, len(passed)))):
-            if passed[side]:
-                columns[title] = Named(table[side, rows].T, [each.name for each in passed[side]])
-        return columns
+    bits = None
+    if isinstance(where, np.ndarray) and where.dtype == bool:
+        where, bits = None, np.packbits(where[first:last])
+    elif isinstance(where, np.ndarray):
+        where = where[(where >= first) & (where < last)] - first
+    return Subset(
+        first, last - first, Selection(where, NO_EXCLUSIONS, cut(criteria), cut(bias)), bits
+    )
 
 
-class Selection:
-    """What a call asks of the whole index. `exclude` has an entry for each query.
+class Split:
+    """`bounds` holds each shard's first id, and then the number of objects."""
 
-    `bounds` holds each shard's first id, and then the number of objects.
-    """
-
-    def __init__(
-        self, bounds: list[int], models: Attributes, queries: int, options: Options, exclude: Any
-    ) -> None:
-        self._spans, self._models, self._criteria = list(pairwise(bounds)), models, options.criteria
-        self._excluded = _exclusions(exclude, queries, bounds[-1])
-        self._table = _comparable(options, self._excluded, bounds[-1])
-        self.subsets = [
-            replace(part, columns=options.columns(self._table, slice(*span)))
-            for part, span in zip(subsets_of(bounds, options.passing), self._spans, strict=True)
+    def __init__(self, bounds: list[int], models: Attributes, selection: Selection) -> None:
+        self._spans, self._models, self._criteria = (
+            list(pairwise(bounds)),
+            models,
+            selection.criteria,
+        )
+        where, excluded, total = selection.where, selection.excluded, bounds[-1]
+        if len(excluded.objects):
+            excluded = distinct_rows(*excluded, slice(None), total)
+        self._excluded = excluded
+        self._comparable = [
+            each if isinstance(each, Stored) else _comparable(each, where, excluded, total)
+            for each in selection.criteria
         ]
-        self.by = options.passed_on.get("by", "pareto")
-        self.is_plain = options.passing is None and not self.subsets[0].columns
+        self.subsets = [
+            _subset(*span, where, self._comparable, selection.bias) for span in self._spans
+        ]
+        columns = *selection.criteria, *selection.bias
+        is_passed = any(not isinstance(each, Stored) for each in columns)
+        self.is_large = is_passed or isinstance(where, np.ndarray)
 
     def exclusions(self, queries: Sequence[int]) -> list[Exclusions]:
-        """For each shard, its own rows that each of these queries leaves out."""
+        """For each shard, its own ids that each of these queries leaves out."""
         ids, starts = self._excluded.of_queries(queries)
         owned = ((a, np.flatnonzero((ids >= a) & (ids < b))) for a, b in self._spans)
         return [
-            Exclusions(ids[at] - a, np.searchsorted(at, starts)) if len(at) else Exclusions()
+            Exclusions(ids[at] - a, np.searchsorted(at, starts)) if len(at) else NO_EXCLUSIONS
             for a, at in owned
         ]
 
-    def _stored(self, result: Any) -> dict[str, Array]:
-        return {name: as_shown(self._models[name], x) for name, x, _ in result._attributes}
-
     def criteria_of(self, result: Any) -> list[Array]:
-        """Those of joined answers, as floats in which less is better."""
-        passed, found = iter(self._table), []
-        stored = {name: values for name, values, _ in result._attributes}
-        for each in self._criteria:
-            if each.key is None:
-                values = next(passed)[result.ids]
-            else:
+        """The criteria of joined answers, as floats in which less is better."""
+        stored, found = {name: values for name, values, _ in result._attributes}, []
+        for each in self._comparable:
+            if isinstance(each, Stored):
                 values = as_ordered(self._models[each.name], stored[each.name])
+            else:
+                values = each.values[result.ids]
             found.append(np.empty(len(result)))
             write_comparable(values, each.maximized, found[-1])
         return found
@@ -100,43 +97,22 @@ class Selection:
         """A merged result with its criteria and attributes as the user knows them."""
         if not self._criteria and not self._models:
             return result
-        stored = self._stored(result)
+        stored = {name: as_shown(self._models[name], x) for name, x, _ in result._attributes}
         criteria = tuple(
-            (each.name, each.shown(result.ids) if each.key is None else stored[each.name])
+            (each.name, stored[each.name] if isinstance(each, Stored) else each.shown(result.ids))
             for each in self._criteria
         )
         attributes = tuple((name, stored[name], form) for name, _, form in result._attributes)
         return replace(result, _criteria=criteria, _attributes=attributes)
 
 
-def _exclusions(exclude: Any, queries: int, total: int) -> Exclusions:
-    """Each id once a query: a shard would take repeats of its rows 0 and 1 for a mask."""
-    if (given := query_options.excluded_by_query(exclude, queries, total)) is None:
-        return Exclusions()
-    return distinct_rows(*given, slice(None), total)
-
-
-def subsets_of(bounds: list[int], passing: Array | None = None) -> list[Subset]:
-    spans = list(pairwise(bounds))
-    if passing is None:
-        return [Subset(a, b - a) for a, b in spans]
-    if passing.dtype == bool:
-        return [Subset(a, b - a, bits=np.packbits(passing[a:b])) for a, b in spans]
-    passing = np.unique(passing)  # A shard would take repeats of its rows 0 and 1 for a mask.
-    parts = np.split(passing, np.searchsorted(passing, [a for a, _ in spans[1:]]))
-    return [Subset(a, b - a, rows=ids - a) for (a, b), ids in zip(spans, parts, strict=True)]
-
-
-def _comparable(options: Options, left: Exclusions, total: int) -> Array:
-    """Made from whole columns: long integers become ranks, which all shards must agree on."""
-    passed = [each for each in options.criteria if each.key is None]
-    table = np.empty((len(passed), total))
-    if passed:
-        # Only the shards know which objects pass conditions, and so need a value.
+def _comparable(criterion: Criterion, where: Where, left: Exclusions, total: int) -> Criterion:
+    """Made from the whole column: long integers become ranks, which all shards must agree on."""
+    line = np.empty(total)
+    write_comparable(criterion.values, False, line)
+    # Only the shards know which objects pass conditions, and so need a value.
+    if not isinstance(where, Mapping):
         eligible = np.zeros(total, bool)
-        if "where" not in options.passed_on:
-            eligible[slice(None) if options.passing is None else options.passing] = True
-        for criterion, line in zip(passed, table, strict=True):
-            write_comparable(criterion.values, False, line)
-            require_excluded(range(total), criterion, np.isnan(line) & eligible, left)
-    return table
+        eligible[slice(None) if where is None else where] = True
+        require_excluded(range(total), criterion, np.isnan(line) & eligible, left)
+    return Criterion(criterion.name, line, criterion.maximized)

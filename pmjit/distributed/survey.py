@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 from pmjit.distributed.attributes import common_models
 from pmjit.distributed.shard import Summary
 from pmjit.inputs.columns import Matcher, Names
+from pmjit.runtime.messages import Message, message_of
 from pmjit.runtime.progress import progress_bar
 from pmjit.state.attributes import Attributes
 
@@ -27,7 +28,7 @@ def survey(futures: list[Any], title: str, progress: bool | None) -> Survey:
                 summary = future.result()
             except (TypeError, ValueError) as error:
                 kind = TypeError if isinstance(error, TypeError) else ValueError
-                raise kind(f"in {place}: {error}") from error
+                raise kind(Message(f"in {place}: ", message_of(error))) from error
             if summary is not None:
                 found[number] = summary
                 first = next(iter(found.values()))

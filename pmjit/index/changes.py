@@ -2,45 +2,76 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pmjit.inputs import alignment, arguments, packing, query_options
+from pmjit.inputs import alignment, items, packing
 from pmjit.inputs import objects as incoming
 from pmjit.inputs.alignment import Digest, Rows, digest_of
 from pmjit.inputs.attributes import read_table
+from pmjit.inputs.fields import by_field, title_in
 from pmjit.inputs.foreign import Column
-from pmjit.inputs.objects import Form
+from pmjit.inputs.objects import Form, Packed
+from pmjit.runtime.caution import warn
 from pmjit.runtime.progress import Steps, interruptible, progress_bar
 from pmjit.space import storage
 from pmjit.space.registry import CUSTOM
 from pmjit.state import updates
 from pmjit.state.attributes import Attributes
-from pmjit.state.contents import Contents, Options, build_tree
+from pmjit.state.contents import Contents
+from pmjit.state.field import Options, build_field
 from pmjit.state.fitting import appended
-from pmjit.structs import STRINGS, Objects
+from pmjit.structs import STRINGS, Array, Objects
 
 
 class Batch(NamedTuple):
     """New objects, with all that comes with them."""
 
-    objects: Objects
-    form: Form
+    fields: Sequence[Packed]
     labels: Objects | None
     attributes: dict[str, Column]
     pandas_index: Any  # that of their rows, or None
+
+    @property
+    def size(self) -> int:
+        return storage.count(self.fields[0].objects)
 
 
 def _strings(labels: Objects, most: int | None = None) -> list[str]:
     return storage.unpack(labels, STRINGS, np.arange(storage.count(labels))[:most])
 
 
-def batch_of(given: Any, objects: Objects, form: Form, labels: Any, attributes: Any) -> Batch:
-    """`objects` are those `given`, packed."""
-    alignment.warn_of_lazy_frames(given, labels, attributes)
-    count, index = storage.count(objects), alignment.frame_index(given, labels)
+def _in_one_order(parts: Sequence[Any], fields: Sequence[Packed], argument: str) -> Any:
+    """Check that the fields describe the same objects. Returns the part that speaks for all."""
+    counts = {each.form.name: storage.count(each.objects) for each in fields}
+    (first, count), *others = counts.items()
+    for name, own in others:
+        if own != count:
+            raise ValueError(
+                f"{title_in(argument, name)} has {own:,} objects, but the field {first!r} has "
+                f"{count:,}: every object needs a value in every field"
+            )
+    indexes = {name: alignment.index_of(part) for name, part in zip(counts, parts, strict=True)}
+    named = [name for name, index in indexes.items() if index is not None and len(index) == count]
+    for name in named[1:]:
+        own, other = indexes[name], indexes[named[0]]
+        if not own.equals(other) and own.isin(other).all():
+            warn(
+                f"the pandas index of {title_in(argument, name)} is in another order than that of "
+                f"the field {named[0]!r}, but their rows are matched by position. If that is "
+                "wrong, reorder them with .loc; if it is right, pass .to_numpy()"
+            )
+    return parts[list(counts).index(named[0]) if named else 0]
+
+
+def batch_of(
+    parts: Sequence[Any], fields: Sequence[Packed], argument: str, labels: Any, attributes: Any
+) -> Batch:
+    """`parts` are the objects of each field as they were given in `argument`, before packing."""
+    given = _in_one_order(parts, fields, argument)
+    alignment.warn_of_lazy_frames(*parts, labels, attributes)
+    count, index = storage.count(fields[0].objects), alignment.frame_index(given, labels)
     if index is not None and len(index) != count:  # It is one row, or one set of points.
         index = None
     has_others = index is not None and (labels is not None or attributes is not None)
@@ -51,45 +82,65 @@ def batch_of(given: Any, objects: Objects, form: Form, labels: Any, attributes: 
             labelled=lambda most: (np.arange(count)[:most], _strings(labels, most))
         )
     if attributes is None:
-        return Batch(objects, form, labels, {}, index)
+        return Batch(fields, labels, {}, index)
     table, index = alignment.table_in_line(attributes, rows, index)
-    return Batch(objects, form, labels, read_table(table, count), index)
+    return Batch(fields, labels, read_table(table, count), index)
 
 
 def new_contents(
     batch: Batch,
-    options: Options,
+    options: Sequence[Options],
     by_insertion: bool = False,
     progress: bool | None = None,
     declared: Attributes | None = None,
 ) -> Contents:
-    """`declared` are the attributes of an index that never had an object."""
-    objects, form, n = batch.objects, batch.form, storage.count(batch.objects)
+    """`options` are those of each field. An index that never had an object may have `declared`
+    its attributes.
+    """
+    n, fields = batch.size, []
     ids, live = np.arange(n, dtype=np.int64), np.ones(n, bool)
     attributes = appended(declared or {}, 0, batch.attributes)
-    with progress_bar(n, "building", "object", progress) as bar, interruptible():
-        tree = build_tree(form.metric, options, objects, ids, Steps(bar), by_insertion)
-    contents = Contents(form.metric, options, tree, ids, live, batch.labels, n, n, n, n)
+    for (objects, form), own in zip(batch.fields, options, strict=True):
+        title = "building" if form.name is None else f"building {form.name}"
+        with progress_bar(n, title, "object", progress) as bar, interruptible():
+            fields.append(build_field(form, own, objects, ids, Steps(bar), by_insertion))
     frame = None if batch.pandas_index is None else digest_of(batch.pandas_index)
-    return replace(contents, columns=form.columns, crs=form.crs, frame=frame, attributes=attributes)
+    return Contents(
+        tuple(fields), ids, live, batch.labels, n, n, n, n, frame=frame, attributes=attributes
+    )
+
+
+def _packed_to_insert(contents: Contents, form: Form, given: Any) -> Packed:
+    title = title_in("objects", form.name)
+    if given is None and form.name is not None:
+        raise ValueError(
+            f"objects lacks the field {form.name!r}, but every object needs all fields"
+        )
+    if contents.next_id:
+        return Packed(incoming.checked(given, form, title, held=contents.rows), form)
+    if form.width:
+        objects, first = incoming.first_of_form(given, form, title)
+    else:  # Its first objects decide its form.
+        metric = form.metric.function if form.metric.name == CUSTOM else form.metric.name
+        objects, first = incoming.first_objects(given, metric, title, copy=True)
+    return Packed(objects, first._replace(name=form.name))
+
+
+def _has_its_form(contents: Contents) -> bool:
+    return bool(contents.next_id) or all(field.form.width for field in contents.fields)
 
 
 def batch_to_insert(contents: Contents, given: Any, labels: Any, attributes: Any) -> Batch:
-    form = contents.form
-    if contents.next_id:
-        objects = incoming.checked(given, form, "objects", held=contents.rows)
-    elif form.width:
-        objects, form = incoming.first_of_form(given, form, "objects")
-    else:  # Its first objects decide its form.
-        metric = form.metric.function if form.metric.name == CUSTOM else form.metric.name
-        objects, form = incoming.first_objects(given, metric, "objects", copy=True)
-    is_any = storage.count(objects)
-    if labels is None and contents.labels is not None and is_any and contents.form.width:
+    forms = [field.form for field in contents.fields]
+    parts = by_field(given, forms, "objects")
+    fields = [_packed_to_insert(contents, *each) for each in zip(forms, parts, strict=True)]
+    is_any = storage.count(fields[0].objects)
+    if labels is None and contents.labels is not None and is_any and _has_its_form(contents):
         raise ValueError("this index has labels, so new objects need labels= too")
     if labels is not None and contents.labels is None and contents.next_id:
         raise ValueError("this index was built without labels, so it takes none")
-    labels = [labels] if isinstance(labels, str | int | np.integer) else labels
-    batch = batch_of(given, objects, form, labels, attributes)
+    labels = [labels] if items.is_bare(labels) else labels
+    batch = batch_of(parts, fields, "objects", labels, attributes)
     if (is_any or batch.attributes) and (contents.attributes or contents.next_id):
         _require_all_attributes(list(contents.attributes), list(batch.attributes))
     return batch
@@ -114,21 +165,21 @@ def _grown_frame(contents: Contents, batch: Batch) -> Digest | None:
     if not first or contents.frame is None:
         return None if first or index is None else digest_of(index)
     if index is None or alignment.is_default(index):
-        index = np.arange(storage.count(batch.objects)) + first
+        index = np.arange(batch.size) + first
     return contents.frame + digest_of(index, first)
 
 
 def inserted(contents: Contents, batch: Batch) -> Contents:
     """New contents, which have to take the place of the old."""
-    is_any = storage.count(batch.objects)
-    if not contents.next_id and not contents.form.width and (is_any or not contents.attributes):
-        return new_contents(batch, contents.options, declared=contents.attributes)
-    if not is_any:
+    if not _has_its_form(contents) and (batch.size or not contents.attributes):
+        options = [field.options for field in contents.fields]
+        return new_contents(batch, options, declared=contents.attributes)
+    if not batch.size:
         return contents
     attributes = appended(contents.attributes, contents.rows, batch.attributes)
     frame = _grown_frame(contents, batch)
-    grown = updates.insert(contents, batch.objects, batch.labels, attributes)
-    grown.columns, grown.crs, grown.frame = batch.form.columns, batch.form.crs, frame
+    grown = updates.insert(contents, batch.fields, batch.labels, attributes)
+    grown.frame = frame
     return grown
 
 
@@ -139,7 +190,7 @@ def upserted(contents: Contents, batch: Batch) -> Contents:
     if len(set(labels)) < len(labels):
         ((label, times),) = Counter(labels).most_common(1)
         raise ValueError(f"labels has {label!r} {times} times, but upsert takes each label once")
-    owners = contents.owners(labels) if contents.next_id else []
+    owners = contents.owners(labels)
     doomed = contents.ids[[row for rows in owners for row in rows]]
     grown = inserted(contents, batch)
     if len(doomed):
@@ -148,25 +199,12 @@ def upserted(contents: Contents, batch: Batch) -> Contents:
     return grown
 
 
-def delete(contents: Contents, ids: Any, labels: Any) -> None:
-    if (ids is None) == (labels is None):
-        raise TypeError("delete takes either ids, which are integers, or labels=")
-    if labels is not None:
-        labels = packing.as_labels(query_options.as_items(labels, "labels"))
-        owners = contents.owners(labels)
-        for label, found in zip(labels, owners, strict=True):
-            query_options.require_one_owner(label, found[:1])
-        rows = np.array([row for found in owners for row in found], np.int64)
-    else:
-        doomed = arguments.id_array(ids, "ids", "delete takes those as labels=")
-        lengths = contents.next_id, contents.size
-        arguments.refuse_mask_of_numbers(doomed, lengths, "ids", "its np.flatnonzero")
-        rows = contents.rows_of(doomed)
-    if len(rows):
-        updates.delete(contents, np.unique(rows))
+def delete(contents: Contents, ids: Array) -> None:
+    if len(ids):
+        updates.delete(contents, np.unique(contents.rows_of(ids)))
 
 
-def set_attributes(contents: Contents, ids: Any, table: Any) -> None:
+def set_attributes(contents: Contents, ids: Array, table: Any) -> None:
     rows = contents.rows_of(ids)
     distinct, times = np.unique(rows, return_counts=True)
     if len(distinct) < len(rows):

@@ -1,50 +1,50 @@
 """Distances to given objects, and why one of them is not in a skyline."""
 
-from typing import Any
-
 import numpy as np
 
-from pmjit.index import queries
+from pmjit.index.measured import Judge
+from pmjit.index.memory import InMemory
 from pmjit.index.request import Request
+from pmjit.inputs.query import Examples, Query
 from pmjit.results import Skyline, rows_of
 from pmjit.runtime.caution import warn
+from pmjit.runtime.messages import Message, Option
 from pmjit.runtime.progress import chunks
-from pmjit.space import storage
 from pmjit.space.measure import distances_to
 from pmjit.state.contents import Contents
-from pmjit.structs import UNLIMITED, Array, Objects
+from pmjit.structs import Array
 
 
-def distances(contents: Contents, examples: Objects, ids: Any) -> Array:
+def distances(contents: Contents, examples: tuple[Examples, ...], ids: Array | None) -> Array:
+    """A line for each id. None stands for all ids, with NaN for the deleted ones."""
     if ids is None:
         rows = np.flatnonzero(contents.eligible(None))
         count, lines = contents.next_id, contents.ids[rows]
     else:
-        rows = contents.rows_of(ids)
-        count, lines = len(rows), np.arange(len(rows))
-    table = np.full((count, storage.count(examples)), np.nan)
-    for first, last in chunks(len(rows)):
-        measured = distances_to(contents.tree.space, examples, rows[first:last])
-        table[lines[first:last]] = contents.metric.reported(measured).T
+        rows, count, lines = contents.rows_of(ids), len(ids), np.arange(len(ids))
+    table, column = np.full((count, sum(own.likes for own in examples)), np.nan), 0
+    for own in examples:
+        field = contents.fields[own.field]
+        for first, last in chunks(len(rows)):
+            measured = distances_to(field.tree.space, own.objects, rows[first:last])
+            table[lines[first:last], column : column + own.likes] = field.metric.reported(
+                measured
+            ).T
+        column += own.likes
     return table
 
 
-def dominators(request: Request, query: queries.Query, row: int) -> Skyline:
-    contents, criteria = request.contents, request.scope.criteria
-    own_id = int(contents.ids[row])
-    if len(criteria) and np.isnan(criteria[:, row]).any():
+def dominators(index: InMemory, query: Query, own_id: int) -> Skyline:
+    contents = index.contents
+    judge = Judge(Request(contents, query.selection), query.order, query.examples[0])
+    own = judge.points(judge.measure(contents.rows_of(np.array([own_id]))))
+    if np.isnan(own).any():
         raise ValueError(f"a criterion is NaN or missing for id {own_id}")
-    (sky,) = queries.skylines(request, [query], UNLIMITED, 1, False)
-    members, (own,) = sky.distances, distances(contents, query[0], own_id)
-    if dislikes := query[1]:
-        members = np.hstack([members, -sky._unlike])
-        own[-dislikes:] *= -1
-    if len(criteria):
-        members = np.hstack([members, criteria[:, contents.rows_of(sky.ids)].T])
-        own = np.append(own, criteria[:, row])
-    beats = (members <= own).all(axis=1) & (members < own).any(axis=1)
+    (sky,) = index.answers(query)
+    members = judge.points(judge.measure(contents.rows_of(sky.ids)))
+    beats = (members <= own).all(axis=0) & (members < own).any(axis=0)
     if not beats.any() and own_id not in sky.ids:
-        warn(
-            f"no member dominates id {own_id}: it is missing because where or exclude leaves it out"
-        )
+        options = Message(Option("where"), " or ", Option("exclude"))
+        subject = f"no member dominates id {own_id}: it is missing because "
+        warn(Message(subject, options, " leaves it out"))
     return rows_of(sky, np.flatnonzero(beats))

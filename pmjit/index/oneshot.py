@@ -1,55 +1,95 @@
 """Skylines without an index."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from pmjit.index import queries
-from pmjit.index.scope import Exclusions, plain_scope
+from pmjit.index.scope import plain_scope
 from pmjit.inputs import arguments, tables
 from pmjit.inputs.criteria import criterion_of, named_columns, write_comparable
+from pmjit.inputs.kinds import Data, Table
 from pmjit.inputs.objects import MetricLike, examples_for, first_objects
+from pmjit.inputs.query import NO_EXCLUSIONS, NO_RADII
 from pmjit.results import Skyline
 from pmjit.runtime.progress import interruptible
 from pmjit.search import plan
-from pmjit.search.job import DEPTH, ROW, Goal, Job, Queries
+from pmjit.search.job import DEPTH, ROW, Goal, Job, Queries, Scope
 from pmjit.space import storage
 from pmjit.space.measure import make_space, space_of_points
 from pmjit.structs import UNLIMITED, Array, Objects, Space
 
 
+def _everyone(n: int) -> Scope:
+    return plain_scope(np.ones(n, bool), n, n)
+
+
 def _scan(
-    space: Space, n: int, examples: Objects, m: int, goal: Goal, parts: Any
+    space: Space, scope: Scope, examples: Objects, m: int, goal: Goal, parts: Any
 ) -> tuple[Array, Array]:
-    query = Queries(examples, m, 0, queries.NO_COORDINATES, queries.NO_RADII, *Exclusions())
-    return plan.run(
-        plan.NO_TREE, parts, Job(space, goal, plain_scope(np.ones(n, bool), n, n), query), 1
-    )
+    query = Queries(examples, m, 0, queries.NO_COORDINATES, NO_RADII, *NO_EXCLUSIONS)
+    return plan.run(plan.NO_TREE, parts, Job(space, goal, scope, query), 1)
+
+
+def first_by_layers(sums: Array, columns: Array, k: int, deepest: int) -> tuple[Array, Array]:
+    """The places of the first `k` objects in the first `deepest` layers, and their layers.
+
+    `columns` has a line for each criterion. A layer is ordered by `sums`, which must never fall
+    when a column rises. So they change no layer, and can be the one distance of a scan.
+    """
+    n, space = len(sums), space_of_points(sums[:, np.newaxis])
+    goal = plan.goal_by_depth(k if k < n else UNLIMITED, min(deepest, n + 1))
+    criteria, floors = np.ascontiguousarray(columns), np.full(len(columns), -np.inf)
+    scope = _everyone(n)._replace(criteria=criteria, floors=floors)
+    lines, _ = _scan(space, scope, space.objects, 1, goal, plan.scanning(goal, 1, len(columns)))
+    return lines[:, ROW].astype(np.intp), lines[:, DEPTH].astype(np.int64)
 
 
 def first_layers(points: Array, deepest: int) -> tuple[Array, Array]:
-    """The rows of `points` that lie in the first so many layers, and the layer of each."""
+    """The rows of `points` that lie in the first `deepest` layers, and the layer of each."""
     (n, m), space = points.shape, space_of_points(points)
     goal = plan.goal_by_depth(UNLIMITED, deepest)
-    lines, _ = _scan(space, n, space.objects, m, goal, plan.scanning(goal, m, ordered=False))
+    parts = plan.scanning(goal, m, ordered=False)
+    lines, _ = _scan(space, _everyone(n), space.objects, m, goal, parts)
     return lines[:, ROW].astype(np.intp), lines[:, DEPTH]
 
 
 @interruptible()
 def skyline(
-    data: Any,
-    examples: Any,
+    data: Data,
+    examples: Data,
     metric: MetricLike = "euclidean",
     *,
     limit: int | None = None,
 ) -> Skyline:
-    """The metric skyline of `data` for these examples, by one pass over it.
+    """Find the metric skyline of some data without an index, by measuring every object.
 
-    The arguments are those of `PMTree` and its `skyline`. Build a `PMTree` for many queries.
+    This suits a single query. For many queries on the same data, build a `PMTree`.
 
-    Returns a `Skyline`, whose ids are row numbers.
-    Raises ValueError for a bad value, such as NaN or examples of another width.
+    Parameters
+    ----------
+    data : array-like
+        The objects, in any form that `PMTree` takes.
+    examples : array-like
+        From 1 to 1,024 objects in the form of the data, or one bare object.
+    metric : str or callable, default "euclidean"
+        The name of a metric, or a function of two objects, as for `PMTree`.
+    limit : int, optional
+        Return only the first `limit` members.
 
+    Returns
+    -------
+    Skyline
+        Its ids are row numbers in `data`.
+
+    Raises
+    ------
+    ValueError
+        If a value is NaN, or the examples have another width than the data.
+
+    Examples
+    --------
     >>> pmjit.skyline([[0], [2], [5], [9]], [[2], [5]]).ids.tolist()
     [1, 2]
     """
@@ -58,7 +98,7 @@ def skyline(
     packed = examples_for(examples, form)
     n, m = storage.count(objects), storage.count(packed)
     lines, (report,) = _scan(
-        make_space(form.metric, objects, n), n, packed, m, goal, plan.scanning(goal, m)
+        make_space(form.metric, objects, n), _everyone(n), packed, m, goal, plan.scanning(goal, m)
     )
     distances = form.metric.reported(lines[:, :m])
     return Skyline(
@@ -108,17 +148,34 @@ def _maximized(maximize: Any, points: Any, count: int) -> set[int]:
 
 
 @interruptible()
-def nondominated(points: Any, *, maximize: Any = None) -> np.ndarray:
-    """A boolean mask of the rows of `points` that no other row dominates. Equal rows stay.
+def nondominated(
+    points: Table, *, maximize: int | str | Iterable[int | str] | None = None
+) -> np.ndarray:
+    """Find the rows of a table that no other row dominates: its Pareto front.
 
-    points: a 2-D array or a table of numbers, times or ordered categories.
-    maximize: the positions, or a table's names, of the columns in which more is better.
-        In all others less is.
+    One row dominates another if it is no worse in any column, and better in at least one. Equal
+    rows do not dominate each other. Up to three columns take O(n log n) time for n rows. More
+    columns take at worst n times the size of the front.
 
-    Up to three columns take O(rows log rows) time, and more at worst O(rows * undominated rows).
+    Parameters
+    ----------
+    points : array-like or table, shape (rows, columns)
+        Numbers, times or ordered categories. Less is better, unless `maximize` names the column.
+    maximize : int, str or a list of them, optional
+        The columns in which more is better, by position or by name.
 
-    Raises ValueError for a missing value, or a column in `maximize` that is not there.
+    Returns
+    -------
+    ndarray of bool, shape (rows,)
+        True for the rows that nothing dominates.
 
+    Raises
+    ------
+    ValueError
+        If a value is missing, or `maximize` names a column that is not there.
+
+    Examples
+    --------
     >>> pmjit.nondominated([[90, 5], [20, 3], [50, 3]], maximize=1).tolist()
     [True, True, False]
     """

@@ -1,83 +1,42 @@
-"""What the queries of a call share: their checked options, and the objects that take part."""
+"""A query's selection in terms of one index's rows. All queries of a call share it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from copy import copy
 
-import numpy as np
-
-from pmjit.index.scope import Exclusions, exclusions_for, scope_for
-from pmjit.inputs import arguments, query_options
-from pmjit.inputs import objects as incoming
-from pmjit.inputs.criteria import Criterion
-from pmjit.search import paper
+from pmjit.index.scope import exclusions_for, scope_for
+from pmjit.inputs.query import Selection
 from pmjit.search.job import Scope
-from pmjit.space import storage
-from pmjit.state.contents import Contents
-from pmjit.structs import POINT_SETS, VECTORS, Array, Objects
-
-METHODS = ("auto", "scan", *paper.VARIANTS)
+from pmjit.state.contents import Contents, subset_of
+from pmjit.state.field import Field
+from pmjit.structs import Array
 
 
-@dataclass
 class Request:
-    """What the queries of a call share."""
+    def __init__(self, contents: Contents, selection: Selection, method: str = "auto") -> None:
+        self.contents, self.method = contents, method
+        self.subset = contents.subset(selection.where)
+        self.exclusions = exclusions_for(contents, selection.excluded)
+        self.criteria = list(map(contents.criterion, selection.criteria))
+        self.terms = list(map(contents.term, selection.bias))
+        self._scopes: dict[tuple[str | None, bool], Scope] = {}
 
-    contents: Contents
-    scope: Scope
-    exclusions: Exclusions
-    method: str
-    criteria: Sequence[Criterion]  # by row
-    has_bias: bool
+    def scope(self, field: Field, *, plain: bool = False) -> Scope:
+        """What a search in this field needs. A `plain` one leaves out the criteria and the bias."""
+        key = field.form.name, plain
+        if key not in self._scopes:
+            columns = () if plain else self.criteria or self.terms
+            self._scopes[key] = scope_for(
+                self.contents, field, self.subset, self.method, columns, self.exclusions
+            )
+        return self._scopes[key]
 
-    def members(self, rows: Array) -> dict[str, Any]:
-        """What a result tells of these rows, apart from their distances."""
-        contents = self.contents
-        stored = contents.attributes.items()
-        return {
-            "ids": contents.ids[rows],
-            "labels": contents.labels_of(rows),
-            "_criteria": tuple([(each.name, each.shown(rows)) for each in self.criteria]),
-            "_attributes": tuple([(name, each.shown(rows), each.form) for name, each in stored]),
-        }
+    def among(self, eligible: Array) -> "Request":
+        """The same request for fewer objects: those whose rows are true in `eligible`."""
+        narrowed = copy(self)
+        narrowed.subset, narrowed._scopes = subset_of(eligible), {}
+        return narrowed
 
-
-def request_for(
-    contents: Contents,
-    where: Any,
-    excluded: tuple[Array, Array] | None,
-    minimize: Any = None,
-    maximize: Any = None,
-    method: str = "auto",
-    bias: Any = None,
-) -> Request:
-    """`excluded` is checked already: all ids, and where each query's begin among them."""
-    arguments.choice(method, "method", METHODS)
-    if criteria := contents.criteria(minimize, maximize):
-        query_options.refuse_paper_method(method, "a criterion")
-    terms = [] if bias is None else contents.terms(bias)
-    exclusions = exclusions_for(contents, excluded)
-    scope = scope_for(contents, where, method, criteria or terms, exclusions)
-    return Request(contents, scope, exclusions, method, criteria, bias is not None)
-
-
-def stored_examples(
-    contents: Contents, items: Any, unlike: Any, exclude: Any
-) -> tuple[tuple[Objects, int], tuple[Array, Array]]:
-    """The query of a `like`, and what it leaves out: its own objects too."""
-
-    def ids_of(labels: list[str]) -> Array:
-        return contents.ids[contents.rows_labelled(labels)]
-
-    ids = likes = query_options.ids_of_items(items, ids_of)
-    if unlike is not None:
-        ids = np.concatenate([likes, query_options.ids_of_items(unlike, ids_of, "unlike")])
-    rows, dislikes = contents.rows_of(ids), len(ids) - len(likes)
-    incoming.require_few(len(likes), "items")
-    incoming.require_few(dislikes, "unlike", 0)
-    examples = storage.take(contents.tree.space.objects, rows)
-    if contents.metric.kind in (VECTORS, POINT_SETS):
-        examples = storage.widened(examples)
-    if exclude is not None:
-        ids = np.concatenate([ids, query_options.excluded_ids(exclude, contents.next_id)])
-    return (examples, dislikes), (ids, np.array([0, len(ids)]))
+    def plain(self) -> "Request":
+        """The same request without its criteria and its bias."""
+        plain = copy(self)
+        plain.criteria, plain.terms, plain._scopes = [], [], {}
+        return plain

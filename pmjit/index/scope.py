@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pmjit.inputs.criteria import Criterion, Term
+from pmjit.inputs.query import NO_EXCLUSIONS, NO_ROWS, Exclusions
 from pmjit.search.job import Scope
 from pmjit.state.contents import Contents, Subset
+from pmjit.state.field import Field
 from pmjit.structs import Array
 
 TRIAL, PATIENCE = 0.04, 3000  # see `Scope`
@@ -19,32 +21,9 @@ MIN_TUNED_NANOSECONDS = 5_000  # A scan that takes less is over before a travers
 FLOOR_QUANTILE, FLOOR_SAMPLE = 1 / 64, 4096
 BIAS_QUANTILE = 1 / 1024  # It only has to keep outliers from loosening every bound.
 
-FEW_IDS = 64  # So many Python sorts sooner than NumPy.
+FEW_IDS = 64  # Python sorts this many sooner than NumPy does.
 
-NO_ROWS, NO_STARTS = np.empty(0, np.int32), np.empty(0, np.int64)
 _NO_CRITERIA = np.empty((0, 0)), np.empty(0), NO_ROWS
-
-
-class Exclusions(NamedTuple):
-    """The rows that each query leaves out, rising. With no `starts`, there are none."""
-
-    rows: Array = NO_ROWS
-    starts: Array = NO_STARTS
-
-    def of_query(self, query: int) -> Array:
-        return self.rows[self.starts[query] : self.starts[query + 1]] if len(self.rows) else NO_ROWS
-
-    def of_queries(self, queries: Sequence[int]) -> "Exclusions":
-        if not len(self.rows):
-            return Exclusions()
-        if len(self.starts) == 2:
-            return self
-        parts = [self.of_query(query) for query in queries]
-        return Exclusions(np.concatenate(parts), np.cumsum([0, *map(len, parts)], dtype=np.int64))
-
-    def counts(self, marked: Array) -> Array:
-        """For each query, how many of its rows are marked."""
-        return np.diff(np.concatenate([[0], np.cumsum(marked[self.rows])])[self.starts])
 
 
 def distinct_rows(rows: Array, starts: Array, kept: Any, total: int) -> Exclusions:
@@ -54,10 +33,10 @@ def distinct_rows(rows: Array, starts: Array, kept: Any, total: int) -> Exclusio
     return Exclusions(rows, np.searchsorted(queries, np.arange(len(starts))).astype(np.int64))
 
 
-def exclusions_for(contents: Contents, excluded: tuple[Array, Array] | None) -> Exclusions:
-    """From checked ids, and where each query's begin. A deleted object takes no part anyway."""
-    if excluded is None or not contents.rows:
-        return Exclusions()
+def exclusions_for(contents: Contents, excluded: Exclusions) -> Exclusions:
+    """From ids to rows, which are distinct and rising within each query."""
+    if not len(excluded.objects) or not contents.rows:
+        return NO_EXCLUSIONS
     (ids, starts), known = excluded, contents.ids[: contents.rows]
     rows = known[:-1].searchsorted(ids)
     if len(starts) == 2 and len(ids) <= FEW_IDS:
@@ -101,7 +80,7 @@ def _table_of(columns: Sequence[Criterion | Term], rows: int) -> _Table:
 
 def require_excluded(ids: Any, column: Criterion | Term, lacking: Array, left: Exclusions) -> None:
     """Every query has to exclude the objects that lack a value. `ids` and `lacking` go by row."""
-    query = int(left.counts(lacking).argmin()) if len(left.rows) else 0
+    query = int(left.counts(lacking).argmin()) if len(left.objects) else 0
     if len(rows := np.setdiff1d(np.flatnonzero(lacking), left.of_query(query))):
         raise ValueError(column.complaint(ids[rows[0]]))
 
@@ -130,14 +109,14 @@ def _divided(subset: Subset, table: _Table, quantile: float | None) -> _Division
 
 def scope_for(
     contents: Contents,
-    where: Any,
+    field: Field,
+    subset: Subset,
     method: str,
     columns: Sequence[Criterion | Term],
     exclusions: Exclusions,
 ) -> Scope:
     """What comes of attributes alone is remembered: the table, and each subset's division."""
-    subset = contents.subset(where)
-    is_long = subset.passing * contents.tree.space.cost > MIN_TUNED_NANOSECONDS
+    is_long = subset.passing * field.tree.space.cost > MIN_TUNED_NANOSECONDS
     traverses = method == "auto" and is_long and contents.size > 0
     if not columns:
         return plain_scope(subset.eligible, subset.passing, contents.size, traverses)

@@ -9,6 +9,7 @@ import numpy as np
 
 from pmjit.inputs import cells, tables, times
 from pmjit.inputs.foreign import Column, read_column
+from pmjit.runtime.messages import Message, ObjectId, Option
 from pmjit.structs import Array
 
 
@@ -28,9 +29,11 @@ class Criterion(NamedTuple):
         write_comparable(self.values, self.maximized, out)
 
     def complaint(self, own_id: int) -> str:
-        return (
-            f"the criterion {self.name!r} is NaN or missing for id {own_id}: "
-            "give it a value, which may be infinite, or leave it out with where="
+        return Message(
+            f"the criterion {self.name!r} is NaN or missing for id ",
+            ObjectId(own_id),
+            ": give it a value, which may be infinite, or leave it out with ",
+            Option("where", ...),
         )
 
 
@@ -50,9 +53,11 @@ class Term(NamedTuple):
         out[np.isinf(out)] = np.nan
 
     def complaint(self, own_id: int) -> str:
-        return (
-            f"{self.name} is missing or not finite for id {own_id}: "
-            "give it a finite value, or leave it out with where="
+        return Message(
+            f"{self.name} is missing or not finite for id ",
+            ObjectId(own_id),
+            ": give it a finite value, or leave it out with ",
+            Option("where", ...),
         )
 
 

@@ -27,6 +27,12 @@ class Form(NamedTuple):
     width: int
     columns: Names | None
     crs: str | None = None  # the coordinate reference system of geometries
+    name: str | None = None  # of a field of a `MultiTree`
+
+
+class Packed(NamedTuple):
+    objects: Objects
+    form: Form
 
 
 def metric_for(metric: Any, data: Any) -> Metric:
@@ -67,7 +73,7 @@ def plain(data: Any, form: Form, name: str) -> Any:
 def _length(data: Any) -> int:
     try:
         return len(data)
-    except TypeError:  # Whether it is a collection at all is for a later check to say.
+    except (TypeError, ValueError):  # It is no collection, or Dask does not know its length.
         return 0
 
 
@@ -99,7 +105,7 @@ def _form_of(objects: Objects, metric: Metric, columns: Names | None, crs: str |
     return Form(metric, objects.width, columns if are_names else None, crs)
 
 
-def first_objects(data: Any, metric: Any, name: str, *, copy: bool = False) -> tuple[Objects, Form]:
+def first_objects(data: Any, metric: Any, name: str, *, copy: bool = False) -> Packed:
     """The data and its form. Without `copy`, the objects may lie in the caller's memory."""
     _require_room(_length(data), name)
     named = named_metric(metric) if isinstance(metric, str) else None
@@ -113,10 +119,10 @@ def first_objects(data: Any, metric: Any, name: str, *, copy: bool = False) -> t
     _require_room(storage.count(objects), name)
     if copy and isinstance(data, np.ndarray) and np.may_share_memory(data, objects.lines):
         objects = objects._replace(lines=objects.lines.copy())
-    return objects, _form_of(objects, chosen, columns, crs)
+    return Packed(objects, _form_of(objects, chosen, columns, crs))
 
 
-def first_of_form(data: Any, form: Form, name: str) -> tuple[Objects, Form]:
+def first_of_form(data: Any, form: Form, name: str) -> Packed:
     """For an index that has a width but never had an object. It may still take names and a CRS."""
     _require_room(_evident_count(data, form.metric.kind), name)
     require_crs(data, form.crs, form.metric, name)
@@ -125,7 +131,7 @@ def first_of_form(data: Any, form: Form, name: str) -> tuple[Objects, Form]:
     if crs is None and form.columns is None:
         warn_of_degree_columns(columns, form.metric, name)
     objects = checked(data, form, name)
-    return objects, _form_of(objects, form.metric, columns, crs)
+    return Packed(objects, _form_of(objects, form.metric, columns, crs))
 
 
 def checked(data: Any, form: Form, name: str, *, wide: bool = False, held: int = 0) -> Objects:
@@ -143,39 +149,16 @@ def require_few(count: int, name: str, least: int = 1) -> None:
         )
 
 
-def examples_for(examples: Any, form: Form, name: str = "examples", least: int = 1) -> Objects:
+def require_evidently_few(examples: Any, form: Form, name: str) -> None:
+    """Refuse far too many examples before anything copies or computes them."""
     require_few(_evident_count(examples, form.metric.kind), name, 0)
+
+
+def examples_for(examples: Any, form: Form, name: str = "examples", least: int = 1) -> Objects:
+    require_evidently_few(examples, form, name)
     objects = _packed(plain(examples, form, name), form.metric, name, form.width, True)
     require_few(storage.count(objects), name, least)
     return objects
-
-
-def with_dislikes(
-    likes: Objects, unlike: Any, form: Form, name: str = "unlike"
-) -> tuple[Objects, int]:
-    """A query's examples and then its dislikes in one table, and the number of the latter."""
-    if unlike is None:
-        return likes, 0
-    dislikes = examples_for(unlike, form, name, least=0)
-    count = storage.count(dislikes)
-    return storage.joined([likes, dislikes]) if count else likes, count
-
-
-def batch_for(queries: Any, unlike: Any, form: Form) -> list[tuple[Objects, int]]:
-    """`with_dislikes` for each query. `unlike` has an entry for each."""
-    queries = each_query(queries, form)
-    entries = [None] * len(queries) if unlike is None else each_query(unlike, form, "unlike")
-    if len(entries) != len(queries):
-        raise ValueError(
-            f"unlike needs an entry for each of the {len(queries):,} queries, not "
-            f"{len(entries):,}: its dislikes, or None"
-        )
-    return [
-        with_dislikes(
-            examples_for(likes, form, f"query {at}"), entry, form, f"unlike of query {at}"
-        )
-        for at, (likes, entry) in enumerate(zip(queries, entries, strict=True))
-    ]
 
 
 def each_query(queries: Any, form: Form, name: str = "queries") -> Any:

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import pmjit
-from pmjit.inputs import arguments, query_options
+from pmjit.index.checking import selection_of
+from pmjit.inputs import items
 from pmjit.inputs import objects as incoming
 from pmjit.inputs.criteria import Criterion
 from pmjit.results import total_stats
@@ -50,11 +51,11 @@ class Scene(NamedTuple):
 
 
 def scene_of(tree: Any, query: Query, answer: Any, names: Any, most: int) -> Scene:
-    contents = tree._contents
-    examples = incoming.plain(query.examples, contents.form, "examples")
-    unlike = [] if query.unlike is None else incoming.plain(query.unlike, contents.form, "unlike")
+    contents, form, index = tree._contents, tree._field.form, tree._back_end
+    examples = incoming.plain(query.examples, form, "examples")
+    unlike = [] if query.unlike is None else incoming.plain(query.unlike, form, "unlike")
     is_result = isinstance(answer, pmjit.Skyline | pmjit.Ranking)
-    ids = arguments.id_array(answer.ids if is_result else answer, "ids")
+    ids = tree._stored(items.read_flat(answer.ids if is_result else answer, "ids"))
     objects, labels = tree.get(ids), tree.get_labels(ids)
     if not len(ids):
         raise ValueError("there is nothing to draw: ids must be a list of at least one id")
@@ -65,8 +66,9 @@ def scene_of(tree: Any, query: Query, answer: Any, names: Any, most: int) -> Sce
     ranked = isinstance(answer, pmjit.Ranking)
     groups, fronts = _groups(answer.scores if ranked else None, np.arange(len(ids)))
 
-    left_out = np.union1d(ids, query_options.excluded_ids(query.exclude, contents.next_id))
-    eligible = contents.ids[np.flatnonzero(contents.eligible(query.where))]
+    selection = selection_of(index, query.where, query.exclude)
+    left_out = np.union1d(ids, selection.excluded.objects)
+    eligible = tree._back_end.select(selection.where)
     others = np.setdiff1d(eligible, left_out, assume_unique=True)
     title = f"{len(others):,} others"
     if len(others) > most:
@@ -86,7 +88,7 @@ def scene_of(tree: Any, query: Query, answer: Any, names: Any, most: int) -> Sce
         ranked=ranked,
         other_ids=others,
         others_title=title,
-        criteria=[each._replace(values=each.values[rows]) for each in _criteria(contents, query)],
+        criteria=[each._replace(values=each.values[rows]) for each in _criteria(index, query)],
     )
 
 
@@ -103,13 +105,18 @@ def _names(given: Any, n_examples: int, n_unlike: int) -> tuple[list[str], list[
     return names[:n_examples], names[n_examples:]
 
 
-def _criteria(contents: Any, query: Query) -> list[Criterion]:
+def _criteria(index: Any, query: Query) -> list[Criterion]:
     """Each term of a bias is drawn as a criterion."""
-    criteria, bias = contents.criteria(query.minimize, query.maximize), query.bias
+
+    def criteria(minimize: Any, maximize: Any) -> list[Criterion]:
+        checked = selection_of(index, None, None, minimize, maximize).criteria
+        return list(map(index.contents.criterion, checked))
+
+    own, bias = criteria(query.minimize, query.maximize), query.bias
     if not isinstance(bias, Mapping):
-        return criteria + contents.criteria(None if bias is None else {"bias": bias}, None)
+        return own + criteria(None if bias is None else {"bias": bias}, None)
     costs = [name for name, factor in bias.items() if factor >= 0]
-    return criteria + contents.criteria(costs, [name for name in bias if name not in costs])
+    return own + criteria(costs, [name for name in bias if name not in costs])
 
 
 def _to_name(groups: list[Group], distances: np.ndarray) -> list[int]:

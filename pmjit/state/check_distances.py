@@ -12,6 +12,7 @@ from pmjit.space.registry import Metric
 from pmjit.space.sketch import coordinates
 from pmjit.state.check_tables import check_links, entries_of, require
 from pmjit.state.contents import Contents
+from pmjit.state.field import Field
 from pmjit.structs import HIGH, L1, L2, LANES, LOW, NONE, SQUARE_UNIT, Array, Nodes, Tree
 
 # Another CPU may sum in another order, and so round a coordinate the other way.
@@ -31,10 +32,9 @@ def _same(tree: Tree, a: Array, b: Array) -> bool:
     return bool(np.all(_at_most(tree, a, b) & _at_most(tree, b, a)))
 
 
-def gives_stored_distances(contents: Contents) -> bool:
+def gives_stored_distances(tree: Tree, total_rows: int) -> bool:
     """Whether the metric agrees with a sample of the PD columns."""
-    tree = contents.tree
-    rows = np.arange(0, contents.rows, 1 + contents.rows // 64, dtype=np.int32)
+    rows = np.arange(0, total_rows, 1 + total_rows // 64, dtype=np.int32)
     return _same(tree, pivot_distances(tree, rows), tree.ground.pivot_distances[rows])
 
 
@@ -86,9 +86,9 @@ def _validate_objects(metric: Metric, tree: Tree, leaves: Array, slots: Array, r
         node, to_center = parent, _pair_distances(tree, rows, nodes.center[parent])
 
 
-def validate(contents: Contents) -> None:
-    check_links(contents)
-    tree = without_spare(contents.tree, contents.rows)
+def validate(contents: Contents, field: Field) -> None:
+    check_links(contents, field)
+    tree = without_spare(field.tree, contents.rows)
     nodes = tree.nodes
     parent, slot, child = entries_of(nodes, nodes.level > 0)
     to_parent = _pair_distances(tree, nodes.center[child], nodes.center[parent])
@@ -101,5 +101,5 @@ def validate(contents: Contents) -> None:
     leaves, slots, rows = entries_of(nodes, nodes.level == 0)
     for first, last in chunks(len(rows)):
         _validate_objects(
-            contents.metric, tree, leaves[first:last], slots[first:last], rows[first:last]
+            field.metric, tree, leaves[first:last], slots[first:last], rows[first:last]
         )

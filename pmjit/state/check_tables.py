@@ -16,6 +16,7 @@ from pmjit.space import storage
 from pmjit.space.registry import BY_REACH, BY_VALUES, MAX_PIVOT_AXES, ON_GLOBE, Metric
 from pmjit.space.sketch import uses_pivots
 from pmjit.state.contents import Contents
+from pmjit.state.field import Field
 from pmjit.structs import (
     BITS,
     BOXES_USED,
@@ -114,21 +115,17 @@ def _check_sketch(metric: Metric, sketch: Sketch, width: int) -> None:
         _require_within(sketch.axes, -2, 2, "an axis of the sketch")
 
 
-def _check_forms(contents: Contents) -> None:
-    rows, tree, objects = contents.rows, contents.tree, contents.tree.space.objects
+def _check_forms(field: Field, rows: int) -> None:
+    tree, objects = field.tree, field.objects
     pivots, sketch, nodes = tree.pivots, tree.sketch, tree.nodes
-    require_form(contents.ids, np.int64, (rows,), "ids")
-    require_form(contents.live, bool, (rows,), "live")
     check_pivots(pivots, rows)
-    if contents.labels:
-        check_texts(contents.labels, rows, "a label")
-    _check_sketch(contents.metric, sketch, objects.width)
+    _check_sketch(field.metric, sketch, objects.width)
     require_form(tree.ground.leaf, np.int32, (rows,), "leaf")
     require_form(tree.ground.to_parent, np.float64, (rows,), "to_parent")
     require_form(tree.ground.pivot_distances, np.float32, (rows, len(pivots)), "PD")
     require_form(nodes.header, np.int64, (3,), "the node header")
-    inner_pivots = min(contents.options.n_inner_pivots, len(pivots))
-    model = empty_nodes(contents.options.node_capacity, inner_pivots, sketch)
+    inner_pivots = min(field.options.n_inner_pivots, len(pivots))
+    model = empty_nodes(field.options.node_capacity, inner_pivots, sketch)
     for name, shape in shapes_for(model, *nodes.header[[NODES_USED, BOXES_USED]]).items():
         require_form(getattr(nodes, name), getattr(model, name).dtype, shape, name)
 
@@ -156,9 +153,9 @@ def entries_of(nodes: Nodes, among: Array) -> tuple[Array, Array, Array]:
     return node, slot, nodes.entries[node, slot]
 
 
-def check_links(contents: Contents) -> None:
+def check_links(contents: Contents, field: Field) -> None:
     """Balance and fill, and that every live object is reached from the root just once."""
-    rows, tree = contents.rows, without_spare(contents.tree, contents.rows)
+    rows, tree = contents.rows, without_spare(field.tree, contents.rows)
     nodes, ids, live = tree.nodes, contents.ids[:rows], contents.live[:rows]
     count, root, capacity = len(nodes.size), nodes.header[ROOT], nodes.entries.shape[1]
     require(ids[1:] > ids[:-1], "ids do not rise")
@@ -191,6 +188,11 @@ def check_links(contents: Contents) -> None:
 
 def check_tables(contents: Contents) -> None:
     """For tables without spare room, as a file holds them."""
-    _check_forms(contents)
-    _check_numbers(contents.tree)
-    check_links(contents)
+    require_form(contents.ids, np.int64, (contents.rows,), "ids")
+    require_form(contents.live, bool, (contents.rows,), "live")
+    if contents.labels:
+        check_texts(contents.labels, contents.rows, "a label")
+    for field in contents.fields:
+        _check_forms(field, contents.rows)
+        _check_numbers(field.tree)
+        check_links(contents, field)

@@ -16,7 +16,7 @@ import numpy as np
 from pmjit.structs import Array, aligned_zeros
 
 MAGIC = b"\x89PMJIT\r\n"
-VERSION = 3
+VERSION = 4
 PREFIX = struct.Struct("<8sIIQ")  # magic, version, header bytes, file bytes
 CHECKSUM = struct.Struct("<I")
 ALIGNMENT = 64

@@ -12,7 +12,7 @@ from pmjit.build.codes import code_all_leaves
 from pmjit.build.nodes import deal_box_tables, empty_nodes, shapes_for
 from pmjit.space.registry import Metric
 from pmjit.state.check_tables import check_pivots, require_form
-from pmjit.state.contents import Contents, Options
+from pmjit.state.field import Field, Options
 from pmjit.structs import (
     BITS,
     NODES_USED,
@@ -55,5 +55,5 @@ def sketch_and_nodes(
     return sketch, nodes
 
 
-def add_codes(contents: Contents) -> None:
-    code_all_leaves(contents.metric, contents.tree)
+def add_codes(field: Field) -> None:
+    code_all_leaves(field.metric, field.tree)

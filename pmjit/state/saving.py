@@ -1,13 +1,17 @@
-"""Between an index's contents and the named fields and arrays of its file."""
+"""Between an index's contents and the header and the arrays of its file."""
 
 import io
 import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import astuple, replace
 from typing import Any, BinaryIO
 
 from pmjit.build.nodes import without_spare
 from pmjit.inputs import arguments, columns
 from pmjit.inputs.alignment import WORD, Digest
+from pmjit.inputs.fields import require_known_fields
+from pmjit.inputs.objects import Form
 from pmjit.runtime.progress import interruptible
 from pmjit.space import storage
 from pmjit.space.custom import custom_metric
@@ -18,130 +22,191 @@ from pmjit.state import container, migration, saved_attributes
 from pmjit.state.attributes import taken
 from pmjit.state.check_distances import gives_stored_distances
 from pmjit.state.check_tables import check_objects, check_tables, require
-from pmjit.state.contents import Contents, Options, options_for, space_for
+from pmjit.state.contents import Contents
+from pmjit.state.field import Field, Options, options_for, space_for
 from pmjit.state.temporary import replacing
 from pmjit.structs import POINT_SETS, VECTORS, Array, Ground, Nodes, Objects, Tree
 
+Header = dict[str, Any]
 
-def tables(contents: Contents) -> dict[str, Array]:
-    tree, objects, labels = contents.tree, contents.tree.space.objects, contents.labels
+
+def _prefix(number: int, name: str | None) -> str:
+    """What the names of a field's arrays start with. The one field of a `PMTree` has no name."""
+    return "" if name is None else f"fields.{number}."
+
+
+def _tables_of_field(field: Field, rows: int) -> dict[str, Array]:
+    tree = field.tree
     return {
-        "objects.lines": objects.lines,
-        "objects.offsets": objects.offsets,
-        **({"labels.lines": labels.lines, "labels.offsets": labels.offsets} if labels else {}),
-        "ids": contents.ids,
-        "live": contents.live,
+        "objects.lines": field.objects.lines,
+        "objects.offsets": field.objects.offsets,
         "pivots": tree.pivots,
         "sketch.origin": tree.sketch.origin,
         "sketch.axes": tree.sketch.axes,
-        **{
-            f"ground.{name}": getattr(tree.ground, name)[: contents.rows] for name in Ground._fields
-        },
+        **{f"ground.{name}": column[:rows] for name, column in tree.ground._asdict().items()},
         **{f"nodes.{name}": column for name, column in tree.nodes._asdict().items()},
-        **saved_attributes.arrays_of(contents.attributes),
+        **columns.as_arrays(field.form.columns),
+    }
+
+
+def tables(contents: Contents) -> dict[str, Array]:
+    arrays = {"ids": contents.ids, "live": contents.live}
+    if labels := contents.labels:
+        arrays |= {"labels.lines": labels.lines, "labels.offsets": labels.offsets}
+    for number, field in enumerate(contents.fields):
+        prefix, own = _prefix(number, field.form.name), _tables_of_field(field, contents.rows)
+        arrays |= {prefix + name: array for name, array in own.items()}
+    return arrays | saved_attributes.arrays_of(contents.attributes)
+
+
+def _description(field: Field) -> Header:
+    return {
+        "metric": field.metric.name,
+        "kind": field.metric.kind,
+        "width": field.objects.width,
+        "itemsize": field.objects.itemsize,
+        "dtype_kind": field.objects.dtype.kind,
+        "unit": field.tree.sketch.unit,
+        **field.options._asdict(),
+        "crs": field.form.crs,
     }
 
 
 def _write(contents: Contents, stream: BinaryIO) -> None:
-    rows, tree = contents.rows, contents.tree
-    fields = {
-        "metric": contents.metric.name,
-        "kind": contents.metric.kind,
-        "width": tree.space.objects.width,
-        "itemsize": tree.space.objects.itemsize,
-        "dtype_kind": tree.space.objects.dtype.kind,
-        "unit": tree.sketch.unit,
+    rows, fields = contents.rows, contents.fields
+    header: Header = {
         "next_id": contents.next_id,
         "built_rows": contents.built_rows,
-        **contents.options._asdict(),
-        "crs": contents.crs,
         "frame": contents.frame and astuple(contents.frame),
         "attributes": saved_attributes.descriptions(contents.attributes),
     }
+    if fields[0].form.name is None:
+        header |= _description(fields[0])
+    else:
+        header["fields"] = [{"name": each.form.name, **_description(each)} for each in fields]
     trimmed = replace(
         contents,
-        tree=without_spare(tree, rows),
+        fields=tuple(replace(each, tree=without_spare(each.tree, rows)) for each in fields),
         ids=contents.ids[:rows],
         live=contents.live[:rows],
         labels=contents.labels and storage.head(contents.labels, rows),
         attributes=taken(contents.attributes, slice(rows)),
     )
-    container.write(stream, fields, tables(trimmed) | columns.as_arrays(contents.columns))
+    container.write(stream, header, tables(trimmed))
 
 
-def _metric(fields: dict[str, Any], given: Any) -> Metric:
-    name, kind = fields.get("metric"), fields.get("kind")
-    if name == CUSTOM and kind in (VECTORS, POINT_SETS):
-        if not callable(given):
-            raise ValueError("it was built with a function as its metric: pass that as metric=")
-        return custom_metric(given, kind)
-    metric = named_metric(str(name))
-    if given is not None and not (isinstance(given, str) and named_metric(given) is metric):
-        raise ValueError(f"it was built with the {metric.name} metric, and takes no other")
-    return metric
-
-
-def _assemble(metric: Metric, fields: dict[str, Any], arrays: dict[str, Array]) -> Contents:
-    width, itemsize, next_id, built_rows = (
-        arguments.integer(fields[name], name, 0, 2**62)
-        for name in ("width", "itemsize", "next_id", "built_rows")
-    )
-    options = options_for(metric, *(fields[name] for name in Options._fields))
-    ids, live, pivots, labels = arrays["ids"], arrays["live"], arrays["pivots"], None
-    letter = fields["dtype_kind"] if fields["format"] >= 3 else migration.dtype_kind(metric)
-    lines, offsets = arrays["objects.lines"], arrays["objects.offsets"]
-    objects = Objects(lines, offsets, width, itemsize, ord(letter))
-    check_objects(objects, metric, len(ids))
-    if "labels.lines" in arrays or "labels.offsets" in arrays:
-        labels = Objects(arrays["labels.lines"], arrays["labels.offsets"], 1, 1)
-    if fields["format"] == 1:
-        space = make_space(metric, objects, len(ids))
-        sketch, nodes = migration.sketch_and_nodes(metric, options, space, arrays)
-    else:
-        origin, axes, unit = arrays["sketch.origin"], arrays["sketch.axes"], float(fields["unit"])
-        require(axes.ndim == 2, "the sketch's axes have the wrong shape")
-        sketch = new_sketch(metric, origin, axes, unit, len(pivots))
-        nodes = Nodes(*(arrays[f"nodes.{name}"] for name in Nodes._fields))
-    tree = Tree(
-        space_for(metric, objects, len(ids), sketch),
-        pivots,
-        min(options.n_pivots, len(pivots)),
-        sketch,
-        Ground(*(arrays[f"ground.{name}"] for name in Ground._fields)),
-        nodes,
-    )
-    size = int(live.sum())
-    return Contents(metric, options, tree, ids, live, labels, len(ids), size, next_id, built_rows)
-
-
-def _add_descriptions(contents: Contents, fields: dict[str, Any], arrays: dict[str, Array]) -> None:
-    """All that no kernel reads."""
-    contents.columns = columns.from_arrays(arrays, fields["width"])
-    if fields["format"] < 3:
-        return
-    contents.crs = fields["crs"]
-    require(isinstance(contents.crs, str | None), "its CRS is not text")
-    if (frame := fields["frame"]) is not None:
-        contents.frame = Digest(*(arguments.integer(x, "frame", 0, WORD - 1) for x in frame))
-    contents.attributes = saved_attributes.read(fields["attributes"], arrays, contents.rows)
-
-
-@interruptible()
-def _read(stream: BinaryIO, mmap: bool, function: Any) -> Contents:
-    fields, arrays = container.read(stream, mmap)
-    metric = _metric(fields, function)
+@contextmanager
+def _reporting_damage() -> Iterator[None]:
     try:
-        contents = _assemble(metric, fields, arrays)
-        _add_descriptions(contents, fields, arrays)
-        check_tables(contents)
+        yield
     except KeyError as error:
         raise ValueError(f"it is damaged: it lacks {error}") from None
     except (TypeError, ValueError, OverflowError) as error:
         raise ValueError(f"it is damaged: {error}") from None
-    if metric.name == CUSTOM and not gives_stored_distances(contents):
-        raise ValueError("this function is not the metric that it was built with")
-    if fields["format"] == 1:
-        migration.add_codes(contents)
+
+
+def _descriptions(header: Header) -> dict[str | None, Header]:
+    """The description of each field, by its name."""
+    if "fields" not in header:
+        return {None: header}
+    names = [description["name"] for description in header["fields"]]
+    are_names = all(isinstance(name, str) for name in names)
+    require(are_names and 0 < len(set(names)) == len(names), "its fields have wrong names")
+    return dict(zip(names, header["fields"], strict=True))
+
+
+def _metric(field: str | None, description: Header, given: Any) -> Metric:
+    """`given` is the `metric` argument of `load`. One function serves all fields that need one."""
+    name, kind = description.get("metric"), description.get("kind")
+    subject = "it" if field is None else f"its field {field!r}"
+    if field is not None and isinstance(given, Mapping):
+        given = given.get(field)
+    elif field is not None and callable(given) and name != CUSTOM:
+        given = None
+    if name == CUSTOM and kind in (VECTORS, POINT_SETS):
+        if not callable(given):
+            remedy = "metric=" if field is None else f"metric={{{field!r}: function}}"
+            raise ValueError(
+                f"{subject} was built with a function as its metric: pass that as {remedy}"
+            )
+        return custom_metric(given, kind)
+    metric = named_metric(str(name))
+    if given is not None and not (isinstance(given, str) and named_metric(given) is metric):
+        raise ValueError(f"{subject} was built with the {metric.name} metric, and takes no other")
+    return metric
+
+
+def _count(header: Header, name: str) -> int:
+    return arguments.integer(header[name], name, 0, 2**62)
+
+
+def _field(
+    version: int, name: str | None, metric: Metric, header: Header, arrays: dict[str, Array]
+) -> Field:
+    """`header` and `arrays` are the field's own, and the ids of the index."""
+    width, rows, pivots = _count(header, "width"), len(arrays["ids"]), arrays["pivots"]
+    options = options_for(metric, *(header[option] for option in Options._fields))
+    letter = header["dtype_kind"] if version >= 3 else migration.dtype_kind(metric)
+    lines, offsets = arrays["objects.lines"], arrays["objects.offsets"]
+    objects = Objects(lines, offsets, width, _count(header, "itemsize"), ord(letter))
+    check_objects(objects, metric, rows)
+    if version == 1:
+        space = make_space(metric, objects, rows)
+        sketch, nodes = migration.sketch_and_nodes(metric, options, space, arrays)
+    else:
+        origin, axes, unit = arrays["sketch.origin"], arrays["sketch.axes"], float(header["unit"])
+        require(axes.ndim == 2, "the sketch's axes have the wrong shape")
+        sketch = new_sketch(metric, origin, axes, unit, len(pivots))
+        nodes = Nodes(*(arrays[f"nodes.{column}"] for column in Nodes._fields))
+    tree = Tree(
+        space_for(metric, objects, rows, sketch),
+        pivots,
+        min(options.n_pivots, len(pivots)),
+        sketch,
+        Ground(*(arrays[f"ground.{column}"] for column in Ground._fields)),
+        nodes,
+    )
+    crs = header["crs"] if version >= 3 else None
+    require(isinstance(crs, str | None), "its CRS is not text")
+    return Field(Form(metric, width, columns.from_arrays(arrays, width), crs, name), options, tree)
+
+
+def _contents(fields: list[Field], header: Header, arrays: dict[str, Array]) -> Contents:
+    ids, live, labels = arrays["ids"], arrays["live"], None
+    if "labels.lines" in arrays or "labels.offsets" in arrays:
+        labels = Objects(arrays["labels.lines"], arrays["labels.offsets"], 1, 1)
+    next_id, built_rows = _count(header, "next_id"), _count(header, "built_rows")
+    size = int(live.sum())
+    contents = Contents(tuple(fields), ids, live, labels, len(ids), size, next_id, built_rows)
+    if header["format"] >= 3:
+        if (frame := header["frame"]) is not None:
+            contents.frame = Digest(*(arguments.integer(x, "frame", 0, WORD - 1) for x in frame))
+        contents.attributes = saved_attributes.read(header["attributes"], arrays, contents.rows)
+    return contents
+
+
+@interruptible()
+def _read(stream: BinaryIO, mmap: bool, function: Any) -> Contents:
+    header, arrays = container.read(stream, mmap)
+    with _reporting_damage():
+        described = _descriptions(header)
+    if isinstance(function, Mapping) and None not in described:
+        require_known_fields(function, list(described), "metric")
+    metrics = {name: _metric(name, each, function) for name, each in described.items()}
+    with _reporting_damage():
+        fields = []
+        for number, (name, description) in enumerate(described.items()):
+            prefix = _prefix(number, name)
+            own = {key.removeprefix(prefix): array for key, array in arrays.items()}
+            fields.append(_field(header["format"], name, metrics[name], description, own))
+        contents = _contents(fields, header, arrays)
+        check_tables(contents)
+    for field in fields:
+        if field.metric.name == CUSTOM and not gives_stored_distances(field.tree, contents.rows):
+            subject = "it" if field.form.name is None else f"its field {field.form.name!r}"
+            raise ValueError(f"this function is not the metric that {subject} was built with")
+        if header["format"] == 1:
+            migration.add_codes(field)
     return contents
 
 

@@ -1,6 +1,6 @@
 """Inserting and deleting batches: all of a batch or none of it, with a rebuild now and then."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,28 +9,32 @@ from pmjit.build.bulk import nodes_for
 from pmjit.build.delete import remove_rows
 from pmjit.build.insert import insert_rows
 from pmjit.inputs.foreign import Column
+from pmjit.inputs.objects import Form, Packed
 from pmjit.runtime.progress import Steps
 from pmjit.space import storage
-from pmjit.space.bitmaps import BitmapIndex
 from pmjit.state.attributes import Attribute, Attributes, taken
-from pmjit.state.contents import MOST_GROWTH, Contents, build_tree, measure_pivots, space_for
+from pmjit.state.contents import Contents
+from pmjit.state.field import MOST_GROWTH, Field, build_field, measure_pivots, space_for
 from pmjit.state.fitting import fitted
 from pmjit.state.labels import LabelIndex
 from pmjit.state.memo import Memo
 from pmjit.structs import BOXES_USED, NODES_USED, Array, Ground, Objects, with_room
 
+MOST_SLOTS_AN_OBJECT = 6  # in the leaves, discarded ones included
+
 
 def _rebuild(contents: Contents, rows: Array) -> None:
     """Keep these rows alone, with fresh pivots and a fresh sketch. A failure changes nothing."""
-    objects, ids = storage.take(contents.tree.space.objects, rows), contents.ids[rows]
-    tree = build_tree(contents.metric, contents.options, objects, ids, Steps(), False)
-    labels = None if contents.labels is None else storage.take(contents.labels, rows)
-    n, live = len(rows), np.ones(len(rows), bool)
+    ids, n = contents.ids[rows], len(rows)
+    fields = [
+        build_field(old.form, old.options, storage.take(old.objects, rows), ids, Steps(), False)
+        for old in contents.fields
+    ]
     vars(contents).update(
-        tree=tree,
+        fields=tuple(fields),
         ids=ids,
-        live=live,
-        labels=labels,
+        live=np.ones(n, bool),
+        labels=None if contents.labels is None else storage.take(contents.labels, rows),
         rows=n,
         size=n,
         built_rows=n,
@@ -38,19 +42,21 @@ def _rebuild(contents: Contents, rows: Array) -> None:
         attributes=taken(contents.attributes, rows),
         label_index=LabelIndex(),
         memo=Memo(n),
-        bitmap_index=BitmapIndex(),
-        _pinned=None,
     )
+
+
+def _is_sparse(field: Field, size: int) -> bool:
+    header, capacity = field.tree.nodes.header, field.options.node_capacity
+    slots = (header[NODES_USED] - header[BOXES_USED]) * capacity
+    return slots > MOST_SLOTS_AN_OBJECT * (size + capacity)
 
 
 def _is_due_a_rebuild(contents: Contents, rows: int, size: int) -> bool:
     """Once it has doubled, or is a third waste. That takes O(n) updates, so it is O(log n) each."""
-    header = contents.tree.nodes.header
-    slots = (header[NODES_USED] - header[BOXES_USED]) * contents.options.node_capacity
-    return bool(
+    return (
         rows > MOST_GROWTH * contents.built_rows
         or 2 * (rows - size) > size
-        or slots > 6 * (size + contents.options.node_capacity)
+        or any(_is_sparse(field, size) for field in contents.fields)
     )
 
 
@@ -67,55 +73,66 @@ def mend(contents: Contents) -> None:
         rebuild(contents)
 
 
-def _appended(contents: Contents, objects: Objects, labels: Objects | None) -> Contents:
+def _appended_field(field: Field, old_rows: int, form: Form, more: Objects) -> Field:
+    rows, tree = old_rows + storage.count(more), field.tree
+    objects = storage.append(field.objects, old_rows, more)
+    tree = tree._replace(
+        space=space_for(field.metric, objects, rows, tree.sketch),
+        ground=Ground(*(with_room(column, rows) for column in tree.ground)),
+    )
+    return Field(form, field.options, tree, field.bitmap_index)
+
+
+def _appended(contents: Contents, objects: Sequence[Packed], labels: Objects | None) -> Contents:
     """New contents that share the tables. The old ones do not see the added rows."""
-    tree, old, added = contents.tree, contents.rows, storage.count(objects)
+    old, added = contents.rows, storage.count(objects[0].objects)
     rows = old + added
-    objects = storage.append(tree.space.objects, old, objects)
+    fields = [
+        _appended_field(field, old, more.form, more.objects)
+        for field, more in zip(contents.fields, objects, strict=True)
+    ]
     ids, live = with_room(contents.ids, rows), with_room(contents.live, rows)
     ids[old:rows], live[old:rows] = np.arange(added, dtype=np.int64) + contents.next_id, True
     if contents.labels is not None and labels is not None:
         labels = storage.append(contents.labels, old, labels)
     return replace(
         contents,
-        tree=tree._replace(
-            space=space_for(contents.metric, objects, rows, tree.sketch),
-            ground=Ground(*(with_room(column, rows) for column in tree.ground)),
-        ),
+        fields=tuple(fields),
         ids=ids,
         live=live,
         labels=labels,
         rows=rows,
         size=contents.size + added,
         next_id=contents.next_id + added,
-        _pinned=None,
     )
 
 
-def _hosts(contents: Contents) -> int:
+def _hosts(contents: Contents, capacity: int) -> int:
     """The leaves of the last build, as long as the tree has hardly grown since.
 
     Newcomers then fill the gaps that deletes have left, and the tree stays packed. Where it grows,
     a split has to come, and stretching a neighbour's box first would only make the two overlap.
     """
-    capacity = contents.options.node_capacity
     leaves = nodes_for(contents.built_rows, capacity)
     return leaves if 2 * contents.size <= contents.built_rows + leaves * capacity else 0
 
 
 def insert(
-    contents: Contents, objects: Objects, labels: Objects | None, attributes: Attributes
+    contents: Contents, objects: Sequence[Packed], labels: Objects | None, attributes: Attributes
 ) -> Contents:
-    """`attributes` have the new rows already."""
+    """`objects` has the new objects of each field, and `attributes` have the new rows already."""
     grown = _appended(contents, objects, labels)
     grown.attributes = attributes
     if _is_due_a_rebuild(grown, grown.rows, grown.size):
         rebuild(grown)
         return grown
     rows = np.arange(contents.rows, grown.rows, dtype=np.int64)
-    measure_pivots(grown.tree, contents.rows, grown.rows, Steps())
+    for field in grown.fields:
+        measure_pivots(field.tree, contents.rows, grown.rows, Steps())
     contents.torn = True  # It shares its nodes with `grown`, which is to take its place.
-    grown.tree = insert_rows(grown.metric, grown.tree, rows, _hosts(grown))
+    for field in grown.fields:
+        hosts = _hosts(grown, field.options.node_capacity)
+        field.tree = insert_rows(field.metric, field.tree, rows, hosts)
     return grown
 
 
@@ -127,10 +144,11 @@ def delete(contents: Contents, rows: Array) -> None:
         _rebuild(contents, np.flatnonzero(stays))
         return
     contents.torn, contents.memo = True, Memo(contents.rows)
-    orphans = remove_rows(contents.pinned(), rows)
-    if len(orphans):
-        orphans = orphans[~np.isin(orphans, rows)].astype(np.int64)
-        contents.tree = insert_rows(contents.metric, contents.tree, orphans, 0)
+    for field in contents.fields:
+        orphans = remove_rows(field.pinned(), rows)
+        if len(orphans):
+            orphans = orphans[~np.isin(orphans, rows)].astype(np.int64)
+            field.tree = insert_rows(field.metric, field.tree, orphans, 0)
     contents.live[rows], contents.size, contents.torn = False, size, False
 
 

@@ -12,7 +12,7 @@ pytestmark = pytest.mark.kernels
 
 
 def leaves_of(tree):
-    nodes = tree._contents.tree.nodes
+    nodes = tree._field.tree.nodes
     return nodes, np.flatnonzero((nodes.level == 0) & (nodes.size > 0))
 
 
@@ -62,7 +62,7 @@ def test_grids_and_balls_follow_a_cluster_that_grows_dense(rng):
     nodes, leaves = leaves_of(tree)
     spans = np.ptp(nodes.extent[leaves], axis=2).max(axis=1)
     assert np.all(nodes.step[leaves] < spans / 120)
-    assert np.all(nodes.radius[leaves] < 3 * spans * tree._contents.tree.sketch.unit)
+    assert np.all(nodes.radius[leaves] < 3 * spans * tree._field.tree.sketch.unit)
 
 
 def test_drifted_data_is_searched_nearly_as_well_as_in_a_fresh_tree(rng):

@@ -20,8 +20,8 @@ import pmjit
 from pmjit.cli import parser
 from pmjit.cli.render import kept_as_text
 from pmjit.formats.supported import FORMATS
-from pmjit.index.request import METHODS
-from pmjit.inputs.query_options import ORDERS
+from pmjit.index.checking import METHODS
+from pmjit.inputs.order import ORDERS
 
 ROOT = Path(__file__).parents[2]
 POINTS = np.random.default_rng(1).integers(1, 30, (60, 3))

@@ -41,7 +41,7 @@ def said(monkeypatch, capsys):
         monkeypatch.setattr(progress, "_announced", False)
         return capsys.readouterr().err
 
-    for module, name in [(changes, "build_tree"), (request, "scope_for"), (updates, "insert")]:
+    for module, name in [(changes, "build_field"), (request, "scope_for"), (updates, "insert")]:
         monkeypatch.setattr(module, name, compiling(getattr(module, name)))
     notebook = SimpleNamespace(get_ipython=lambda: SimpleNamespace(kernel=object()))
     monkeypatch.setitem(sys.modules, "IPython", notebook)

@@ -91,7 +91,7 @@ def test_query_fork_query(use):
 def test_a_fork_while_another_thread_holds_the_tree(use, busy_with, monkeypatch):
     tree, query_and_insert = use
     module, name, call = {
-        "query": (queries, "skylines", tree.skyline),
+        "query": (queries, "first_objects", tree.skyline),
         "update": (updates, "insert_rows", tree.insert),
     }[busy_with]
     function, inside, leave = getattr(module, name), threading.Event(), threading.Event()

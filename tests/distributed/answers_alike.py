@@ -13,7 +13,7 @@ def assert_same(found, expected):
             if hasattr(theirs, name):
                 a, b = getattr(ours, name), getattr(theirs, name)
                 assert (a.dtype, a.shape, a.tolist()) == (b.dtype, b.shape, b.tolist())
-        assert getattr(ours, "labels", None) == getattr(theirs, "labels", None)
+        assert ours.labels == theirs.labels
         if hasattr(theirs, "to_frame") and (
             theirs._criteria or theirs._attributes or theirs._unlike is not None
         ):

@@ -20,7 +20,7 @@ from pmjit.distributed.cluster import homes
 from pmjit.distributed.folder import MANIFEST, listed
 from pmjit.distributed.rounds import SPARE, SURPLUS
 from pmjit.distributed.subsets import Subset
-from pmjit.index import request
+from pmjit.index import checking
 from pmjit.runtime import progress
 
 distributed = pytest.importorskip("distributed")
@@ -150,6 +150,11 @@ def test_knn_is_as_wide_as_the_shortest_answer_of_the_whole(index, tree):
     assert_same(found, tree.knn(DATA[:2], 3, **options))
 
 
+def test_a_like_needs_the_criterion_of_every_other_object(index):
+    with pytest.raises(ValueError, match="NaN or missing for id 2500"):
+        index.like([5, 1400], minimize=GAPS)
+
+
 def test_like_takes_labels_and_ids(index, tree):
     items, options = ["photo 2999", 3, "photo 1400"], {"exclude": [8], "maximize": PRICES}
     assert_same(index.like(items, 25, **options), tree.like(items, 25, **options))
@@ -201,12 +206,12 @@ def test_a_label_needs_one_owner_among_all_shards(client):
 
 
 def test_the_notice_of_compiling_follows_progress(index, client, monkeypatch):
-    def scope_for(*given):
+    def selection_of(*given, **options):
         wanted.append(progress._notice_wanted.get())
-        return real(*given)
+        return real(*given, **options)
 
-    wanted, real = [], request.scope_for
-    monkeypatch.setattr(request, "scope_for", scope_for)
+    wanted, real = [], checking.selection_of
+    monkeypatch.setattr(checking, "selection_of", selection_of)
     with ShardedIndex(da.from_array(DATA[:9]), client=client, progress=False) as quiet:
         for on in (index, quiet):
             on.skyline_batch(QUERIES[:1])
@@ -300,8 +305,8 @@ def test_a_batch_sends_its_where_and_criteria_once(index, tree, client, monkeypa
     queries, where = DATA[: 3 * QUERIES_A_TASK], range(0, len(DATA), 3)
     options = {length: 3, "where": where, "minimize": PRICES}
     assert_same(*(getattr(on, call)(queries, **options) for on in (index, tree)))
-    assert sum(len(part.rows) for part in sent) == len(where)
-    assert sum(len(part.columns["minimize"]) for part in sent) == len(DATA)
+    assert sum(len(part.selection.where) for part in sent) == len(where)
+    assert sum(len(part.selection.criteria[0].values) for part in sent) == len(DATA)
 
 
 def test_stats_add_up(index, tree):
@@ -385,7 +390,7 @@ def test_a_custom_metric_is_built_saved_and_loaded(client, tmp_path):
         lambda on: on.rank(DATA[:2], 1, method="m-tree"),
         lambda on: on.rank_batch(QUERIES, 1, by="sum", weights=[1]),
         lambda on: on.rank_batch(QUERIES, 1, exclude=[1]),
-        lambda on: on.knn(DATA[:2], 1, exclude=["photo 1", 2]),
+        lambda on: on.knn(DATA[:2], 1, exclude=[1.5, 2]),
         lambda on: on.within(DATA[:2], 1, exclude=[[-1], []]),
         lambda on: on.skyline(DATA[:2], unlike=[[1, 2]]),
         lambda on: on.skyline(DATA[:2], unlike=DATA[0], method="pm-tree"),
@@ -404,7 +409,6 @@ def test_a_custom_metric_is_built_saved_and_loaded(client, tmp_path):
         lambda on: on.like("photo 1", 0),
         lambda on: on.like(["photo 1", 2], by="min", weights=[1]),
         lambda on: on.like("photo 1", where=[3000]),
-        lambda on: on.like([5, 1400], minimize=GAPS),
         lambda on: on.like([1, 3000]),
         lambda on: on.like(DATA[0]),
         lambda on: on.like(1, exclude=WHERES["mask"]),

@@ -1,4 +1,4 @@
-"""The examples in ShardedIndex's docstrings run. Those of the methods use the class's index."""
+"""The examples in ShardedIndex's docstrings run. Those of its own methods use the class's index."""
 
 import doctest
 

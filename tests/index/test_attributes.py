@@ -153,7 +153,6 @@ def test_a_name_as_a_criterion(name):
         ({"where": {"day": "2024-01-31T12:00+01"}}, TypeError, "no time zone"),
         ({"where": {"stars": FRAME["stars"] > 3}}, ValueError, "mask as where itself"),
         ({"where": {"open": FRAME["open"]}}, ValueError, "mask as where itself"),
-        ({"where": "stars > 3"}, TypeError, "go in a dict"),
         ({"where": {"day": PARIS}}, TypeError, "no time zone"),
         ({"where": {"zoned": "2024-01-01"}}, TypeError, "Europe/Paris"),
     ],
@@ -195,6 +194,12 @@ def test_a_value_that_does_not_fit_changes_nothing(tree, change, error, cause):
     assert pickle.dumps(tree) == before
 
 
+def test_text_as_where_is_a_label(tree):
+    with pytest.warns(UserWarning, match="go in a dict"):
+        assert not len(tree.select("stars > 3"))
+    assert tree.select("a").tolist() == [0]
+
+
 def test_other_refusals_change_nothing(tree):
     before, two, plain = pickle.dumps(tree), tree.get_attributes([0, 1]), pmjit.PMTree(POINTS)
     for call, cause in (
@@ -215,7 +220,7 @@ def test_other_refusals_change_nothing(tree):
     ):
         with pytest.raises(ValueError, match=cause):
             call()
-    for arguments in ({}, {"ids": 0, "labels": "a"}, {"ids": ["a"]}):
+    for arguments in ({}, {"ids": 0, "labels": "a"}):
         with pytest.raises(TypeError, match="labels="):
             tree.delete(**arguments)
     assert pickle.dumps(tree) == before

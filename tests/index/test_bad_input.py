@@ -118,7 +118,7 @@ def test_unknown_names_list_the_known_ones(tree):
         (lambda: tree.skyline([0, 0], method="fast"), METHODS),
         (lambda: tree.skyline_batch([], method="fast"), METHODS),
     ):
-        with pytest.raises(ValueError, match="unknown") as refusal:
+        with pytest.raises(ValueError, match=r"unknown metric|must be one of") as refusal:
             call()
         assert all(name in str(refusal.value) for name in known)
 
@@ -275,7 +275,7 @@ def test_only_advice_that_works_for_what_is_not_bits(values, advice):
 def test_a_spare_axis_and_a_label_for_an_id(tree):
     with pytest.raises(ValueError, match=r"\.squeeze\(1\)"):
         pmjit.PMTree(np.zeros((5, 1, 3)))
-    with pytest.raises(TypeError, match="not labels"):
+    with pytest.raises(TypeError, match="has no labels"):
         tree.delete(["2"])
 
 

@@ -58,7 +58,7 @@ BAD_ORDERS = [
         for bad in (None, np.nan, -np.inf)
     ),
     ({"by": "sum", "unlike_weights": [1]}, ValueError, "each of 0 in unlike"),
-    *(({"method": method}, ValueError, '"auto" or "scan"') for method in PAPER),
+    *(({"method": method}, ValueError, '"auto" or method="scan"') for method in PAPER),
 ]
 
 
@@ -142,7 +142,7 @@ def test_a_bad_criterion(tree, side, column, error, cause):
 
 @pytest.mark.parametrize("method", PAPER)
 def test_the_papers_methods_take_no_criteria(tree, method):
-    with pytest.raises(ValueError, match='a criterion needs method "auto" or "scan"'):
+    with pytest.raises(ValueError, match='a criterion needs method="auto" or method="scan"'):
         tree.skyline(PAIR, minimize=PRICE, method=method)
 
 
@@ -154,8 +154,8 @@ def test_the_papers_methods_take_no_criteria(tree, method):
         ([2**64], ValueError, "no object ever had"),
         ([0, None], ValueError, "missing"),
         ([1.0], TypeError, "integers"),
-        ("a", TypeError, "ids_of"),
-        (["a", "b"], TypeError, "ids_of"),
+        (np.array(["a", 1.5], object), TypeError, "ids or labels.*not float"),
+        (np.array(["a", 6], object), ValueError, "id 6, which no object ever had"),
         (PRICE > 2, TypeError, "where=~mask"),
         (np.array([0, 1, 0, 0, 1, 0]), ValueError, "if it is a mask"),
         ([[0], [1]], ValueError, "one dimension"),
@@ -216,7 +216,7 @@ def test_labels_on_an_index_that_has_none():
 
 
 @pytest.mark.parametrize(
-    ("unknown", "error"), [(5, ValueError), (6, ValueError), (-1, ValueError), ("a", TypeError)]
+    ("unknown", "error"), [(5, ValueError), (6, ValueError), (-1, ValueError), (1.5, TypeError)]
 )
 def test_an_unknown_object_has_no_explanation(tree, unknown, error):
     with pytest.raises(error, match="id"):

@@ -4,7 +4,7 @@ import numpy as np
 import oracle
 import pytest
 
-from pmjit.index.oneshot import _scan
+from pmjit.index.oneshot import _everyone, _scan
 from pmjit.search import plan
 from pmjit.search.job import DEPTH, ROW
 from pmjit.space.measure import space_of_points
@@ -37,6 +37,8 @@ def test_the_first_k(arrival, shape, m, rng):
     for k in (1, 2, 12, 60, 400):
         for deepest, count in ((k, k), (1, min(k, np.count_nonzero(depths == 1)))):
             goal = plan.goal_by_depth(k, deepest)
-            lines, _ = _scan(space, len(points), space.objects, m, goal, plan.scanning(goal, m))
+            lines, _ = _scan(
+                space, _everyone(len(points)), space.objects, m, goal, plan.scanning(goal, m)
+            )
             assert lines[:, ROW].tolist() == rows[:count].tolist()
             assert lines[:, DEPTH].tolist() == depths[:count].tolist()

@@ -172,7 +172,7 @@ def test_long_dense_bits_get_no_bitmaps(rng):
     mirror.check_neighbours(data[-2:], 3)
     mirror.insert(data[1000:])
     assert mirror.tree.knn(~data[:1], 3).stats.method == "scan"
-    assert mirror.tree._contents.bitmaps() is bitmaps.NO_BITMAPS
+    assert mirror.tree._field.bitmaps(len(mirror.tree)) is bitmaps.NO_BITMAPS
 
 
 @pytest.mark.parametrize("metric", [*WITH_BITMAPS, "frechet"])

@@ -15,7 +15,7 @@ TYPES = (np.uint8, np.int8, np.int16, np.float16)
 
 
 def stored_type(tree):
-    return tree._contents.tree.space.objects.dtype
+    return tree._field.tree.space.objects.dtype
 
 
 def draw(dtype, shape, rng):

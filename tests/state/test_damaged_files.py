@@ -23,7 +23,7 @@ RELEASED = Path(__file__).parents[1] / "data" / "release_0_1"
 # Tables of format 1 that the migration does not read.
 OLD_SKETCH = ("sketch.origin", "sketch.axes", "nodes.block", "nodes.codes", "nodes.boxes")
 
-each_format = pytest.mark.parametrize("version", [1, 3])
+each_format = pytest.mark.parametrize("version", [1, 4])
 
 
 @pytest.fixture
@@ -31,7 +31,7 @@ def path(tmp_path):
     return tmp_path / "index"
 
 
-def whole_file(metric, path, rng, version=3):
+def whole_file(metric, path, rng, version=4):
     if version == 1:
         return (RELEASED / f"{metric}.pmjit").read_bytes()
     data, labels = draw(metric, 40, rng), labels_for(range(40))
@@ -98,7 +98,7 @@ def test_other_kinds_of_file(path):
 def test_a_newer_format(path, rng):
     content = bytearray(whole_file("euclidean", path, rng))
     content[8] += 1
-    assert_refused(path, with_checksum(content), "format 4.*newer release")
+    assert_refused(path, with_checksum(content), "format 5.*newer release")
 
 
 @each_format

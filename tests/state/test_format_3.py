@@ -74,7 +74,7 @@ def test_it_opens_validates_answers_and_grows(metric, mmap):
     mirror, more = lived_in(metric), objects_of(metric)[SAVED : SAVED + 14]
     check_life(FOLDER / f"{metric}.pmjit", 3, mmap, mirror, more)
     if metric in TYPES:
-        assert mirror.tree._contents.tree.space.objects.dtype == TYPES[metric]
+        assert mirror.tree._field.tree.space.objects.dtype == TYPES[metric]
 
 
 @pytest.mark.parametrize("way", ["read", "mapped", "pickled"])

@@ -60,7 +60,7 @@ def test_sorted_inserts_keep_the_minimum_fill(capacity):
     data = np.arange(3000.0).reshape(-1, 1) ** 2
     tree = pmjit.PMTree(data, node_capacity=capacity, build="insert")
     tree.validate()
-    nodes = tree._contents.tree.nodes
+    nodes = tree._field.tree.nodes
     assert np.count_nonzero((nodes.size > 0) & (nodes.size < capacity / 5)) <= 1  # The root.
 
 
@@ -158,4 +158,4 @@ def test_the_same_seed_builds_the_same_tree(build, rng):
     data = rng.random((3000, 4))
     first, again, other = (pmjit.PMTree(data, build=build, seed=seed) for seed in (1, 1, 2))
     assert pickle.dumps(first) == pickle.dumps(again)
-    assert first._contents.tree.pivots.tolist() != other._contents.tree.pivots.tolist()
+    assert first._field.tree.pivots.tolist() != other._field.tree.pivots.tolist()

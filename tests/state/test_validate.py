@@ -10,13 +10,13 @@ from pmjit.structs import ROOT
 def parts_of(tree):
     """The tables by name, and the places in them of one row and the nodes above it."""
     contents = tree._contents
-    ground, nodes = contents.tree.ground, contents.tree.nodes
+    ground, nodes = tree._field.tree.ground, tree._field.tree.nodes
     leaf = int(ground.leaf[7])
     inner = int(nodes.parent[leaf])
     tables = {f"ground.{name}": table for name, table in ground._asdict().items()}
     tables |= {**nodes._asdict(), "live": contents.live, "ids": contents.ids}
     tables |= {name: tables[name].swapaxes(0, 1) for name in ("codes", "origin", "squares")}
-    tables["objects"] = contents.tree.space.objects.lines.view(np.float64)
+    tables["objects"] = tree._field.tree.space.objects.lines.view(np.float64)
     places = {"row": 7, "leaf": leaf, "inner": inner, "root": int(nodes.header[ROOT])}
     places |= {"boxes": int(nodes.box_table[inner])}
     return tables, places
