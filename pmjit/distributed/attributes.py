@@ -1,4 +1,4 @@
-"""Attributes across shards: one type for each, and values that compare and read as one tree's.
+"""Attributes across shards. Each gets one type in all shards, as it would have in one tree.
 
 A model is an `Attribute` without rows, which stands for its type.
 """
@@ -19,7 +19,7 @@ class Held(NamedTuple):
     """What a shard tells of one of its attributes."""
 
     model: Attribute
-    has_values: bool  # With none, its type is only a guess.
+    has_values: bool  # If it has none, its type is only a guess.
 
 
 def held(attributes: Attributes, rows: int) -> dict[str, Held]:
@@ -30,7 +30,7 @@ def held(attributes: Attributes, rows: int) -> dict[str, Held]:
 
 
 def _kind(model: Attribute) -> str:
-    """What cannot be converted, and so has to be the same in all shards."""
+    """The part of a type that cannot be converted, and so has to be the same in all shards."""
     if model.categories is not None:
         return f"the ordered categories {model.categories.tolist()}"
     return model.kind + " with a zone" * bool(model.zone)
@@ -58,7 +58,7 @@ def common_models(shards: Sequence[dict[str, Held]]) -> Attributes:
 
 
 def converted(attributes: Attributes, rows: int, models: Attributes) -> Attributes:
-    """A value that its model cannot hold is an error."""
+    """A shard's attributes in the types of the models. A value that does not fit is an error."""
     found = {}
     for name, model in models.items():
         own = attributes[name]
@@ -72,12 +72,12 @@ def converted(attributes: Attributes, rows: int, models: Attributes) -> Attribut
 
 
 def as_shown(model: Attribute, values: Array) -> Array:
-    """Joined values as one tree shows them: integers are objects only beside a missing one."""
+    """Values from several shards as one tree shows them: as objects only if one is missing."""
     dtype = (model.values if model.categories is None else model.categories).dtype
     is_plain = model.dictionary or values.dtype != object or any(x is None for x in values.flat)
     return values if is_plain else values.astype(dtype)
 
 
 def as_ordered(model: Attribute, values: Array) -> Array:
-    """Shown values, none of them missing, as those of a criterion."""
+    """Turn categories back into their places in the order. None of the values is missing."""
     return values if model.categories is None else category_codes(model.categories, values)

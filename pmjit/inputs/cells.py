@@ -49,7 +49,7 @@ def bin_spellings(text: str) -> list[str]:
 
 
 def as_cells(values: Any) -> Array:
-    """An array of objects with one dimension, whatever they are."""
+    """A one-dimensional array of objects, even if they are lists."""
     return np.fromiter(values, object, len(values))
 
 
@@ -60,13 +60,13 @@ def missing_among(cells: Array, forms: set[type]) -> Array:
 
 
 def has_large_values(floats: Array) -> bool:
-    """Whether an integer may have been rounded into one of them."""
+    """Whether any is so large that it may be a rounded integer."""
     sizes = np.abs(floats)
     return bool(((sizes >= EXACT_INTEGERS) & (sizes < np.inf)).any())
 
 
 def plain(cell: Any) -> Any:
-    """NumPy's own numbers would compare as floats."""
+    """Python's number for one of NumPy's, which would compare with an integer as a float."""
     return cell.item() if isinstance(cell, np.generic) and cell.dtype.kind in "biuf" else cell
 
 
@@ -89,7 +89,7 @@ def _are_long_integers(decimals: Array) -> bool:
 
 
 def typed(cells: Array) -> Array:
-    """Cells that are all there, in a type that rounds no two into one; else as they are."""
+    """Convert cells, none of them missing, to a NumPy type if one keeps all of them apart."""
     forms = set(map(type, cells))
     if forms <= {bool, np.bool_}:
         return cells.astype(bool)

@@ -1,4 +1,4 @@
-"""That the tables tell the truth: every stored distance and bound, measured again."""
+"""The checks of `validate`: every stored distance and bound is measured again."""
 
 import numpy as np
 
@@ -33,7 +33,7 @@ def _same(tree: Tree, a: Array, b: Array) -> bool:
 
 
 def gives_stored_distances(tree: Tree, total_rows: int) -> bool:
-    """Whether the metric agrees with a sample of the PD columns."""
+    """Whether the metric agrees with a sample of the stored distances to the pivots."""
     rows = np.arange(0, total_rows, 1 + total_rows // 64, dtype=np.int32)
     return _same(tree, pivot_distances(tree, rows), tree.ground.pivot_distances[rows])
 
@@ -44,7 +44,7 @@ def _lengths(gaps: Array, norm: int) -> Array:
 
 
 def _stored_codes(nodes: Nodes, leaves: Array, slots: Array) -> Array:
-    """Those of these entries, as (entries, groups, axes) in float64."""
+    """The codes of these entries in float64, with the shape (entries, groups, axes)."""
     *outer, size = nodes.codes.shape
     table = nodes.codes.reshape(*outer, size // (2 * LANES), LANES, 2)
     codes = table[:, leaves, slots // LANES, :, slots % LANES]

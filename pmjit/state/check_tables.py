@@ -1,6 +1,6 @@
-"""That the tables form a tree which kernels can walk without leaving them. Computes no distance.
+"""Checking that the tables form a tree which the kernels can walk. No distance is computed.
 
-Kernels do not check their indices, so tables from a file pass through here first.
+Kernels do not check their indices, so every table from a file passes through here first.
 """
 
 import sys
@@ -49,7 +49,7 @@ def _require_below(numbers: Array, end: Any, name: str) -> None:
 
 
 def _require_within(numbers: Array, low: float, high: float, name: str) -> None:
-    """NaN fails. It makes no copy, since the table may be mapped."""
+    """NaN counts as out of range. This makes no copy, since the table may be mapped."""
     inside = not numbers.size or (low <= float(numbers.min()) and float(numbers.max()) <= high)
     require(inside, f"{name} is out of range")
 
@@ -131,7 +131,7 @@ def _check_forms(field: Field, rows: int) -> None:
 
 
 def _check_numbers(tree: Tree) -> None:
-    """Wrong bounds give wrong answers; only NaN, or what leads to it, could derail a kernel."""
+    """Refuse NaN and what could lead to it. Other wrong bounds cannot crash a kernel."""
     ground, nodes, largest = tree.ground, tree.nodes, storage.MAX_MAGNITUDE
     for coordinates in (nodes.origin, nodes.extent, nodes.boxes):
         _require_within(coordinates, -COORDINATE_LIMIT * 2, COORDINATE_LIMIT * 2, "a coordinate")
@@ -146,7 +146,7 @@ def _check_numbers(tree: Tree) -> None:
 
 
 def entries_of(nodes: Nodes, among: Array) -> tuple[Array, Array, Array]:
-    """The node, slot and content of each entry of the nodes in a mask."""
+    """For each entry of the nodes that `among` marks: its node, its slot and its content."""
     node, slot = np.nonzero(
         (np.arange(nodes.entries.shape[1]) < nodes.size[:, None]) & among[:, None]
     )
@@ -154,7 +154,7 @@ def entries_of(nodes: Nodes, among: Array) -> tuple[Array, Array, Array]:
 
 
 def check_links(contents: Contents, field: Field) -> None:
-    """Balance and fill, and that every live object is reached from the root just once."""
+    """Check balance and fill, and that the root reaches every live object exactly once."""
     rows, tree = contents.rows, without_spare(field.tree, contents.rows)
     nodes, ids, live = tree.nodes, contents.ids[:rows], contents.live[:rows]
     count, root, capacity = len(nodes.size), nodes.header[ROOT], nodes.entries.shape[1]
@@ -187,7 +187,7 @@ def check_links(contents: Contents, field: Field) -> None:
 
 
 def check_tables(contents: Contents) -> None:
-    """For tables without spare room, as a file holds them."""
+    """Check the contents of a file, whose tables have no spare room."""
     require_form(contents.ids, np.int64, (contents.rows,), "ids")
     require_form(contents.live, bool, (contents.rows,), "live")
     if contents.labels:

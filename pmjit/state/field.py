@@ -39,12 +39,12 @@ class Options(NamedTuple):
 def options_for(
     metric: Metric, capacity: Any, pivots: Any, inner: Any, seed: Any, bulk_width: int = 0
 ) -> Options:
-    """`bulk_width` is the dimensions of the objects of a bulk load."""
+    """Check the options and fill in defaults. For a bulk load, `bulk_width` is its dimensions."""
     low, high = arguments.MIN_CAPACITY, arguments.MAX_CAPACITY
     capacity = arguments.optional_integer(capacity, "node_capacity", low, high)
     pivots = arguments.optional_integer(pivots, "n_pivots", 0, arguments.MAX_PIVOTS)
     inner = arguments.optional_integer(inner, "n_inner_pivots", 0, arguments.MAX_PIVOTS)
-    if pivots is None:  # Unless the sketch does, only the paper's methods read pivots.
+    if pivots is None:  # If the sketch needs no pivots, only the paper's methods read them.
         pivots = metric.pivots if uses_pivots(metric) else FEW_PIVOTS
     is_wide = metric.projected and bulk_width >= FEWEST_WIDE_AXES
     return Options(
@@ -93,7 +93,7 @@ def space_for(metric: Metric, objects: Objects, rows: int, sketch: Sketch) -> Sp
 
 
 def measure_pivots(tree: Tree, first_row: int, last_row: int, steps: Steps) -> None:
-    """Fill the PD columns of these rows."""
+    """Store the distances from these rows to the pivots, which the paper calls PD."""
     size = 1 + int(CHUNK_NANOSECONDS / (1 + len(tree.pivots) * tree.space.cost))
     for first, last in steps.chunks(last_row - first_row, share=0.3, size=size):
         rows = np.arange(first_row + first, first_row + last)
@@ -101,7 +101,7 @@ def measure_pivots(tree: Tree, first_row: int, last_row: int, steps: Steps) -> N
 
 
 def _empty_ground(n: int, pivots: int) -> Ground:
-    """With room until the next rebuild, which takes addresses but no memory while it is unused."""
+    """Tables with room until the next rebuild. The unused part takes no physical memory."""
     rows = min(MOST_GROWTH * n, arguments.MAX_OBJECTS)
     return Ground(np.zeros(rows, np.int32), np.zeros(rows), np.zeros((rows, pivots), np.float32))
 

@@ -1,8 +1,8 @@
 """Opening an index of an earlier format.
 
-Format 2 lacks only what format 3 added. Format 1 had its sketch in int16 on one grid: that is
-fitted and coded anew, in memory. Its objects, pivots and nodes stay as they are, so the paper's
-methods count what they counted.
+Formats 2 and 3 only lack what later formats added, so they need no conversion. Format 1 had its
+sketch in int16 on one grid, and gets a new sketch and new codes in memory. Its objects, pivots and
+nodes stay as they are, so the paper's methods report the same counts as before.
 """
 
 import numpy as np
@@ -39,7 +39,7 @@ def sketch_and_nodes(
     """The nodes have no codes yet, since nothing may walk them before they are checked."""
     pivots, rows, level = arrays["pivots"], len(arrays["ids"]), arrays["nodes.level"]
     check_pivots(pivots, rows)
-    # These size the new tables, and so cannot wait for the check of them all.
+    # The sizes of the new tables come from these, so they have to be checked first.
     require_form(arrays["nodes.header"], np.int64, (4,), "the node header")
     require_form(level, np.int32, (len(level),), "level")
     require_form(arrays["nodes.entries"], np.int32, (len(level), options.node_capacity), "entries")
