@@ -26,7 +26,11 @@ PATIENCE = 256  # so that small trees are swept too
 def always_tuned():
     """On small data "auto" hands over to the scan. In this context it never does."""
     return mock.patch.multiple(
-        scope, MIN_TUNED_NANOSECONDS=-1, TRIAL=float("inf"), PATIENCE=PATIENCE
+        scope,
+        MIN_TUNED_NANOSECONDS=-1,
+        FETCH_COST=float("inf"),
+        TRIAL=float("inf"),
+        PATIENCE=PATIENCE,
     )
 
 

@@ -9,8 +9,6 @@ from typing import Any, NamedTuple
 
 import pmjit
 from pmjit.cli.text import quoted
-from pmjit.inputs.packing import pack_labels
-from pmjit.state.labels import LabelIndex
 
 # Also the floats that pandas and numpy.savetxt write, but not 1.000 or a rounded 1.23E+06.
 ID = re.compile(r"[0-9]{1,18}(?:\.00?)?|[0-9]\.[0-9]{18}e\+(?:0[0-9]|1[0-5])")
@@ -65,14 +63,15 @@ class Names:
         return self._tree.ids
 
     @cached_property
-    def _spellings(self) -> LabelIndex:
+    def _spellings(self) -> dict[str, list[int]]:
         """The tree's own index of labels tells apart spellings that look the same."""
-        index, count = LabelIndex(), len(self.all_labels)
-        index.take_in(pack_labels(list(map(spelling, self.all_labels)), count), count)
-        return index
+        found: dict[str, list[int]] = {}
+        for label, id_ in zip(self.all_labels, self._ids.tolist(), strict=False):
+            found.setdefault(spelling(label), []).append(id_)
+        return found
 
     def _ids_with(self, label: str) -> list[int]:
-        return self._ids[sorted(self._spellings.rows_with(spelling(label)))].tolist()
+        return self._spellings.get(spelling(label), [])
 
     def _only_id(self, label: str, ids: list[int]) -> int:
         if not ids:

@@ -11,7 +11,7 @@ from pmjit.distributed.chunks import Chunks, known_lengths, require_collection
 from pmjit.inputs import alignment, packing, tables
 from pmjit.inputs.alignment import Digest, digest_of
 from pmjit.inputs.arguments import MAX_OBJECTS
-from pmjit.inputs.attributes import read_table
+from pmjit.inputs.attributes import is_records, read_table
 from pmjit.inputs.dask_order import RowOrder, is_frame, is_lazy
 from pmjit.inputs.foreign import Column
 
@@ -71,7 +71,7 @@ class Sources:
             self._held = {name: x for name, x in attributes.items() if not is_lazy(x)} or None
         elif is_frame(attributes) and attributes.ndim == 2:
             self._lazy[ATTRIBUTES], self._held = attributes, None
-        elif attributes is not None and not tables.is_table(attributes):
+        elif attributes is not None and not (tables.is_table(attributes) or is_records(attributes)):
             raise TypeError(
                 "attributes must be a dict of columns, or a Dask, pandas, Polars or Arrow table, "
                 f"not {type(attributes).__name__}"

@@ -9,7 +9,7 @@ import numpy as np
 
 from pmjit.distributed.attributes import as_ordered, as_shown
 from pmjit.index.scope import distinct_rows, require_excluded
-from pmjit.inputs.criteria import Criterion, Term, write_comparable
+from pmjit.inputs.criteria import Criterion, Term, at_rows, write_comparable
 from pmjit.inputs.query import NO_EXCLUSIONS, Exclusions, Selection, Stored, Where
 from pmjit.state.attributes import Attributes
 from pmjit.structs import Array
@@ -34,7 +34,7 @@ class Subset:
 def _subset(first: int, last: int, where: Where, criteria: list[Any], bias: Any) -> Subset:
     def cut(columns: Sequence[Criterion | Term | Stored]) -> tuple[Any, ...]:
         return tuple(
-            each if isinstance(each, Stored) else each._replace(values=each.values[first:last])
+            each if isinstance(each, Stored) else at_rows(each, slice(first, last))
             for each in columns
         )
 
@@ -109,7 +109,7 @@ class Split:
 def _comparable(criterion: Criterion, where: Where, left: Exclusions, total: int) -> Criterion:
     """Made from the whole column: long integers become ranks, which all shards must agree on."""
     line = np.empty(total)
-    write_comparable(criterion.values, False, line)
+    write_comparable(criterion.values, False, line, criterion.missing)
     # Only the shards know which objects pass conditions, and so need a value.
     if not isinstance(where, Mapping):
         eligible = np.zeros(total, bool)

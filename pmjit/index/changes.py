@@ -1,7 +1,7 @@
 """From the arguments of a build or an update to new contents. All checks come before any change."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from pmjit.inputs import alignment, items, packing
 from pmjit.inputs import objects as incoming
 from pmjit.inputs.alignment import Digest, Rows, digest_of
-from pmjit.inputs.attributes import read_table
+from pmjit.inputs.attributes import is_records, keys_left_out, no_values, read_table
 from pmjit.inputs.fields import by_field, title_in
 from pmjit.inputs.foreign import Column
 from pmjit.inputs.objects import Form, Packed
@@ -21,7 +21,7 @@ from pmjit.state import updates
 from pmjit.state.attributes import Attributes
 from pmjit.state.contents import Contents
 from pmjit.state.field import Options, build_field
-from pmjit.state.fitting import appended
+from pmjit.state.fitting import Kept, appended
 from pmjit.structs import STRINGS, Array, Objects
 
 
@@ -32,6 +32,7 @@ class Batch(NamedTuple):
     labels: Objects | None
     attributes: dict[str, Column]
     pandas_index: Any  # that of their rows, or None
+    records: Any = None  # the attributes as they were given, if that is a list of dicts
 
     @property
     def size(self) -> int:
@@ -66,7 +67,12 @@ def _in_one_order(parts: Sequence[Any], fields: Sequence[Packed], argument: str)
 
 
 def batch_of(
-    parts: Sequence[Any], fields: Sequence[Packed], argument: str, labels: Any, attributes: Any
+    parts: Sequence[Any],
+    fields: Sequence[Packed],
+    argument: str,
+    labels: Any,
+    attributes: Any,
+    tags: Collection[str] = (),
 ) -> Batch:
     """`parts` are the objects of each field as they were given in `argument`, before packing."""
     given = _in_one_order(parts, fields, argument)
@@ -84,7 +90,8 @@ def batch_of(
     if attributes is None:
         return Batch(fields, labels, {}, index)
     table, index = alignment.table_in_line(attributes, rows, index)
-    return Batch(fields, labels, read_table(table, count), index)
+    columns = read_table(table, count, tags=tags)
+    return Batch(fields, labels, columns, index, table if is_records(table) else None)
 
 
 def new_contents(
@@ -130,6 +137,10 @@ def _has_its_form(contents: Contents) -> bool:
     return bool(contents.next_id) or all(field.form.width for field in contents.fields)
 
 
+def _names_of_tags(contents: Contents) -> list[str]:
+    return [name for name, attribute in contents.attributes.items() if attribute.has_tags]
+
+
 def batch_to_insert(contents: Contents, given: Any, labels: Any, attributes: Any) -> Batch:
     forms = [field.form for field in contents.fields]
     parts = by_field(given, forms, "objects")
@@ -140,23 +151,28 @@ def batch_to_insert(contents: Contents, given: Any, labels: Any, attributes: Any
     if labels is not None and contents.labels is None and contents.next_id:
         raise ValueError("this index was built without labels, so it takes none")
     labels = [labels] if items.is_bare(labels) else labels
-    batch = batch_of(parts, fields, "objects", labels, attributes)
-    if (is_any or batch.attributes) and (contents.attributes or contents.next_id):
-        _require_all_attributes(list(contents.attributes), list(batch.attributes))
-    return batch
-
-
-def _require_all_attributes(stored: list[str], given: list[str]) -> None:
-    if unknown := [name for name in given if name not in stored]:
+    batch = batch_of(parts, fields, "objects", labels, attributes, _names_of_tags(contents))
+    stored = list(contents.attributes)
+    unknown = [name for name in batch.attributes if name not in stored]
+    if unknown and (stored or contents.next_id):
         known = f"its attributes are {stored}" if stored else "it has no attributes"
         raise ValueError(
             f"this index has no attribute {unknown[0]!r}; {known}, and set_attributes adds one"
         )
-    if lacking := [name for name in stored if name not in given]:
-        raise ValueError(
-            f"new objects need attributes= with all of this index's, and lack {lacking}: "
-            "None stands for a missing value"
-        )
+    return batch
+
+
+def _completed(contents: Contents, batch: Batch) -> Batch:
+    """The batch with missing values for the attributes that it leaves out."""
+    blanks = {name: no_values(batch.size) for name in contents.attributes}
+    return batch._replace(attributes=blanks | batch.attributes)
+
+
+def _left_out(batch: Batch, name: str) -> Array:
+    """For each of its objects, whether the batch says nothing of this attribute."""
+    if batch.records is None:
+        return np.full(batch.size, name not in batch.attributes)
+    return keys_left_out(batch.records, name)
 
 
 def _grown_frame(contents: Contents, batch: Batch) -> Digest | None:
@@ -171,12 +187,23 @@ def _grown_frame(contents: Contents, batch: Batch) -> Digest | None:
 
 def inserted(contents: Contents, batch: Batch) -> Contents:
     """New contents, which have to take the place of the old."""
+    lacking = [name for name in contents.attributes if name not in batch.attributes]
+    if lacking and (batch.size or batch.attributes) and batch.records is None:
+        raise ValueError(
+            f"new objects need a value for every attribute, but lack {lacking}. "
+            "Pass them in attributes=, where None stands for a missing value"
+        )
+    return _grown(contents, batch, {})
+
+
+def _grown(contents: Contents, batch: Batch, kept: Kept) -> Contents:
+    batch = _completed(contents, batch)
     if not _has_its_form(contents) and (batch.size or not contents.attributes):
         options = [field.options for field in contents.fields]
         return new_contents(batch, options, declared=contents.attributes)
     if not batch.size:
         return contents
-    attributes = appended(contents.attributes, contents.rows, batch.attributes)
+    attributes = appended(contents.attributes, contents.rows, batch.attributes, kept)
     frame = _grown_frame(contents, batch)
     grown = updates.insert(contents, batch.fields, batch.labels, attributes)
     grown.frame = frame
@@ -192,7 +219,12 @@ def upserted(contents: Contents, batch: Batch) -> Contents:
         raise ValueError(f"labels has {label!r} {times} times, but upsert takes each label once")
     owners = contents.owners(labels)
     doomed = contents.ids[[row for rows in owners for row in rows]]
-    grown = inserted(contents, batch)
+    newest = np.array([rows[-1] if rows else -1 for rows in owners], np.intp)
+    kept = {}
+    for name in contents.attributes:
+        if len(places := np.flatnonzero(_left_out(batch, name) & (newest >= 0))):
+            kept[name] = places, newest[places]
+    grown = _grown(contents, batch, kept)
     if len(doomed):
         grown.live = grown.live.copy()  # Until all is done, the old contents must stay as they are.
         updates.delete(grown, np.sort(grown.rows_of(doomed)))
@@ -220,4 +252,11 @@ def set_attributes(contents: Contents, ids: Array, table: Any) -> None:
         return alignment.judge(index, Rows(len(rows), frame, labelled), title)
 
     table = alignment.aligned(table, "attributes", verdict_on)
-    updates.set_attributes(contents, rows, read_table(table, len(rows), broadcast=True))
+    columns = read_table(table, len(rows), broadcast=True, tags=_names_of_tags(contents))
+    changes = {}
+    for name, column in columns.items():
+        given: Any = ~keys_left_out(table, name) if is_records(table) else slice(None)
+        missing = None if column.missing is None else column.missing[given]
+        missing = missing if missing is not None and missing.any() else None
+        changes[name] = rows[given], column._replace(values=column.values[given], missing=missing)
+    updates.set_attributes(contents, changes)

@@ -5,8 +5,9 @@ from copy import copy
 from pmjit.index.scope import exclusions_for, scope_for
 from pmjit.inputs.query import Selection
 from pmjit.search.job import Scope
-from pmjit.state.contents import Contents, subset_of
+from pmjit.state.contents import Contents
 from pmjit.state.field import Field
+from pmjit.state.subsets import subset_of
 from pmjit.structs import Array
 
 

@@ -1,25 +1,25 @@
 """Which objects a query is about: `where`, `exclude`, and the criteria that they bring."""
 
-from collections.abc import Sequence
-from functools import reduce
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from pmjit.index.criteria_table import Columns, Table, division_for, table_for
 from pmjit.inputs.criteria import Criterion, Term
+from pmjit.inputs.order import OWN_METHODS
 from pmjit.inputs.query import NO_EXCLUSIONS, NO_ROWS, Exclusions
 from pmjit.search.job import Scope
-from pmjit.state.contents import Contents, Subset
+from pmjit.state.contents import Contents
 from pmjit.state.field import Field
+from pmjit.state.subsets import Subset
 from pmjit.structs import Array
 
 TRIAL, PATIENCE = 0.04, 3000  # see `Scope`
 MIN_TUNED_NANOSECONDS = 5_000  # A scan that takes less is over before a traversal is set up.
 
-# A criterion's floor is this quantile of a sample. A lower one leaves fewer objects to measure
-# first, and a sparser front to prune the tree with.
-FLOOR_QUANTILE, FLOOR_SAMPLE = 1 / 64, 4096
-BIAS_QUANTILE = 1 / 1024  # It only has to keep outliers from loosening every bound.
+# Rough nanoseconds, to choose between a search with a mask and measuring a list of rows.
+MASKED_COST, MASKED_COST_A_BYTE = 0.7, 0.01  # for each row of the index, whether it passes or not
+FETCH_COST, FETCH_COST_A_BYTE = 15.0, 0.06  # for each listed row, besides its distance
 
 FEW_IDS = 64  # Python sorts this many sooner than NumPy does.
 
@@ -50,34 +50,6 @@ def plain_scope(eligible: Array, passing: int, size: int, traverses: bool = Fals
     return Scope(eligible, passing, size, traverses, TRIAL, PATIENCE, *_NO_CRITERIA)
 
 
-class _Table(NamedTuple):
-    """Criteria or the terms of a bias in float64, with a line for each. Less is better."""
-
-    lines: Array
-    gaps: list[Array | None]  # for each line: where it is NaN, if anywhere
-    largest: float  # sum of the terms' sizes
-
-
-class _Division(NamedTuple):
-    """The objects of a subset, as a `Scope` divides them for a table."""
-
-    eligible: Array
-    passing: int
-    floors: Array
-    first_rows: Array
-    lacking: list[Array | None]  # for each line: those that have no value, if any
-
-
-def _table_of(columns: Sequence[Criterion | Term], rows: int) -> _Table:
-    lines, largest = np.empty((len(columns), rows)), 0.0
-    for column, line in zip(columns, lines, strict=True):
-        column.write(line)
-        if isinstance(column, Term):
-            largest += float(max(np.fmax.reduce(line, initial=0), -np.fmin.reduce(line, initial=0)))
-    gaps = [np.isnan(line) if np.isnan(line.min(initial=0.0)) else None for line in lines]
-    return _Table(lines, gaps, largest)
-
-
 def require_excluded(ids: Any, column: Criterion | Term, lacking: Array, left: Exclusions) -> None:
     """Every query has to exclude the objects that lack a value. `ids` and `lacking` go by row."""
     query = int(left.counts(lacking).argmin()) if len(left.objects) else 0
@@ -85,26 +57,33 @@ def require_excluded(ids: Any, column: Criterion | Term, lacking: Array, left: E
         raise ValueError(column.complaint(ids[rows[0]]))
 
 
-def _floor(line: Array, eligible: Array, passing: int, quantile: float) -> float:
-    stride = 1 + passing // FLOOR_SAMPLE
-    sample = line[::stride][eligible[::stride]]
-    rank = int(len(sample) * quantile)
-    return np.partition(sample, rank)[rank] if len(sample) else -np.inf
+def _require_values(
+    contents: Contents, columns: Columns, table: Table, rows: Array, left: Exclusions
+) -> None:
+    """`rows` pass `where`, but lack a value in one of the columns."""
+    for column, line in zip(columns, table.lines, strict=True):
+        lacking = np.zeros(contents.rows, bool)
+        lacking[rows] = np.isnan(line[rows])
+        require_excluded(contents.ids, column, lacking, left)
 
 
-def _divided(subset: Subset, table: _Table, quantile: float | None) -> _Division:
-    """With no `quantile` there are no floors."""
-    eligible, lacking = subset.eligible, []
-    for gaps in table.gaps:
-        own = None if gaps is None else gaps & eligible
-        lacking.append(own if own is not None and own.any() else None)
-        eligible = eligible if own is None else eligible ^ own
-    floors, first_rows = np.full(len(table.lines), -np.inf), NO_ROWS
-    if quantile is not None:
-        floors[:] = [_floor(line, eligible, subset.passing, quantile) for line in table.lines]
-        first = reduce(np.logical_or, map(np.less, table.lines, floors)) & eligible
-        first_rows, eligible = np.flatnonzero(first).astype(np.int32), eligible ^ first
-    return _Division(eligible, int(np.count_nonzero(eligible)), floors, first_rows, lacking)
+def _is_few(subset: Subset, field: Field) -> bool:
+    """Whether measuring all objects of the subset is cheaper than a search that skips the rest."""
+    if subset.passing > subset.total // 2:
+        return False
+    objects = field.objects
+    width = 0 if len(objects.offsets) else objects.lines.shape[1]
+    a_row = field.tree.space.rough_cost + FETCH_COST + FETCH_COST_A_BYTE * width
+    return subset.passing * a_row < subset.total * (MASKED_COST + MASKED_COST_A_BYTE * width)
+
+
+def _listed_scope(contents: Contents, subset: Subset, table: Table | None) -> tuple[Scope, Array]:
+    """A scan of the subset's rows, and the rows that it leaves out for lack of a value."""
+    rows, lacking = subset.rows, NO_ROWS
+    if table and table.gaps is not None:
+        rows, lacking = rows[~table.gaps[rows]], rows[table.gaps[rows]]
+    scope = Scope.of_rows(rows, contents.size)
+    return scope._replace(floors=np.full(len(table.lines), -np.inf)) if table else scope, lacking
 
 
 def scope_for(
@@ -112,28 +91,24 @@ def scope_for(
     field: Field,
     subset: Subset,
     method: str,
-    columns: Sequence[Criterion | Term],
+    columns: Columns,
     exclusions: Exclusions,
 ) -> Scope:
-    """What comes of attributes alone is remembered: the table, and each subset's division."""
+    """What a search of this subset needs. The paper's methods always get a mask and the tree."""
+    table = table_for(contents, columns) if columns else None
     is_long = subset.passing * field.tree.space.cost > MIN_TUNED_NANOSECONDS
     traverses = method == "auto" and is_long and contents.size > 0
-    if not columns:
+    if method in OWN_METHODS and _is_few(subset, field):
+        scope, lacking = _listed_scope(contents, subset, table)
+    elif table is None:
         return plain_scope(subset.eligible, subset.passing, contents.size, traverses)
-    quantile = BIAS_QUANTILE if isinstance(columns[0], Term) else FLOOR_QUANTILE
-    keys = tuple([column.key for column in columns])
-    table_key = None if None in keys else ("table", keys)
-    table = contents.memo.get(table_key, lambda: _table_of(columns, contents.rows))
-    division = contents.memo.get(
-        None if None in (table_key, subset.key) else ("division", keys, subset.key, traverses),
-        lambda: _divided(subset, table, quantile if traverses else None),
-    )
-    for column, lacking in zip(columns, division.lacking, strict=True):
-        if lacking is not None:
-            require_excluded(contents.ids, column, lacking, exclusions)
-    return plain_scope(division.eligible, division.passing, contents.size, traverses)._replace(
-        criteria=table.lines,
-        floors=division.floors,
-        first_rows=division.first_rows,
-        largest_bias=table.largest,
-    )
+    else:
+        division = division_for(contents, subset, columns, table, traverses)
+        scope = plain_scope(division.eligible, division.passing, contents.size, traverses)
+        scope = scope._replace(floors=division.floors, first_rows=division.first_rows)
+        lacking = division.lacking
+    if table is None:
+        return scope
+    if len(lacking):
+        _require_values(contents, columns, table, lacking, exclusions)
+    return scope._replace(criteria=table.lines, largest_bias=sum(table.sizes.tolist()))

@@ -60,7 +60,7 @@ def with_times(column: Column, found: times.Times) -> Column:
     return Column(values, column.missing, None, found.zone)
 
 
-def _without_values(count: int) -> Column:
+def no_values(count: int) -> Column:
     """A column that is all missing. It takes another type with its first values."""
     return Column(np.zeros(count, bool), np.ones(count, bool) if count else None)
 
@@ -78,7 +78,7 @@ def _from_lists(given: Array, title: str) -> Column:
         lists = [[x for x in map(_plain_tag, cell) if not cells.is_missing(x)] for cell in lists]
         forms = set(map(type, chain.from_iterable(lists)))
     if not forms:
-        return _without_values(len(given))
+        return no_values(len(given))
     if forms not in ({str}, {int}):
         found = " and ".join(sorted(form.__name__ for form in forms))
         raise TypeError(
@@ -96,7 +96,7 @@ def _from_objects(column: Column, title: str) -> Column:
     values, missing = column.values, column.missing
     present = values if missing is None else values[~missing]
     if not len(present):
-        return _without_values(len(values))
+        return no_values(len(values))
     forms = set(map(type, present))
     if all(issubclass(form, str) for form in forms):
         return column
@@ -193,7 +193,8 @@ def _read_attribute(given: Any, count: int, may_repeat: bool, title: str) -> Col
     elif is_single(given):
         foreign.require_ordered(given, title)
     if (length := len(given.values if isinstance(given, Column) else given)) != count:
-        raise ValueError(f"{title} has {length:,} values for {count:,} objects")
+        remedy = "; if they are its tags, put them in another list" * (count == 1)
+        raise ValueError(f"{title} has {length:,} values for {count:,} objects{remedy}")
     if isinstance(given, np.ndarray) and given.ndim == 2 and given.dtype.kind in "iu":
         raise ValueError(
             f"{title} has shape {given.shape}, but needs one value for each object; "

@@ -1,9 +1,9 @@
 """A user's own columns as further criteria: checking them, and making them comparable."""
 
 import sys
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -12,21 +12,26 @@ from pmjit.inputs.foreign import Column, read_column
 from pmjit.runtime.messages import Message, ObjectId, Option
 from pmjit.structs import Array
 
+RANKS = 0  # in place of a divisor; see `write_comparable`
+
 
 class Criterion(NamedTuple):
+    """A column to minimize or maximize, whether it was passed or is a stored attribute."""
+
     name: str
-    values: Array  # numbers or times, with no two rounded into one; NaN or NaT where missing
+    values: Array  # numbers or times, with no two rounded into one
     maximized: bool
     categories: Array | None = None  # if they have an order; `values` are then places in it
-    key: Hashable | None = None  # for a stored attribute: under which to remember what it gives
+    missing: Array | None = None  # a mask; NaN and NaT are missing without it
+    stored: Any = None  # the `Stored` that names it, if it is an attribute
 
     def shown(self, positions: Array) -> Array:
         """Some of its values, none of them missing, as the user knows them."""
         values = self.values[positions]
         return values if self.categories is None else self.categories[values.astype(np.intp)]
 
-    def write(self, out: Array) -> None:
-        write_comparable(self.values, self.maximized, out)
+    def write(self, out: Array) -> int:
+        return write_comparable(self.values, self.maximized, out, self.missing)
 
     def complaint(self, own_id: int) -> str:
         return Message(
@@ -43,14 +48,16 @@ class Term(NamedTuple):
     name: str
     values: Array  # numbers
     factor: float = 1.0
-    key: Hashable | None = None  # as for a criterion
+    missing: Array | None = None  # as for a criterion
+    stored: Any = None
 
-    def write(self, out: Array) -> None:
-        """NaN stands for all that is not finite."""
+    def write(self, out: Array) -> int:
+        """Write the terms, with NaN for one that is missing or not finite. The divisor is 1."""
         with np.errstate(all="ignore"):
             out[:] = self.values
             out *= self.factor
-        out[np.isinf(out)] = np.nan
+        out[np.isinf(out) if self.missing is None else np.isinf(out) | self.missing] = np.nan
+        return 1
 
     def complaint(self, own_id: int) -> str:
         return Message(
@@ -61,13 +68,21 @@ class Term(NamedTuple):
         )
 
 
+CriterionOrTerm = TypeVar("CriterionOrTerm", Criterion, Term)
+
+
+def at_rows(column: CriterionOrTerm, rows: Array | slice) -> CriterionOrTerm:
+    missing = None if column.missing is None else column.missing[rows]
+    return column._replace(values=column.values[rows], missing=missing)
+
+
 def passed_term(bias: Any, ids_given: int) -> Term:
-    """A bias that has a number for each id."""
+    """Read a bias that was passed as a column, with a number for each id."""
     if isinstance(bias, str):
         raise TypeError(f"bias needs a factor with an attribute's name, as in {{{bias!r}: 0.1}}")
     column = criterion_of("bias", bias, False, "bias")
     require_one_each(column.values, ids_given, "bias")
-    return Term("bias", numbers_of(column, "bias"))
+    return Term("bias", numbers_of(column, "bias"), missing=column.missing)
 
 
 def numbers_of(column: Criterion, title: str) -> Array:
@@ -91,8 +106,7 @@ def checked_factor(factor: Any, name: str) -> float:
     return float(factor)
 
 
-def ordered_values(column: Column, title: str) -> Array:
-    """A column as the `values` of a criterion."""
+def _require_order(column: Column, title: str) -> None:
     values, missing = column.values, column.missing
     if values.dtype == object:
         present = values if missing is None else values[~missing]
@@ -104,16 +118,10 @@ def ordered_values(column: Column, title: str) -> Array:
             raise TypeError(f"{title} must hold real numbers only, or times only{remedy}")
     elif values.dtype.kind not in "biufmM":
         raise TypeError(f"{title} must hold real numbers or times, not {values.dtype}")
-    if missing is None or values.dtype.kind in "fmM":
-        return values
-    is_exact = values.dtype != object and not cells.has_large_values(values.astype(np.float64))
-    values = values.astype(np.float64 if is_exact else object)
-    values[missing] = np.nan
-    return values
 
 
 def _as_matrix(column: Column, title: str) -> Array:
-    """Its values. Cells that hold lists become rows, in which each value keeps its own type."""
+    """The column's values. If its cells are lists, they become the rows of a matrix."""
     values = column.values
     if values.dtype != object or values.ndim > 1 or not len(values) or not np.ndim(values[0]):
         return values
@@ -151,23 +159,24 @@ def named_columns(given: Any, title: str) -> Iterator[tuple[str, Any]]:
 
 
 def criterion_of(name: str, given: Any, maximized: bool, title: str) -> Criterion:
-    """`given` is one column."""
+    """Read one passed column. `title` names it in errors."""
     if type(given) is np.ndarray and given.dtype.kind in "biufmM":
         return Criterion(name, given, maximized)
     column = read_column(given, title)
-    return Criterion(name, ordered_values(column, title), maximized, column.categories)
+    _require_order(column, title)
+    return Criterion(name, column.values, maximized, column.categories, column.missing)
 
 
 def require_one_each(values: Array, ids_given: int, title: str, remedy: str = "") -> None:
     if values.shape != (ids_given,):
         raise ValueError(
             f"{title} has shape {values.shape}, but {ids_given:,} ids have been given: "
-            f"it needs a value for each, deleted ones included{remedy}"
+            f"it needs one value for each id, deleted ones included{remedy}"
         )
 
 
 def passed_criteria(given: Any, title: str, ids_given: int) -> Iterator[Criterion]:
-    """The columns of a `minimize` or a `maximize`, by id."""
+    """Read the columns that were passed to `minimize` or `maximize`, with a value for each id."""
     remedy = ". Several criteria go in a dict, a table, or an array with a column for each"
     for name, column in () if given is None else named_columns(given, title):
         shown = title if name == title else f"column {name!r} of {title}"
@@ -176,22 +185,37 @@ def passed_criteria(given: Any, title: str, ids_given: int) -> Iterator[Criterio
         yield criterion
 
 
-def write_comparable(column: Array, maximized: bool, out: Array) -> None:
-    """Write float64 values with the column's order and ties, in which less is better."""
-    missing: Any = slice(0)
+def _fit_float64(integers: Array) -> bool:
+    return max(-int(integers.min(initial=0)), int(integers.max(initial=0))) <= cells.EXACT_INTEGERS
+
+
+def _as_floats(present: Array) -> tuple[Array, int]:
+    if present.dtype == object and len(present) and not cells.is_number(type(present[0])):
+        present = cells.as_cells(list(map(times.nanoseconds, present)))
+    if present.dtype.kind in "iu" and not _fit_float64(present):
+        # Times in nanoseconds are too long, but most are whole microseconds.
+        if _fit_float64(thousands := present // 1000) and (thousands * 1000 == present).all():
+            return thousands, 1000
+    elif present.dtype != object and present.itemsize <= 8:
+        return present, 1
+    return np.unique(present, return_inverse=True)[1], RANKS
+
+
+def write_comparable(column: Array, maximized: bool, out: Array, missing: Any = None) -> int:
+    """Write float64 values with the column's order and ties, in which less is better.
+
+    Returns the number that the values were divided by. Where float64 would make ties of them, it
+    writes their ranks and returns `RANKS`; then no row can be written without all the others.
+    """
     if column.dtype.kind in "mM":
         missing, column = np.isnat(column), column.astype(np.int64)
-    is_whole = column.dtype.kind in "iu" and column.size
-    if is_whole and max(-int(column.min()), int(column.max())) > cells.EXACT_INTEGERS:
-        out[:] = np.unique(column, return_inverse=True)[1]  # float64 would make ties of them.
-    elif column.dtype == object or column.itemsize > 8:
+    elif missing is None and (column.dtype == object or column.itemsize > 8):
         missing = column != column
-        present = column[~missing]
-        if len(present) and not cells.is_number(type(present[0])):
-            present = cells.as_cells(list(map(times.nanoseconds, present)))
-        out[~missing] = np.unique(present, return_inverse=True)[1]
+    if missing is None or not missing.any():
+        out[:], divisor = _as_floats(column)
     else:
-        out[:] = column
-    out[missing] = np.nan
+        out[missing] = np.nan
+        out[~missing], divisor = _as_floats(column[~missing])
     if maximized:
         out *= -1
+    return divisor

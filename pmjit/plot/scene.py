@@ -9,7 +9,7 @@ import pmjit
 from pmjit.index.checking import selection_of
 from pmjit.inputs import items
 from pmjit.inputs import objects as incoming
-from pmjit.inputs.criteria import Criterion
+from pmjit.inputs.criteria import Criterion, at_rows
 from pmjit.results import total_stats
 
 MOST_NAMED, MOST_GROUPS, LONGEST_NAME = 5, 6, 24
@@ -88,7 +88,7 @@ def scene_of(tree: Any, query: Query, answer: Any, names: Any, most: int) -> Sce
         ranked=ranked,
         other_ids=others,
         others_title=title,
-        criteria=[each._replace(values=each.values[rows]) for each in _criteria(index, query)],
+        criteria=[at_rows(each, rows) for each in _criteria(index, query)],
     )
 
 

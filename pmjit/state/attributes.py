@@ -35,10 +35,6 @@ class Attribute:
     widened_from: str | None = None  # "float16" or "float32", if its floats first had that type
 
     @property
-    def texts(self) -> Dictionary | None:
-        return self.dictionary
-
-    @property
     def is_coded(self) -> bool:
         return self.dictionary is not None or self.categories is not None
 

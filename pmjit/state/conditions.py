@@ -4,7 +4,8 @@ This reads no rows, so it is cheap, and the tree is also the key under which its
 `matching.py` finds the rows that pass it. docs/attributes.md describes the operators.
 """
 
-from collections.abc import Hashable, Mapping, Set
+import re
+from collections.abc import Callable, Hashable, Mapping, Set
 from enum import Enum
 from typing import Any, NamedTuple
 
@@ -23,6 +24,7 @@ MAX_NESTING = 32  # of $and, $or and $not within one another
 LARGEST_KEY = 4096  # spans, whose size the cache does not count
 COMPARISONS = "$gt", "$gte", "$lt", "$lte"
 OPERATORS = "$eq", "$ne", *COMPARISONS, "$in", "$nin", "$all", "$exists", "$not"
+LIST_AS_TEXT = re.compile(r"""\[(['"].*['"])?\]""")
 FORMS = "a value, a list of values, a slice(low, high) or a dict of operators such as {'$gt': 5}"
 
 
@@ -173,7 +175,7 @@ class _OnAttribute:
         )
         return NO_ROW
 
-    def _if_suitable(self, make: Any, given: Any) -> Condition:
+    def _if_suitable(self, make: Callable[[Attribute, Any], Condition], given: Any) -> Condition:
         """An attribute's type is a guess until it has a value, and so nothing is wrong for it."""
         if self._attribute is None:
             return NO_ROW
@@ -202,7 +204,7 @@ class _OnAttribute:
     def _in_spans(self, attribute: Attribute, values: list[Any]) -> Condition:
         found = [spans.span_of(attribute, value, self._title) for value in values]
         if NOTHING in found:
-            self._warn_of_times_as_text(attribute, values[found.index(NOTHING)])
+            self._warn_if_meant_otherwise(attribute, values[found.index(NOTHING)])
         return InSpans(self._name, spans.tidied(attribute, found))
 
     def _with_tags(self, attribute: Attribute, tags: list[Any]) -> Condition:
@@ -218,7 +220,7 @@ class _OnAttribute:
         if attribute.dictionary:
             for end in bounds.values():
                 spans.require_comparable(attribute, end, self._title)
-                self._warn_of_times_as_text(attribute, end)
+                self._warn_if_meant_otherwise(attribute, end)
             return InTextRange(self._name, tuple((x, cells.as_text(bounds[x])) for x in bounds))
         least, largest = spans.EVERYTHING
         for operator, end in bounds.items():
@@ -230,18 +232,24 @@ class _OnAttribute:
             least, largest = max(least, low), min(largest, high)
         return InSpans(self._name, spans.tidied(attribute, [(least, largest)]))
 
-    def _warn_of_times_as_text(self, attribute: Attribute, value: Any) -> None:
-        """As text, "2024-03-05" comes after "2024-03". Only times of one form compare rightly."""
-        texts = attribute.dictionary
-        if isinstance(texts, Texts) and texts.count and times.is_iso(str(value), "year"):
-            (stored,) = texts.decode(np.zeros(1, np.intp))
-            has_offset = any(sign in stored[len("2024-12-31") :] for sign in "+-")
-            if times.is_iso(stored) and (has_offset or len(stored) != len(str(value))):
-                warn(
-                    f"{self._title} holds times as text, such as {stored!r}, so {value!r} is "
-                    "compared letter by letter, and not as a period. Store the column as times: "
-                    "convert it with pandas.to_datetime or numpy.datetime64"
-                )
+    def _warn_if_meant_otherwise(self, attribute: Attribute, value: Any) -> None:
+        """Times and lists that were stored as text seldom compare as the user expects."""
+        if not isinstance(texts := attribute.dictionary, Texts) or not texts.count:
+            return
+        (stored,), text = texts.decode(np.zeros(1, np.intp)), str(value)
+        has_offset = any(sign in stored[len("2024-12-31") :] for sign in "+-")
+        is_of_another_form = has_offset or len(stored) != len(text)
+        if times.is_iso(stored) and times.is_iso(text, "year") and is_of_another_form:
+            warn(
+                f"{self._title} holds times as text, such as {stored!r}, so {value!r} is "
+                "compared letter by letter, and not as a period. Store the column as times: "
+                "convert it with pandas.to_datetime or numpy.datetime64"
+            )
+        elif LIST_AS_TEXT.fullmatch(stored) and not text.startswith("["):
+            warn(
+                f"{self._title} holds text such as {stored!r:.60}, and not tags. Give it lists; "
+                'Dask turns them into text unless "dataframe.convert-string" is set to false'
+            )
 
 
 def _nested(operator: str, given: Any, attributes: Attributes, count: int, depth: int) -> Condition:

@@ -1,36 +1,25 @@
 """All that an index holds: its fields, and the ids, labels and attributes of its objects."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from pmjit.inputs import alignment
 from pmjit.inputs.alignment import Digest, Rows, Verdict
-from pmjit.inputs.criteria import Criterion, Term, ordered_values
+from pmjit.inputs.attributes import title_of
+from pmjit.inputs.criteria import Criterion, CriterionOrTerm, Term, at_rows
+from pmjit.inputs.foreign import Column
 from pmjit.inputs.query import Stored, Where
 from pmjit.space import storage
 from pmjit.state.attributes import Attributes
-from pmjit.state.conditions import conditions_for, key_of
+from pmjit.state.conditions import conditions_for
 from pmjit.state.field import Field
 from pmjit.state.labels import LabelIndex
-from pmjit.state.matching import passing_all
 from pmjit.state.memo import Memo
+from pmjit.state.subsets import LISTED_SHARE, Subset, passing, rising
 from pmjit.structs import STRINGS, Array, Objects
-
-
-class Subset(NamedTuple):
-    """The live objects that pass a `where`."""
-
-    eligible: Array  # by row; not to be written to
-    passing: int
-    key: Hashable | None  # the same for the same conditions; None for a mask or ids
-
-
-def subset_of(eligible: Array, key: Hashable | None = None) -> Subset:
-    """`eligible` is a mask by row."""
-    return Subset(eligible, int(np.count_nonzero(eligible)), key)
 
 
 @dataclass
@@ -68,9 +57,7 @@ class Contents:
         """For each label, the rising rows of the live objects that have it."""
         if self.labels is None:
             return [[] for _ in labels]
-        self.label_index.take_in(self.labels, self.rows)
-        found = map(self.label_index.rows_with, labels)
-        return [sorted(row for row in rows if self.live[row]) for rows in found]
+        return self.label_index.rows_with(labels, self.labels, self.rows, self.live)
 
     def labels_of(self, rows: Array) -> list[str] | None:
         return None if self.labels is None else storage.unpack(self.labels, STRINGS, rows)
@@ -95,25 +82,24 @@ class Contents:
         """A mask or ids have been checked already. A dict of conditions is checked here."""
         live = self.live[: self.rows]
         if where is None:
-            return Subset(live, self.size, ())
+            return Subset(live, self.rows, key=(), passing=self.size)
         if isinstance(where, np.ndarray):
-            return subset_of(self._chosen(where))
+            return Subset(self._chosen(where), self.rows)
         assert isinstance(where, Mapping)
-        conditions = conditions_for(where, self.attributes, self.rows)
-        key = key_of(conditions)
-        return self.memo.get(
-            None if key is None else ("where", key),
-            lambda: subset_of(passing_all(conditions, self.attributes, live), key),
-        )
+        condition = conditions_for(where, self.attributes, self.rows)
+        return passing(condition, self.attributes, live, self.memo)
 
     def eligible(self, where: Where) -> Array:
         """By row, the live objects that pass `where`."""
         return self.subset(where).eligible
 
     def _chosen(self, given: Array) -> Array:
+        """From a mask by id to one by row, or from ids to rising rows."""
         live = self.live[: self.rows]
         if given.dtype == bool:
             return live & self.by_row(given)
+        if len(given) <= self.rows * LISTED_SHARE:
+            return rising(self.rows_of(given[self.has(given)]).astype(np.int32))
         if self.rows < self.next_id:  # A long life can leave far more ids than rows.
             return live & np.isin(self.ids[: self.rows], given)
         mask = np.zeros(self.rows, bool)
@@ -123,22 +109,23 @@ class Contents:
     def criterion(self, given: Criterion | Stored) -> Criterion:
         """A query's criterion with its values by row."""
         if isinstance(given, Criterion):
-            return given._replace(values=self.by_row(given.values))
-        name, values = given.name, self._ordered_values(given.name)
-        categories = self.attributes[name].categories
-        return Criterion(name, values, given.maximized, categories, ("criterion", given))
+            return self._with_rows(given)
+        values, missing, categories, _ = self._stored(given.name)
+        return Criterion(given.name, values, given.maximized, categories, missing, given)
 
     def term(self, given: Term | Stored) -> Term:
         """A term of a query's bias with its values by row."""
         if isinstance(given, Term):
-            return given._replace(values=self.by_row(given.values))
-        title, values = f"the attribute {given.name!r} in bias", self._ordered_values(given.name)
-        return Term(title, values, given.factor, ("term", given))
+            return self._with_rows(given)
+        values, missing, *_ = self._stored(given.name)
+        return Term(f"{title_of(given.name)} in bias", values, given.factor, missing, given)
 
-    def _ordered_values(self, name: str) -> Array:
-        attribute, title = self.attributes[name], f"the attribute {name!r}"
-        if attribute.missing is None and attribute.categories is None:
-            return attribute.values[: self.rows]
-        return self.memo.get(
-            ("values", name), lambda: ordered_values(attribute.column(slice(self.rows)), title)
-        )
+    def _with_rows(self, by_id: CriterionOrTerm) -> CriterionOrTerm:
+        return by_id if self.rows == self.next_id else at_rows(by_id, self.ids[: self.rows])
+
+    def _stored(self, name: str) -> Column:
+        """An attribute as a passed column would be read, without a copy of its values."""
+        attribute, rows = self.attributes[name], slice(self.rows)
+        needs_mask = attribute.is_coded or attribute.missing is not None
+        missing = attribute.gaps(rows) if needs_mask else None
+        return Column(attribute.values[rows], missing, attribute.categories)

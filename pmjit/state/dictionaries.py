@@ -44,18 +44,18 @@ class Texts:
 
     def code_of(self, text: str) -> int:
         """`NO_CODE` for a string that is not here."""
-        self._index.take_in(self.table, self.count)
-        return next(iter(self._index.rows_with(text)), NO_CODE)
+        (found,) = self._index.rows_with([text], self.table, self.count)
+        return found[0] if found else NO_CODE
 
     def encode(self, strings: Sequence[str]) -> Array:
         """The code of each string. Those that are new are added."""
         codes = dict.fromkeys(strings, NO_CODE)
-        new: list[str] = []
-        for text in codes:
-            if not self.count or (code := self.code_of(text)) == NO_CODE:
-                code = self.count + len(new)
-                new.append(text)
-            codes[text] = code
+        new = list(codes)
+        if self.count:
+            found = self._index.rows_with(new, self.table, self.count)
+            codes = {text: rows[0] for text, rows in zip(new, found, strict=True) if rows}
+            new = [text for text in new if text not in codes]
+        codes.update(zip(new, range(self.count, self.count + len(new)), strict=True))
         if new:
             self.table = storage.append(self.table, self.count, packing.pack_texts(new))
             self.count += len(new)
@@ -100,7 +100,11 @@ class TagLists:
         """Add these lists, and return the code of each."""
         places: dict[tuple[Any, ...], int] = {}
         codes = [places.setdefault(tuple(tags), self.count + len(places)) for tags in lists]
-        tags = self.names.encode(list(map(str, chain.from_iterable(places))))
+        distinct = dict.fromkeys(chain.from_iterable(places))
+        known = dict(
+            zip(distinct, self.names.encode(list(map(str, distinct))).tolist(), strict=True)
+        )
+        tags = np.fromiter(map(known.__getitem__, chain.from_iterable(places)), np.int32)
         more = _pack_lists(tags, storage.offsets_of(list(map(len, places))))
         self._table = storage.append(self._table, self.count, more)
         self.count += len(places)

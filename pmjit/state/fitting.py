@@ -19,6 +19,9 @@ from pmjit.state.attributes import (
 from pmjit.state.dictionaries import NO_CODE
 from pmjit.structs import Array, with_room
 
+# For an upsert, by attribute: places in a new column, and the rows whose values they take over.
+Kept = Mapping[str, tuple[Array, Array]]
+
 TO_CHANGE_TYPE = "to change its type, give set_attributes the whole column, for all ids"
 
 
@@ -170,12 +173,11 @@ def appended(
     attributes: Attributes,
     count: int,
     columns: Mapping[str, Column],
-    kept: Mapping[str, tuple[Array, Array]] | None = None,
+    kept: Kept | None = None,
 ) -> Attributes:
     """The attributes with `columns` added after their `count` rows.
 
-    They may share arrays with the old attributes, which do not see the added rows. For an upsert,
-    `kept` has places in a column, and the stored rows whose values those places take over.
+    They may share arrays with the old attributes, which do not see the added rows.
     """
     grown = {}
     for name in attributes or columns:

@@ -14,6 +14,7 @@ from pmjit.state.spans import Span, as_numbers
 from pmjit.structs import Array
 
 FEW_VALUES = 8  # Up to here, a comparison for each value is quicker than `np.isin`.
+FEW_ENTRIES_SHARE = 1 / 8  # of a dictionary, up to which picking entries beats reading them all
 
 _COMPARE = {"$gt": np.greater, "$gte": np.greater_equal, "$lt": np.less, "$lte": np.less_equal}
 
@@ -31,24 +32,28 @@ def _in_spans(numbers: Array, spans: tuple[Span, ...]) -> Array:
     return np.zeros(len(numbers), bool) if found is None else found
 
 
-def _in_text_range(texts: Texts, bounds: Iterable[tuple[str, str]], codes: Array) -> Array:
+def _in_text_range(texts: Texts, bounds: Iterable[tuple[str, str]], codes: Array | None) -> Array:
+    codes = np.arange(texts.count) if codes is None else codes
     inside = np.ones(len(codes), bool)
     for operator, end in bounds:
         inside &= _COMPARE[operator](packed_text.compared(texts.table, codes, end), 0)
     return inside
 
 
-def _has_any_tag(lists: TagLists, spans: tuple[Span, ...], codes: Array) -> Array:
+def _has_any_tag(lists: TagLists, spans: tuple[Span, ...], codes: Array | None) -> Array:
     tags, offsets = lists.flat(codes)
-    return np.logical_or.reduceat(_in_spans(tags, spans), offsets[:-1])
+    found = np.zeros(len(offsets) - 1, bool)
+    found[offsets.searchsorted(np.flatnonzero(_in_spans(tags, spans)), "right") - 1] = True
+    return found
 
 
-def _by_code(codes: Array, count: int, test: Callable[[Array], Array]) -> Array:
-    """Test each of a dictionary's `count` entries once, or each row's if the rows are fewer."""
-    if count <= len(codes):
-        return np.append(test(np.arange(count)), False)[codes]  # The last is that of `NO_CODE`.
+def _by_code(codes: Array, count: int, test: Callable[[Array | None], Array]) -> Array:
+    """Test all `count` entries of a dictionary once, or each row's entry if the rows are few."""
+    if len(codes) > count * FEW_ENTRIES_SHARE:
+        return np.append(test(None), False).take(codes)  # The last is that of `NO_CODE`.
     found = codes != NO_CODE
-    found[found.copy()] = test(codes[found].astype(np.intp))
+    present = np.flatnonzero(found)
+    found[present] = test(codes[present].astype(np.intp))
     return found
 
 
@@ -81,7 +86,3 @@ def passes(condition: Condition, attributes: Attributes, rows: Array | slice) ->
         return _passes_test(condition, attributes[condition.name], rows)
     masks = (passes(part, attributes, rows) for part in condition.parts)
     return combined(condition.logic, masks, rows.stop if isinstance(rows, slice) else len(rows))
-
-
-def passing_all(condition: Condition, attributes: Attributes, live: Array) -> Array:
-    return passes(condition, attributes, slice(len(live))) & live

@@ -38,12 +38,16 @@ def _words(table: Objects, starts: Array, lengths: Array) -> Array:
     return words & _FIRST_BYTES.take(lengths, mode="clip")
 
 
+def _remainders(numbers: Array) -> Array:
+    """NumPy divides by a constant several times as quickly as it takes a remainder."""
+    return numbers - numbers // np.uint64(PRIME) * np.uint64(PRIME)
+
+
 def _hashes_of_chunk(table: Objects, starts: Array, lengths: Array) -> Array:
-    found, prime = np.zeros(len(starts), np.uint64), np.uint64(PRIME)
-    is_long = lengths > LONG_TEXT_BYTES
+    found, is_long = np.zeros(len(starts), np.uint64), lengths > LONG_TEXT_BYTES
     for skipped in range(0, int(lengths.max(initial=0, where=~is_long)), WORD_BYTES):
         words = _words(table, starts + skipped, lengths - skipped)
-        found = (found + words % prime * np.uint64(pow(256, skipped, PRIME))) % prime
+        found = _remainders(found + _remainders(words) * np.uint64(pow(256, skipped, PRIME)))
     for at in np.flatnonzero(is_long):
         found[at] = hash_of(table.lines[starts[at] :][: lengths[at]].tobytes())
     return found
@@ -56,6 +60,30 @@ def hashes(table: Objects, count: int) -> Array:
         offsets = table.offsets[first : min(first + CHUNK_ROWS, count) + 1]
         found[first : first + CHUNK_ROWS] = _hashes_of_chunk(table, offsets[:-1], np.diff(offsets))
     return found
+
+
+def rows_equal_to(table: Objects, count: int, text: str) -> Array:
+    """Search the first `count` strings, by their length and their last byte before all else."""
+    wanted, ends = encoded(text), table.offsets[1 : count + 1]
+    is_alike = ends - table.offsets[:count] == len(wanted)
+    if wanted and is_alike.any():
+        is_alike &= table.lines.reshape(-1).take(ends - 1) == wanted[-1]
+    rows = np.flatnonzero(is_alike)
+    return rows[compared(table, rows, text) == 0]
+
+
+def are_equal(table: Objects, rows: Array, other: Objects, other_rows: Array) -> Array:
+    """For each pair of a row in one table and a row in the other, whether their strings agree."""
+    starts, other_starts = table.offsets[rows], other.offsets[other_rows]
+    lengths = table.offsets[rows + 1] - starts
+    equal = lengths == other.offsets[other_rows + 1] - other_starts
+    waiting, skipped = np.flatnonzero(equal), 0
+    while len(waiting := waiting[equal[waiting] & (lengths[waiting] > skipped)]):
+        left = lengths[waiting] - skipped
+        words = _words(table, starts[waiting] + skipped, left)
+        equal[waiting] = words == _words(other, other_starts[waiting] + skipped, left)
+        skipped += WORD_BYTES
+    return equal
 
 
 def compared(table: Objects, rows: Array, text: str) -> Array:

@@ -1,4 +1,4 @@
-"""Between attributes and what a file holds of them: a description of each, and numbered arrays."""
+"""Saving and loading attributes. A file has a description of each, and its numbered arrays."""
 
 import re
 from collections.abc import Mapping

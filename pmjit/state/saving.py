@@ -7,6 +7,8 @@ from contextlib import contextmanager
 from dataclasses import astuple, replace
 from typing import Any, BinaryIO
 
+import numpy as np
+
 from pmjit.build.nodes import without_spare
 from pmjit.inputs import arguments, columns
 from pmjit.inputs.alignment import WORD, Digest
@@ -19,7 +21,7 @@ from pmjit.space.measure import make_space
 from pmjit.space.registry import CUSTOM, Metric, named_metric
 from pmjit.space.sketch import new_sketch
 from pmjit.state import container, migration, saved_attributes
-from pmjit.state.attributes import taken
+from pmjit.state.attributes import Attribute, blank
 from pmjit.state.check_distances import gives_stored_distances
 from pmjit.state.check_tables import check_objects, check_tables, require
 from pmjit.state.contents import Contents
@@ -72,8 +74,26 @@ def _description(field: Field) -> Header:
     }
 
 
+def _live_labels(labels: Objects, live: Array) -> Objects:
+    """The labels with an empty one for each deleted row, so that a file does not reveal it."""
+    labels = storage.head(labels, len(live))
+    if live.all():
+        return labels
+    lengths = np.diff(labels.offsets)
+    lines = labels.lines[live.repeat(lengths)]
+    return labels._replace(lines=lines, offsets=storage.offsets_of(lengths * live))
+
+
+def _live_values(attribute: Attribute, live: Array) -> Attribute:
+    """The attribute with a missing value, or a zero if it has no mask, for each deleted row."""
+    attribute = attribute.at(slice(len(live)) if live.all() else np.arange(len(live)))
+    if len(deleted := np.flatnonzero(~live)):
+        attribute.put(deleted, blank(attribute, len(deleted)))
+    return attribute.take(slice(None))
+
+
 def _write(contents: Contents, stream: BinaryIO) -> None:
-    rows, fields = contents.rows, contents.fields
+    rows, fields, live = contents.rows, contents.fields, contents.live[: contents.rows]
     header: Header = {
         "next_id": contents.next_id,
         "built_rows": contents.built_rows,
@@ -88,9 +108,9 @@ def _write(contents: Contents, stream: BinaryIO) -> None:
         contents,
         fields=tuple(replace(each, tree=without_spare(each.tree, rows)) for each in fields),
         ids=contents.ids[:rows],
-        live=contents.live[:rows],
-        labels=contents.labels and storage.head(contents.labels, rows),
-        attributes=taken(contents.attributes, slice(rows)),
+        live=live,
+        labels=contents.labels and _live_labels(contents.labels, live),
+        attributes={name: _live_values(each, live) for name, each in contents.attributes.items()},
     )
     container.write(stream, header, tables(trimmed))
 

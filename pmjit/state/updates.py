@@ -52,7 +52,10 @@ def _is_sparse(field: Field, size: int) -> bool:
 
 
 def _is_due_a_rebuild(contents: Contents, rows: int, size: int) -> bool:
-    """Once it has doubled, or is a third waste. That takes O(n) updates, so it is O(log n) each."""
+    """Whether the index has doubled, a third of its rows are deleted, or its leaves are sparse.
+
+    Each takes O(n) updates to come about, so rebuilding costs O(log n) for each update.
+    """
     return (
         rows > MOST_GROWTH * contents.built_rows
         or 2 * (rows - size) > size
@@ -65,7 +68,7 @@ def rebuild(contents: Contents) -> None:
 
 
 def mend(contents: Contents) -> None:
-    """Ctrl-C or a user's metric can stop an update halfway. The objects suffice to start again.
+    """Rebuild the tree if Ctrl-C or an error in a user's metric has stopped an update halfway.
 
     This waits for the next use, so that an interruption is prompt and a failure here is harmless.
     """
@@ -108,13 +111,25 @@ def _appended(contents: Contents, objects: Sequence[Packed], labels: Objects | N
 
 
 def _hosts(contents: Contents, capacity: int) -> int:
-    """The leaves of the last build, as long as the tree has hardly grown since.
+    """How many leaves may take in a neighbour's new objects: those of the last build, or none.
 
-    Newcomers then fill the gaps that deletes have left, and the tree stays packed. Where it grows,
-    a split has to come, and stretching a neighbour's box first would only make the two overlap.
+    While the tree has hardly grown, new objects fill the gaps that deletes have left, and it stays
+    packed. Once it grows, splits have to come, and stretching a neighbour's box before that would
+    only make the two overlap.
     """
     leaves = nodes_for(contents.built_rows, capacity)
     return leaves if 2 * contents.size <= contents.built_rows + leaves * capacity else 0
+
+
+def _retyped(before: Attributes, after: Attributes) -> list[str]:
+    """The names of the attributes whose stored numbers have another type or meaning now."""
+    return [
+        name
+        for name, old in before.items()
+        if (new := after[name]).values.dtype != old.values.dtype
+        or new.dictionary is not old.dictionary
+        or new.categories is not old.categories
+    ]
 
 
 def insert(
@@ -122,11 +137,13 @@ def insert(
 ) -> Contents:
     """`objects` has the new objects of each field, and `attributes` have the new rows already."""
     grown = _appended(contents, objects, labels)
+    rows = np.arange(contents.rows, grown.rows, dtype=np.int64)
+    retyped = _retyped(contents.attributes, attributes)
     grown.attributes = attributes
+    grown.memo = contents.memo.after_update(grown.rows, rows, retyped=retyped)
     if _is_due_a_rebuild(grown, grown.rows, grown.size):
         rebuild(grown)
         return grown
-    rows = np.arange(contents.rows, grown.rows, dtype=np.int64)
     for field in grown.fields:
         measure_pivots(field.tree, contents.rows, grown.rows, Steps())
     contents.torn = True  # It shares its nodes with `grown`, which is to take its place.
@@ -143,7 +160,7 @@ def delete(contents: Contents, rows: Array) -> None:
         stays[rows] = False
         _rebuild(contents, np.flatnonzero(stays))
         return
-    contents.torn, contents.memo = True, Memo(contents.rows)
+    contents.torn, contents.memo = True, contents.memo.after_update(contents.rows, rows)
     for field in contents.fields:
         orphans = remove_rows(field.pinned(), rows)
         if len(orphans):
@@ -152,25 +169,38 @@ def delete(contents: Contents, rows: Array) -> None:
     contents.live[rows], contents.size, contents.torn = False, size, False
 
 
-def set_attributes(contents: Contents, rows: Array, columns: Mapping[str, Column]) -> None:
-    """Values change in place, so that a few cost little, and are put back if Ctrl-C comes."""
-    before, count = contents.attributes, contents.rows
-    changes = {name: fitted(before.get(name), count, new, name) for name, new in columns.items()}
+def _tidied(attribute: Attribute, count: int) -> Attribute:
+    """Drop the texts or lists of tags that no row uses, once they are most of its dictionary."""
+    is_littered = attribute.dictionary and attribute.dictionary.count > 2 * count
+    return attribute.take(np.arange(count)) if is_littered else attribute
+
+
+def set_attributes(contents: Contents, changes: Mapping[str, tuple[Array, Column]]) -> None:
+    """`changes` has the distinct live rows and their new values, for each attribute.
+
+    Values change in place, so that a few cost little, and are put back if Ctrl-C comes.
+    """
+    before, memo, count = contents.attributes, contents.memo, contents.rows
+    prepared = {
+        name: (rows, *fitted(before.get(name), count, column, name, len(rows) == contents.size > 0))
+        for name, (rows, column) in changes.items()
+    }
     backups = [
-        (old, Attribute(old.values[rows], None if old.missing is None else old.missing[rows]))
-        for old in map(before.get, columns)
-        if old is not None
+        (before[name], rows, before[name].at(rows))
+        for name, (rows, _) in changes.items()
+        if name in before
     ]
-    contents.memo = Memo(count)
     try:
         after = dict(before)
-        for name, (stored, more) in changes.items():
+        for name, (rows, stored, more) in prepared.items():
             stored.put(rows, more)
-            is_littered = stored.texts and stored.texts.count > 2 * count
-            after[name] = stored.take(np.arange(count)) if is_littered else stored
+            after[name] = _tidied(stored, count)
+        retyped = _retyped(before, after)
+        for name, (rows, _) in changes.items():
+            contents.memo = contents.memo.after_update(count, rows, [name], retyped)
         contents.attributes = after
     except BaseException:
-        contents.attributes = before
-        for old, backup in backups:
+        contents.attributes, contents.memo = before, memo
+        for old, rows, backup in backups:
             old.put(rows, backup)
         raise

@@ -1,6 +1,7 @@
 """Attributes on shards, against one PMTree of the same table."""
 
 import pickle
+from datetime import datetime
 
 import numpy as np
 import pandas as pd
@@ -88,6 +89,8 @@ def test_stored_criteria_compare_across_shards(index, tree, options):
         {"city": slice("B", "M"), "size": slice("medium", None)},
         {"serial": 2**62 + 1, "seen": slice(TABLE["seen"].max(), None)},
         {"city": "Oslo"},
+        {"$or": [{"city": {"$nin": ["Lyon", "Pau"]}}, {"serial": {"$gt": 2**62 + 1}}]},
+        {"size": {"$lt": "large"}, "$not": {"stars": {"$exists": True}, "price": {"$gte": 0.1}}},
     ],
 )
 def test_conditions(index, tree, where):
@@ -99,6 +102,27 @@ def test_conditions(index, tree, where):
         ),
     ):
         assert_same(ask(index), ask(tree))
+
+
+@pytest.mark.parametrize("form", ["dicts", "frame"])
+def test_tags_and_offsets_that_differ_by_shard(client, form):
+    tags = [[], None, ["a", "b"], ["b"], ["c"], ["b", "c"]]
+    days = [datetime.fromisoformat(f"2024-05-01T00:30+0{hours}:00") for hours in (1, 1, 1, 1, 2, 2)]
+    table = pd.DataFrame({"tags": tags, "day": pd.Series(days, dtype=object)})
+    tree = pmjit.PMTree(DATA[:6], attributes=table)
+    with dask.config.set({"dataframe.convert-string": False}):
+        table = (
+            table.to_dict("records") if form == "dicts" else dd.from_pandas(table, npartitions=3)
+        )
+    with ShardedIndex(da.from_array(DATA[:6], chunks=2), client=client, attributes=table) as index:
+        assert index.get_attributes([5, 0, 2])["tags"].tolist() == [["b", "c"], None, ["a", "b"]]
+        for condition in ("b", {"$all": ["b", "c"]}, {"$ne": "c"}):
+            found, expected = (
+                x.rank(QUERIES[0], 9, where={"tags": condition}) for x in (index, tree)
+            )
+            assert found.to_frame().equals(expected.to_frame())
+        with pytest.raises(TypeError, match="mixed offsets"):
+            index.select({"day": "2024-05-01"})
 
 
 def test_get_attributes(index, tree):

@@ -13,7 +13,7 @@ import pyarrow as pa
 import pytest
 
 import pmjit
-from pmjit.state import attributes, container, contents, memo, updates
+from pmjit.state import attributes, container, updates
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -301,29 +301,6 @@ def test_many_attributes_with_long_names_are_saved():
     table = {f"{number:0100}": ["a", None] for number in range(1000)}
     tree = pickle.loads(pickle.dumps(pmjit.PMTree([[0], [1]], attributes=table)))
     assert {name: values.tolist() for name, values in tree.get_attributes([0, 1]).items()} == table
-
-
-def test_a_condition_reads_its_column_once_until_something_changes(tree, monkeypatch):
-    reads, passing_all = [], contents.passing_all
-    monkeypatch.setattr(contents, "passing_all", lambda *x: reads.append(1) or passing_all(*x))
-    for change, ids in (
-        (lambda: None, [0, 3]),
-        (lambda: tree.set_attributes(1, {"city": "Lyon"}), [0, 1, 3]),
-        (lambda: tree.delete(labels="a"), [1, 3]),
-        (lambda: tree.upsert([7], labels="b", attributes=FRAME[:1]), [3, 4]),
-        (tree.rebuild, [3, 4]),
-    ):
-        change()
-        for _ in range(3):
-            assert tree.knn([0], 9, where={"city": "Lyon"}).ids.tolist() == [ids]
-    assert len(reads) == 5
-
-
-def test_the_memo_keeps_what_was_used_last_within_its_room():
-    kept, made = memo.Memo(10_000), []
-    for key in [0, 1, 2, 3, 4, 5, 6, 7, 0, 8, 0, 1]:
-        kept.get(key, lambda key=key: made.append(key) or np.zeros(10_000))
-    assert made == [0, 1, 2, 3, 4, 5, 6, 7, 8, 1]
 
 
 def test_readers_share_the_memo():

@@ -312,6 +312,11 @@ def test_times_that_came_as_text_get_a_warning():
             assert passing(tree, {"t": condition}) == ids
 
 
+def test_lists_that_came_as_text_get_a_warning():
+    with pytest.warns(UserWarning, match="and not tags"):
+        assert passing(tree_of(tags=list(map(str, TAGS))), {"tags": "red"}) == []
+
+
 def test_uuids_paths_and_long_decimals():
     keys, paths = [uuid.UUID(int=1), uuid.UUID(int=2)], [Path("a"), Path("b")]
     long = pa.array([Decimal(2**62 + 1), Decimal(2**62)], pa.decimal128(38, 0))
@@ -340,3 +345,53 @@ def test_a_condition_on_a_new_index_passes_nothing(data):
     assert not tree.skyline([[0]], where={"city": "Lyon", "$not": {"n": {"$exists": True}}})
     with pytest.raises(ValueError, match="unknown operator"):
         tree.skyline([[0]], where={"city": {"$like": "L"}})
+
+
+def test_an_upsert_keeps_the_attributes_that_it_leaves_out():
+    table = {"n": [1, 2], "tags": [["a"], ["b"]], "t": pd.to_datetime(["2024", "2025"], utc=True)}
+    tree = pmjit.PMTree([[0], [1]], labels=["x", "y"], attributes=table)
+    tree.upsert([[2], [3]], labels=["z", "y"], attributes={"tags": [["c"], None]})
+    tree.upsert([[4]], labels=["x"])
+    found = tree.get_attributes(["x", "y", "z"])
+    assert (found["n"].tolist(), found["tags"].tolist()) == ([1, 2, None], [["a"], None, ["c"]])
+    assert found["t"].astype("M8[Y]").astype(str).tolist() == ["2024", "2025", "NaT"]
+
+
+@pytest.mark.parametrize(
+    ("given", "stored"),
+    [
+        (["a", "b"], ["a", "b"]),
+        ([["a"]], ["a"]),
+        ("a", ["a"]),
+        ({"a"}, ["a"]),
+        ([], None),
+        (None, None),
+    ],
+)
+def test_the_tags_of_one_object_need_no_list_around_them(given, stored):
+    tree = tree_of(tags=TAGS)
+    tree.set_attributes([0], {"tags": given})
+    tree.insert([0], attributes={"tags": given})
+    assert tree.get_attributes([0, 5])["tags"].tolist() == [stored, stored]
+    with pytest.raises(TypeError, match="a list of tags for each object"):
+        tree.set_attributes([0, 1], {"tags": ["a", "b"]})
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "kind"),
+    [
+        ([1, 2, 3], [1.0, 2.0], "float64"),
+        (np.int8([1, 2, 3]), [1, 2], "int64"),
+        ([0.5, 1.5, 2.5], [1, 2], "float64"),
+        (["2024", "2025", "2026"], np.array(["2024", "2025"], "M8[D]"), "datetime64[D]"),
+        (["a", "b", "c"], [["a"], ["b"]], "tags"),
+        (["a", "b", "c"], pd.Categorical(["a", "b"], ["b", "a"], ordered=True), "ordered"),
+    ],
+)
+def test_a_whole_column_may_have_another_type(old, new, kind):
+    tree = tree_of(x=old)
+    tree.delete([2])
+    assert passing(tree, {"x": old[1]}) == [1]
+    tree.set_attributes(tree.ids, {"x": new})
+    assert tree.info()["attributes"] == {"x": kind}
+    assert passing(tree, {"x": new[1]}) == [1]

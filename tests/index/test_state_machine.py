@@ -2,17 +2,22 @@
 
 import pickle
 import tempfile
+from contextlib import ExitStack
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
+import oracle
 import pytest
-from checks import ORDERS, Mirror
+from checks import ORDERS, Mirror, by_each_path
 from hypothesis import HealthCheck, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 from samples import METRICS, criteria, draw, labels_for
 
 import pmjit
+from pmjit.index import criteria_table
+from pmjit.state import labels, memo, sorted_columns, subsets
 
 pytestmark = pytest.mark.kernels
 
@@ -147,7 +152,180 @@ class Life(RuleBasedStateMachine):
         self.mirror.check_contents()
 
 
-TestLife = Life.TestCase
+VALUES = {
+    "price": lambda rng: float(rng.integers(40)) / 4,
+    "stars": lambda rng: int(rng.integers(1, 6)),
+    "stamp": lambda rng: 2**60 + 1000 * int(rng.integers(9)) + 24 + int(rng.random() < 0.01),
+    "city": lambda rng: f"é{rng.geometric(0.02)}",
+    "tags": lambda rng: [f"t{x}" for x in rng.choice(12, rng.integers(1, 4), replace=False)],
+}
+
+
+def random_condition(rng, depth=1):
+    """A `where`, and a function that tells whether an object's dict passes it."""
+    if depth and rng.random() < 0.5:
+        (a, first), (b, second) = (random_condition(rng, depth - 1) for _ in range(2))
+        return [
+            ({"$and": [a, b]}, lambda x: first(x) and second(x)),
+            ({"$or": [a, b]}, lambda x: first(x) or second(x)),
+            ({"$not": a}, lambda x: not first(x)),
+        ][rng.integers(3)]
+    name = list(VALUES)[rng.integers(len(VALUES))]
+    one, other = VALUES[name](rng), VALUES[name](rng)
+    if name == "tags":
+        forms = [
+            (one[0], lambda tags: one[0] in tags),
+            (one, lambda tags: bool({*one} & {*tags})),
+            ({"$all": one[:2]}, lambda tags: {*one[:2]} <= {*tags}),
+        ]
+    else:
+        forms = [
+            (one, lambda value: value == one),
+            ([one, other], lambda value: value in (one, other)),
+            ({"$gt": one}, lambda value: value > one),
+            (slice(one, other), lambda value: one <= value <= other),
+        ]
+    condition, holds = [*forms, ({"$exists": True}, lambda _: True)][rng.integers(len(forms) + 1)]
+    return {name: condition}, lambda x: x[name] is not None and holds(x[name])
+
+
+class Shop(RuleBasedStateMachine):
+    """The same conditions are asked after every update, so that all that is cached gets patched.
+
+    The thresholds are lowered until a small index sorts its columns and hashes its labels.
+    """
+
+    @initialize(n=st.sampled_from([3, 40, 120]), rng=generators)
+    def build(self, n, rng):
+        self.patches = ExitStack()
+        for module, values in {
+            subsets: {"FEWEST_SORTED_ROWS": 0, "LISTED_SHARE": rng.choice([0.2, 9])},
+            memo: {"USES_BEFORE_MAKING": rng.choice([1, 5])},
+            sorted_columns: {"MOST_CHANGED_SHARE": 0.5},
+            criteria_table: {"MOST_CHANGED_SHARE": 2, "FLOOR_QUANTILE": 0.2, "BIAS_QUANTILE": 0.2},
+            labels: {"FEW_ROWS": 8, "FEW_LABELS": 2, "FEW_ENTRIES": 2},
+        }.items():
+            self.patches.enter_context(mock.patch.multiple(module, **values))
+        self.rng, self.conditions = rng, [random_condition(rng) for _ in range(5)]
+        points, names = rng.integers(0, 9, (n, 2)), self._labels(n, repeats=True)
+        records = [{name: make(rng) for name, make in VALUES.items()} for _ in range(n)]
+        self.tree, self.model = (
+            pmjit.PMTree(points, labels=names, attributes=records, node_capacity=8),
+            {},
+        )
+        self._add(range(n), points, names, records)
+
+    def teardown(self):
+        getattr(self, "patches", ExitStack()).close()
+
+    def _labels(self, n, repeats):
+        return [f"item {x}" for x in self.rng.choice(150, n, replace=repeats)]
+
+    def _records(self, n):
+        """Some values are missing, and some keys are left out."""
+        draws = self.rng.random((n, len(VALUES)))
+        return [
+            {
+                x: VALUES[x](self.rng) if p > 0.4 else None
+                for x, p in zip(VALUES, own, strict=True)
+                if p > 0.3
+            }
+            for own in draws
+        ]
+
+    def _add(self, ids, points, names, records):
+        for id_, point, name, record in zip(ids, points, names, records, strict=True):
+            self.model[int(id_)] = dict.fromkeys(VALUES) | record | {"at": point, "label": name}
+
+    def _ids(self, test):
+        return [id_ for id_, each in self.model.items() if test(each)]
+
+    def _drop(self, ids):
+        self.model = {id_: each for id_, each in self.model.items() if id_ not in ids}
+
+    @rule(n=st.sampled_from([1, 3, 20]), is_upsert=st.booleans())
+    def add(self, n, is_upsert):
+        points, names = self.rng.integers(0, 9, (n, 2)), self._labels(n, not is_upsert)
+        records, call = self._records(n), self.tree.upsert if is_upsert else self.tree.insert
+        ids = call(points, labels=names, attributes=records)
+        if is_upsert:
+            newest = {each["label"]: each for each in self.model.values()}
+            records = [newest.get(x, {}) | own for x, own in zip(names, records, strict=True)]
+            self._drop(self._ids(lambda each: each["label"] in names))
+        self._add(ids, points, names, records)
+
+    @rule(n=st.sampled_from([1, 2, 10, 1000]))
+    def set_attributes(self, n):
+        ids = self.rng.permutation(self.tree.ids)[:n]
+        self.tree.set_attributes(ids, records := self._records(len(ids)))
+        for id_, record in zip(ids, records, strict=True):
+            self.model[id_] |= record
+
+    @rule(kind=st.sampled_from([float, int]))
+    def replace_a_column(self, kind):
+        stars = [kind(VALUES["stars"](self.rng)) for _ in self.model]
+        self.tree.set_attributes(self.tree.ids, {"stars": stars})
+        for each, value in zip(self.model.values(), stars, strict=True):
+            each["stars"] = value
+
+    @rule()
+    def refused_insert(self):
+        with pytest.raises(TypeError, match="int and str"):
+            self.tree.insert(
+                [[0, 0]] * 2, labels=["a", "b"], attributes=[{"city": "new"}, {"city": 1}]
+            )
+
+    @rule(n=st.sampled_from([1, 5]))
+    def delete(self, n):
+        self.tree.delete(ids := self.rng.permutation(self.tree.ids)[:n])
+        self._drop(ids)
+
+    @rule()
+    def delete_where(self):
+        (a, first), (b, second) = random_condition(self.rng), random_condition(self.rng)
+        self.tree.delete(where={"$and": [a, b]})
+        self._drop(self._ids(lambda each: first(each) and second(each)))
+
+    @rule(is_rebuilt=st.booleans())
+    def start_afresh(self, is_rebuilt):
+        if is_rebuilt:
+            self.tree.rebuild()
+        else:
+            self.tree = pickle.loads(pickle.dumps(self.tree))
+
+    @invariant()
+    def holds_and_finds_what_it_should(self):
+        tree, model = self.tree, self.model
+        for name, values in tree.get_attributes(list(model)).items():
+            shown = [None if value != value else value for value in values.tolist()]
+            assert shown == [each[name] for each in model.values()]
+        for where, test in [*self.conditions, random_condition(self.rng)]:
+            assert tree.select(where).tolist() == self._ids(test), where
+        for names in (self._labels(2, True), self._labels(30, True)):
+            assert tree.select(names).tolist() == self._ids(lambda x, own=names: x["label"] in own)
+
+    @invariant()
+    def ranks_as_the_oracle_does(self):
+        where, test = self.conditions[0]
+        ids = np.array(self._ids(test), np.int64)
+        lacks = np.array(
+            [None in (self.model[x]["price"], self.model[x]["stamp"]) for x in ids], bool
+        )
+        options, ids = {"where": where, "exclude": ids[lacks]}, ids[~lacks]
+        column = lambda name: [self.model[id_][name] for id_ in ids]  # noqa: E731
+        table = oracle.distances("euclidean", np.reshape(column("at"), (-1, 2)), [[4, 4]])
+        wishes = [oracle.places(column("price")), -oracle.places(column("stamp"))]
+        layered = ids[oracle.layers(table, wishes, 7)[0][:7]]
+        by_sum = ids[oracle.ranking(table[:, 0] + 0.5 * np.array(column("price")))[:7]]
+        for expected, order in (
+            (layered, {"minimize": "price", "maximize": "stamp"}),
+            (by_sum, {"by": "sum", "bias": {"price": 0.5}}),
+        ):
+            for found in by_each_path(self.tree.rank, [[4, 4]], 7, **order, **options).values():
+                assert found.ids.tolist() == expected.tolist()
+
+
+TestLife, TestShop = Life.TestCase, Shop.TestCase
 TestLife.settings = settings(
     max_examples=40,
     stateful_step_count=35,
@@ -156,3 +334,4 @@ TestLife.settings = settings(
     database=None,
     suppress_health_check=list(HealthCheck),
 )
+TestShop.settings = settings(TestLife.settings, max_examples=20, stateful_step_count=25)
