@@ -33,18 +33,26 @@ def test_readme_code_runs():
     assert "pmjit" in namespace
 
 
-@pytest.mark.skipif(sys.version_info < (3, 11), reason="its word vectors need Python 3.11")
-def test_guide_runs_and_prints_what_it_shows(capsys, tmp_path):
+def run_page(page, capsys):
     namespace, printed = {}, ""
-    for language, source in blocks("docs/guide.md"):
+    for language, source in blocks(page):
         if language == "python":
-            exec(compile(source, "guide.md", "exec"), namespace)
+            exec(compile(source, page, "exec"), namespace)
         elif language == "sh":
             for program, *words in map(shlex.split, source.splitlines()):
                 assert program == "pip" or (program == "pmjit" and main(words) == 0)
         else:
             assert printed == source
         printed = capsys.readouterr().out
+
+
+def test_the_page_on_attributes_prints_what_it_shows(capsys):
+    run_page("docs/attributes.md", capsys)
+
+
+@pytest.mark.skipif(sys.version_info < (3, 11), reason="its word vectors need Python 3.11")
+def test_guide_runs_and_prints_what_it_shows(capsys, tmp_path):
+    run_page("docs/guide.md", capsys)
     shown = re.findall(r"\]\(images/(.+?)\)", (ROOT / "docs/guide.md").read_text(encoding="utf-8"))
     assert {path.name for path in tmp_path.glob("*.png")} == set(shown)
 
