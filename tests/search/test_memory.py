@@ -51,8 +51,8 @@ def test_no_method_reserves_memory_for_the_worst_case(large, method, rng):
 @pytest.mark.parametrize("query", ["scan", "auto", "ranking", *PAPER])
 def test_a_metrics_exception_leaks_no_table(query, fault, rng, tuned):
     tree = pmjit.PMTree(rng.random((200, 2)), spy.metric, node_capacity=5, n_pivots=3)
-    # Enough repeats that what the interpreter allocates just once does not count.
-    examples, repeats = rng.random((30, 2)), 50
+    # A line is far larger than the 150 to 250 bytes that Numba itself loses at each exception.
+    examples, repeats = rng.random((64, 2)), 25
 
     def fail():
         with spy.watching(fault, after=900), pytest.raises((KeyError, ValueError)):
@@ -62,8 +62,11 @@ def test_a_metrics_exception_leaks_no_table(query, fault, rng, tuned):
                 tree.skyline(examples, method=query)
 
     fail()
-    with traced() as use:
-        for _ in range(repeats):
-            fail()
-    assert use.left / repeats < 8 * len(examples)  # Less than one line of a table.
+    left = []
+    for _ in range(2):  # A leak shows each time, unlike a cache of Numba's that grows once.
+        with traced() as use:
+            for _ in range(repeats):
+                fail()
+        left.append(use.left)
+    assert min(left) / repeats < 8 * len(examples)  # Less than one line of a table.
     assert use.peak > 32 * 8 * len(examples)
