@@ -106,16 +106,21 @@ class _Table:
     def __len__(self) -> int:
         return len(self.ids)
 
+    def _distances(self, most: int | None = None) -> dict[str, Array]:
+        """The distances from each example and then from each dislike, by their columns' names."""
+        columns = {}
+        tables = ("distance", self.distances), ("unlike", self._unlike)
+        for side, (title, table) in enumerate(tables):
+            for j, values in enumerate(() if table is None else table.T[:most]):
+                columns[self._headings[side][j] if self._headings else f"{title}_{j + 1}"] = values
+        return columns
+
     def _columns(self, most: int | None = None, pandas: Any = None) -> dict[str, Any]:
         """By name. `most` limits the number of distances, of dislikes and of attributes."""
         columns: dict[str, Any] = {"id": self.ids}
         if self.labels is not None:
             columns["label"] = self.labels
-        for side, (title, table) in enumerate(
-            [("distance", self.distances), ("unlike", self._unlike)]
-        ):
-            for j, values in enumerate(() if table is None else table.T[:most]):
-                columns[self._headings[side][j] if self._headings else f"{title}_{j + 1}"] = values
+        columns |= self._distances(most)
         score = {"score": self.scores} if isinstance(self, Ranking) else {}
         attributes = self._attributes[:most]
         stored = {name: values for name, values, _ in attributes}

@@ -10,6 +10,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
+from pmjit.cli.messages import with_flags
 from pmjit.cli.parser import make_parser
 from pmjit.cli.text import printable
 
@@ -57,14 +58,14 @@ def _described(error: Exception) -> str:
         return "out of memory"
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
-    return str(error)
+    return with_flags(error)
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
     from tqdm import tqdm  # Too slow to import for --help.
 
     with tqdm.external_write_mode(sys.stderr, nolock=True):  # A bar would share the line.
-        _report("warning: " + " ".join(map(str.strip, str(message).splitlines())))
+        _report("warning: " + " ".join(map(str.strip, with_flags(message).splitlines())))
 
 
 def _report(message: str) -> None:

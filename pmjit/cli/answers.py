@@ -4,15 +4,12 @@ import math
 import time
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
-from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 
 import pmjit
-from pmjit.cli.examples import Dislikes, Query
-from pmjit.cli.keywords import in_terms_of_flags
-from pmjit.cli.names import Names
+from pmjit.cli.names import ExampleSet, Names
 from pmjit.inputs.foreign import Column
 from pmjit.results import total_stats
 from pmjit.runtime.cores import available_cores
@@ -21,21 +18,15 @@ from pmjit.runtime.progress import chunks
 # The threads wait for each other after each chunk, which costs little if each had a few queries.
 QUERIES_A_WORKER = 8
 
+Result = pmjit.Skyline | pmjit.Ranking
+
 
 class Answer(NamedTuple):
     query: int | str
-    ids: np.ndarray
-    distances: np.ndarray  # (objects, examples)
-    unlike: np.ndarray | None  # (objects, dislikes)
-    labels: list[str] | None
+    result: Result
+    labels: list[str] | None  # Words are their own labels, which the result does not know.
     criteria: dict[str, Column]
-    attributes: dict[str, Column]  # A stored criterion is the same object in both.
-    scores: np.ndarray | None
-    result: Any  # as the library gave it
-
-
-def flattened(weights: list[list[float]] | None) -> list[float] | None:
-    return list(chain(*weights)) if weights else None
+    attributes: dict[str, Column]  # A stored criterion is the same object here and in `criteria`.
 
 
 class Search:
@@ -48,7 +39,7 @@ class Search:
         self,
         tree: pmjit.PMTree,
         names: Names,
-        dislikes: Dislikes,
+        dislikes: ExampleSet,
         options: dict[str, Any],
         args: Namespace,
     ) -> None:
@@ -57,21 +48,22 @@ class Search:
         self._methods: set[str] = set()
         self._stats, self._queries, self._seconds = total_stats([]), 0, 0.0
 
-    def left_out(self, query: Query) -> list[int]:
+    def left_out(self, query: ExampleSet) -> list[int]:
         is_asked = self._args.exclude_examples or self._args.top
         return [*query.stored, *self._dislikes.stored] if is_asked else []
 
-    def check(self, queries: Sequence[Query]) -> None:
-        """Let the library refuse now what it would refuse halfway through a batch.
+    def check(self, queries: Sequence[ExampleSet]) -> None:
+        """Let the library refuse now, before any output, what it would refuse later in a batch.
 
-        That depends on the number of examples, and on the objects that some query takes in.
+        It may refuse a number of examples, or an object that lacks a criterion and that not every
+        query leaves out. So one short query of each size is enough.
         """
         if len(queries) > 1:
             common = set.intersection(*(set(query.stored) for query in queries))
             by_size = {len(query.titles): query._replace(stored=list(common)) for query in queries}
             self._find(list(by_size.values()), most=1)
 
-    def in_chunks(self, queries: Sequence[Query]) -> Iterator[list[Answer]]:
+    def in_chunks(self, queries: Sequence[ExampleSet]) -> Iterator[list[Answer]]:
         step = QUERIES_A_WORKER * (self._args.workers or available_cores())
         for first, last in chunks(math.ceil(len(queries) / step)):
             chunk, started = queries[first * step : last * step], time.perf_counter()
@@ -91,68 +83,62 @@ class Search:
             "method": ", ".join(sorted(self._methods)),
         }
 
-    def _answer(self, query: Query, result: Any) -> Answer:
-        tree, ids, distances = self._tree, result.ids, result.distances
-        stored = tree.get_attributes(ids) if tree._contents.attributes else {}
-        attributes = {name: Column(x, zone=self._zone_of(name)) for name, x in stored.items()}
-        criteria = {}
-        for given in (self._options.get(option, ()) for option in ("minimize", "maximize")):
-            for name in given:
-                criteria[name] = _at(given[name], ids) if type(given) is dict else attributes[name]
-        return Answer(
-            query.name,
-            ids,
-            distances if distances.ndim == 2 else distances[:, np.newaxis],
-            tree.distances(self._dislikes.objects, ids) if self._dislikes.titles else None,
-            self._names.labels_of(ids),
-            criteria,
-            attributes,
-            result.scores if self._args.top else None,
-            result,
-        )
-
-    def _zone_of(self, name: str) -> str | None:
-        return self._tree._contents.attributes[name].zone
-
     def _find(
-        self, chunk: Sequence[Query], most: int | None = None
-    ) -> tuple[Sequence[Any], list[pmjit.Stats]]:
-        """The results, with at `most` so many members, and their costs."""
-        tree, args, examples = self._tree, self._args, [query.examples for query in chunk]
+        self, chunk: Sequence[ExampleSet], most: int | None = None
+    ) -> tuple[Sequence[Result | pmjit.Neighbours], list[pmjit.Stats]]:
+        """The results and their costs. `most` replaces the K of --top, --knn and --limit."""
+        tree, args, examples = self._tree, self._args, [query.objects for query in chunk]
         options: dict[str, Any] = {**self._options, "workers": args.workers, "progress": False}
         if any(excluded := list(map(self.left_out, chunk))):
             options["exclude"] = excluded
         if self._dislikes.titles:
             options["unlike"] = [self._dislikes.objects] * len(chunk)
-        found: Sequence[Any]
-        with in_terms_of_flags():
-            if args.knn is not None and "exclude" not in options:
-                nearest = tree.knn([each[0] for each in examples], most or args.knn, **options)
-                return list(map(pmjit.Neighbours, *nearest)), [nearest.stats]
-            if args.within is not None:
-                found = tree.within([each[0] for each in examples], args.within, **options)
-            elif k := args.top or args.knn:  # `knn` would cut each answer to the chunk's shortest.
-                found = tree.rank_batch(
-                    examples,
-                    most or k,
-                    by=args.by or "pareto",
-                    weights=flattened(args.weights),
-                    unlike_weights=flattened(args.unlike_weights),
-                    method=args.method or "auto",
-                    **options,
-                )
-            else:
-                method = args.method or "auto"
-                found = tree.skyline_batch(
-                    examples, limit=most or args.limit, method=method, **options
-                )
-                if args.representatives:
-                    found = [sky.representatives(args.representatives) for sky in found]
+        if args.knn is not None and "exclude" not in options:
+            nearest = tree.knn([each[0] for each in examples], most or args.knn, **options)
+            return list(map(pmjit.Neighbours, *nearest)), [nearest.stats]
+        found: Sequence[Result | pmjit.Neighbours]
+        if args.within is not None:
+            found = tree.within([each[0] for each in examples], args.within, **options)
+        elif k := args.top or args.knn:  # `knn` would cut each answer to the chunk's shortest.
+            options |= {"weights": args.weights, "unlike_weights": args.unlike_weights}
+            by, method = args.by or "pareto", args.method or "auto"
+            found = tree.rank_batch(examples, most or k, by=by, method=method, **options)
+        else:
+            limit, method = most or args.limit, args.method or "auto"
+            found = tree.skyline_batch(examples, limit=limit, method=method, **options)
+            if args.representatives:
+                found = [sky.representatives(args.representatives) for sky in found]
         return found, [result.stats for result in found]
+
+    def _answer(self, query: ExampleSet, found: Result | pmjit.Neighbours) -> Answer:
+        is_plain = self._args.knn is not None or isinstance(found, pmjit.Neighbours)
+        result: Any = self._as_table(found.ids, found.distances) if is_plain else found
+        attributes = {
+            name: Column(values, zone=form if isinstance(form, str) else None)
+            for name, values, form in result._attributes
+        }
+        criteria = {
+            name: _at(given[name], result.ids) if type(given) is dict else attributes[name]
+            for given in (self._options.get(option, ()) for option in ("minimize", "maximize"))
+            for name in given
+        }
+        labels = self._names.labels_of(result.ids) if self._names.are_words else result.labels
+        return Answer(query.name, result, labels, criteria, attributes)
+
+    def _as_table(self, ids: np.ndarray, distances: np.ndarray) -> pmjit.Skyline:
+        """Give neighbours the labels and the attributes that a skyline carries."""
+        index = self._tree._back_end
+        stored = index.attributes_of(ids).items()
+        attributes = tuple((name, values, index.attributes[name].form) for name, values in stored)
+        labels, stats = index.labels_of(ids), self._stats
+        return pmjit.Skyline(ids, distances.reshape(-1, 1), labels, stats, _attributes=attributes)
 
 
 def _at(column: Column, ids: np.ndarray) -> Column:
-    """No member of an answer lacks a criterion. Booleans are compared, and shown, as 0 and 1."""
+    """A criterion's values as its file has them. The result's lack a time zone, and may be floats.
+
+    No member of an answer lacks a criterion. Booleans are compared, and shown, as 0 and 1.
+    """
     values = column.values[ids]
     values = values.astype(np.uint8) if values.dtype == bool else values
     return column._replace(values=values, missing=None).decoded()

@@ -1,29 +1,34 @@
 """Reading a batch file: a query a line, typed or saved from a spreadsheet."""
 
-import codecs
 import csv
-import io
 import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from pmjit.cli.messages import about_file
+from pmjit.cli.parser import EXAMPLES_PREFIX
 from pmjit.formats.delimited.table import EXCEL_DELIMITER_LINE
+from pmjit.formats.files import open_source
+from pmjit.formats.lines import check_decoded, line_blocks
+from pmjit.formats.options import checked_options
+from pmjit.formats.problems import errors_in
 
-DELIMITERS = "\t;,"  # Each is less likely than the next to be part of a label.
-# Without the space, a label such as #f00 or a spreadsheet's #N/A would drop its query unseen.
+DELIMITERS = "\t;,"  # The first one that a file has is used: a label rarely holds a tab.
+# A comment needs a space after the #. Otherwise a query that starts with a label such as #f00, or
+# with a spreadsheet's #N/A, would be skipped silently.
 COMMENT = re.compile(r"\s*#+(?: |$)")
 QUOTED_CELL = re.compile(r'"[^"]*"')
 
 
 def read_batch(
-    path: str, encoding: str | None, is_label: Callable[[str], bool] | None
+    path: str, encoding: str | None, is_label: Callable[[str], object] | None
 ) -> Iterator[tuple[str, list[str]]]:
-    """The place and the cells of each query.
+    """Yield each query's cells, after its file and line for use in messages.
 
-    Without `is_label` the cells are ids, which spaces separate if nothing else does.
+    `is_label` tells whether the index has a label. It is None for a file of ids, in which spaces
+    separate the cells if no other delimiter does.
     """
-    lines = _decoded(path, encoding).split("\n")
-    lines = ["" if _is_comment(line, is_label) else line for line in lines]
+    lines = ["" if _is_comment(line, is_label) else line for line in _lines_of(path, encoding)]
     if stated := EXCEL_DELIMITER_LINE.fullmatch(lines[0]):
         lines[0] = ""
     delimiter = stated[1] if stated else _delimiter(lines)
@@ -48,8 +53,8 @@ def read_batch(
         raise ValueError(f"{path}: line {rows.line_num}: check the quotes ({error})") from None
 
 
-def _is_comment(line: str, is_label: Callable[[str], bool] | None) -> bool:
-    """A line that starts with a label such as "# 1 hit" is a query."""
+def _is_comment(line: str, is_label: Callable[[str], object] | None) -> bool:
+    """A line that starts with a stored label is a query, even if the label is "# 1 hit"."""
     if not COMMENT.match(line):
         return False
     starts = (line.partition(delimiter)[0].strip() for delimiter in DELIMITERS)
@@ -61,20 +66,13 @@ def _delimiter(lines: list[str]) -> str | None:
     return next((delimiter for delimiter in DELIMITERS if delimiter in bare), None)
 
 
-def _decoded(path: str, encoding: str | None) -> str:
-    content = Path(path).read_bytes()
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    try:
-        text = io.TextIOWrapper(io.BytesIO(content), encoding or "utf-8").read()
-    except LookupError:
-        raise ValueError(f"--examples-encoding: there is no encoding {encoding!r}") from None
-    except UnicodeError:
-        text = "\0"
-    if "\0" in text:
-        raise ValueError(
-            f"{path} is not {encoding or 'UTF-8'} text; "
-            "name its encoding, as in --examples-encoding cp1252"
-        )
-    # Files that were joined end to end keep their byte-order marks, and DOS ends one with Ctrl-Z.
-    return text.replace("\ufeff", "").rstrip("\x1a")
+def _lines_of(path: str, encoding: str | None) -> list[str]:
+    with about_file(path, EXAMPLES_PREFIX):
+        encoding = checked_options(None, encoding=encoding).encoding
+        with errors_in(path), open_source(Path(path), lambda _: None) as source:
+            # Files that were joined end to end keep their byte-order marks.
+            return [
+                check_decoded(line, f"line {number}").replace("\ufeff", "")
+                for first, lines in line_blocks(source, encoding)
+                for number, line in enumerate(lines, first)
+            ]

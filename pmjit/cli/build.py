@@ -4,7 +4,6 @@ from argparse import Namespace
 
 from pmjit.cli.info import described
 from pmjit.cli.output import check_outputs, is_stream, show
-from pmjit.cli.parser import flag
 from pmjit.cli.sources import as_attributes, attribute_types, build_index
 from pmjit.cli.text import printable
 
@@ -15,12 +14,8 @@ def run(args: Namespace) -> None:
     if is_stream(args.output):
         raise ValueError(f"-o {args.output}: an index is saved to a regular file")
     check_outputs({"-o": args.output}, [args.source])
-    try:
-        tuning = {option: getattr(args, option) for option in TUNING}
-        tree = build_index(args, as_attributes(args.attributes), **tuning).tree
-    except ValueError as error:
-        subject, _, rest = str(error).partition(" ")
-        raise ValueError(f"{flag(subject)} {rest}" if subject in TUNING else error) from None
+    tuning = {option: getattr(args, option) for option in TUNING}
+    tree = build_index(args, as_attributes(args.attributes), **tuning).tree
     tree.save(args.output)
     info = tree.info()
     size = f" of {info['dimensions']} dimensions" if info["dimensions"] else ""

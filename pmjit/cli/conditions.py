@@ -72,11 +72,11 @@ def _condition(name: str, text: str, tree: pmjit.PMTree) -> Any:
 
 
 def _stored(name: str, value: Any, tree: pmjit.PMTree) -> list[Any]:
-    """The forms of a value that some object has. Text from macOS has its accents apart."""
+    """The spellings of a value that some object has. macOS stores accents apart from letters."""
     forms = {value}
     if isinstance(value, str):
         forms |= {unicodedata.normalize("NFC", value), unicodedata.normalize("NFD", value)}
-    return [each for each in sorted(forms) if tree._contents.eligible({name: each}).any()]
+    return [each for each in sorted(forms) if len(tree.select({name: each}))]
 
 
 def _value(name: str, kind: str, text: str) -> Any:
@@ -102,7 +102,7 @@ def _value(name: str, kind: str, text: str) -> Any:
 
 
 def _time(name: str, text: str) -> str:
-    """In ISO 8601, where a year, a month or a day stands for all of it."""
+    """Respell a date such as 31.12.2024 in ISO 8601, which the library parses."""
     if not looks_like_date(text):
         return text
     try:

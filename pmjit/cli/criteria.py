@@ -15,7 +15,10 @@ from pmjit.runtime.caution import warn
 
 
 def wanted_of_source(args: Namespace) -> Wanted | None:
-    """The columns of a data file that are no features. With any attribute, all are attributes."""
+    """The columns of a data file that the flags name, and that are therefore not features.
+
+    If any of them has to be stored as an attribute, the criteria are stored too.
+    """
     criteria = [] if args.criteria else args.minimize + args.maximize
     if attributes := [*args.attributes, *(name for name, _ in args.where + args.bias)]:
         return as_attributes(attributes + criteria)
@@ -67,7 +70,7 @@ def _from_file(args: Namespace, tree: pmjit.PMTree) -> tuple[tuple[str, Column],
 
 
 def _check_order(labels: list[str], path: str, tree: pmjit.PMTree) -> None:
-    """Rows count by position, so a file that was sorted would give wrong answers in silence."""
+    """Rows count by position, so a file that was sorted would silently give wrong answers."""
     ids = tree.ids.tolist()
     given, numbers = [spelling(labels[id_]) for id_ in ids], list(map(str, ids))
     own = list(map(spelling, tree.get_labels(tree.ids) or numbers))

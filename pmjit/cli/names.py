@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from decimal import Decimal
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -10,19 +10,23 @@ from typing import Any, NamedTuple
 import pmjit
 from pmjit.cli.text import quoted
 
-# Also the floats that pandas and numpy.savetxt write, but not 1.000 or a rounded 1.23E+06.
+# An id may also be a float as pandas or numpy.savetxt write it. But 1.000 may mean a thousand, and
+# 1.23E+06 has been rounded, so those are refused.
 ID = re.compile(r"[0-9]{1,18}(?:\.00?)?|[0-9]\.[0-9]{18}e\+(?:0[0-9]|1[0-5])")
 SHOWN_IDS = 5
 
 
-class Found(NamedTuple):
-    objects: Any
-    titles: list[str]
-    ids: list[list[int]]  # for each, the stored objects that it names
+class ExampleSet(NamedTuple):
+    """The examples of one query, or the dislikes."""
+
+    objects: Any = None
+    titles: Sequence[str] = ()  # what a picture calls each
+    stored: Sequence[int] = ()  # their ids, if they were named by id or by label
+    name: int | str = 0  # of the query: its number, or its label in a file of examples
 
 
 class Names:
-    """In a list of words that has no labels, each word is its own label."""
+    """The labels of an index. In a list of words that has none, each word is its own label."""
 
     def __init__(self, tree: pmjit.PMTree) -> None:
         info = tree.info()
@@ -33,49 +37,38 @@ class Names:
     def labels_of(self, ids: Any) -> list[str] | None:
         return self._tree.get(ids) if self.are_words else self._tree.get_labels(ids)
 
-    @cached_property
     def all_labels(self) -> list[str]:
         return self.labels_of(self._tree.ids) or []
 
-    def all_texts(self) -> Iterator[str]:
-        """Whatever an answer may show: the labels, and the text of attributes."""
-        yield from self.all_labels
-        for values in self._tree.get_attributes(self._ids).values():
-            yield from map(str, set(values.tolist())) if values.dtype == object else ()
+    def ids_with(self, label: str) -> list[int]:
+        if label.isascii() and not self.are_words:
+            return self._tree._back_end.owners([label])[0]
+        return self._by_spelling.get(spelling(label), [])
 
-    def has(self, label: str) -> bool:
-        return bool(self._ids_with(label))
-
-    def by_ids(self, cells: Sequence[str]) -> Found:
+    def by_ids(self, cells: Sequence[str]) -> ExampleSet:
         ids = [_id_from(cell) for cell in cells]
-        objects, titles = self._tree.get(ids), self.labels_of(ids) or [f"id {id_}" for id_ in ids]
-        return Found(objects, titles, [[id_] for id_ in ids])
+        titles = self.labels_of(ids) or [f"id {id_}" for id_ in ids]
+        return ExampleSet(self._tree.get(ids), titles, ids)
 
-    def by_labels(self, labels: Sequence[str]) -> Found:
-        """A word may be in the index any number of times, or not at all."""
-        ids = [self._ids_with(label) for label in labels]
+    def by_labels(self, labels: Sequence[str]) -> ExampleSet:
+        """A label must name one object. A word may be stored any number of times, or not at all."""
         if self.are_words:
-            return Found(list(labels), list(labels), ids)
-        return Found(self._tree.get(list(map(self._only_id, labels, ids))), list(labels), ids)
+            return ExampleSet(labels, labels, [id_ for x in labels for id_ in self.ids_with(x)])
+        ids = list(map(self._only_id, labels))
+        return ExampleSet(self._tree.get(ids), labels, ids)
 
     @cached_property
-    def _ids(self) -> Any:
-        return self._tree.ids
-
-    @cached_property
-    def _spellings(self) -> dict[str, list[int]]:
-        """The tree's own index of labels tells apart spellings that look the same."""
+    def _by_spelling(self) -> dict[str, list[int]]:
+        """The index cannot look up words, or a label whose accents are encoded another way."""
         found: dict[str, list[int]] = {}
-        for label, id_ in zip(self.all_labels, self._ids.tolist(), strict=False):
-            found.setdefault(spelling(label), []).append(id_)
+        for id_, label in zip(self._tree.ids.tolist(), self.all_labels(), strict=True):
+            if self.are_words or not label.isascii():
+                found.setdefault(spelling(label), []).append(id_)
         return found
 
-    def _ids_with(self, label: str) -> list[int]:
-        return self._spellings.get(spelling(label), [])
-
-    def _only_id(self, label: str, ids: list[int]) -> int:
-        if not ids:
-            sample = ", ".join(map(quoted, self.all_labels[:2]))
+    def _only_id(self, label: str) -> int:
+        if not (ids := self.ids_with(label)):
+            sample = ", ".join(map(quoted, self.labels_of(self._tree.ids[:2]) or ()))
             raise ValueError(f"no object has the label {quoted(label)}; labels look like {sample}")
         if len(ids) > 1:
             listed = ", ".join(map(str, ids[:SHOWN_IDS])) + ", ..." * (len(ids) > SHOWN_IDS)

@@ -50,6 +50,13 @@ class Parser(argparse.ArgumentParser):
         self.exit(2, f"pmjit: error: {printable(message)}; see {self.prog} --help\n")
 
 
+class _ExtendByEach(argparse._ExtendAction):
+    """Joins the lists that the words of a flag give, so `--weights 1,2 3` is three weights."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
+        super().__call__(parser, namespace, [item for each in values for item in each])
+
+
 def flag(option: str) -> str:
     return "--" + option.replace("_", "-")
 
@@ -141,6 +148,7 @@ def _add_query(commands: Any) -> None:
     group = parser.add_argument_group("EXAMPLES (give exactly one of these flags)")
     add: Any = group.add_mutually_exclusive_group(required=True).add_argument
     several: dict[str, Any] = {"nargs": "+", "action": "extend"}
+    weights: dict[str, Any] = {"nargs": "+", "action": _ExtendByEach, "type": _weights}
     add("--ids", **several, metavar="ID", help="stored objects by id: the row number, from 0")
     add("--labels", **several, metavar="LABEL", help="stored objects by label, or any words")
     add("--examples", metavar="FILE", help="a data file that holds the examples")
@@ -157,8 +165,7 @@ def _add_query(commands: Any) -> None:
     )
     add(
         "--unlike-weights",
-        **several,
-        type=_weights,
+        **weights,
         metavar="W",
         help="for --by sum: a factor for each dislike (default: together they weigh half as "
         "much as the examples)",
@@ -181,8 +188,7 @@ def _add_query(commands: Any) -> None:
     )
     add(
         "--weights",
-        **several,
-        type=_weights,
+        **weights,
         metavar="W",
         help="for --by sum, max or min: a factor for each example",
     )

@@ -2,16 +2,16 @@
 
 import sys
 from argparse import Namespace
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import chain
 from pathlib import Path
 
+import pmjit
 from pmjit.cli.answers import Answer, Search
 from pmjit.cli.conditions import gather_conditions
 from pmjit.cli.criteria import gather_criteria, wanted_of_source
-from pmjit.cli.examples import Query, gather_dislikes, gather_queries
-from pmjit.cli.keywords import in_terms_of_flags
-from pmjit.cli.names import Names
+from pmjit.cli.examples import gather_dislikes, gather_queries
+from pmjit.cli.names import ExampleSet, Names
 from pmjit.cli.output import check_outputs, is_stream, writing
 from pmjit.cli.parser import CRITERIA_PREFIX, EXAMPLES_PREFIX, flag
 from pmjit.cli.picture import check_picture, save_picture
@@ -28,14 +28,19 @@ FORMAT_BY_SUFFIX = {
     ".ndjson": "jsonl",
 }
 INPUTS = ("source", "examples", "batch_ids", "batch_labels", "batch_examples", "criteria")
-SKYLINE_OPTIONS = ("limit", "representatives", "method", "plot")
 BYTE_ORDER_MARK = "\ufeff"  # Without it, Excel reads UTF-8 as a code page.
-RANKING_OPTIONS = ("by", "weights", "unlike_weights", "bias")
+SKYLINES, TOP, NEAREST = "skylines", "--top", "--knn or --within"
+# The flags that only some kinds of query take, and those kinds.
+KINDS_OF_QUERY = {
+    **{option: [SKYLINES] for option in ("limit", "representatives")},
+    **{option: [SKYLINES, TOP] for option in ("method", "plot", "minimize", "maximize", "unlike")},
+    **{option: [TOP] for option in ("by", "weights", "unlike_weights", "bias")},
+}
 
 
 def run(args: Namespace) -> None:
-    _check_flags(args)
-    _check_ranking(args)
+    _check_kind_of_query(args)
+    _check_examples(args)
     _check_order(args)
     _check_criteria(args)
     _check_files(args)
@@ -53,57 +58,51 @@ def run(args: Namespace) -> None:
         answers, (query,) = list(answers), queries
         titles, result = [*query.titles, *dislikes.titles], answers[0][0].result
         options = options | {"unlike": dislikes.objects, "exclude": search.left_out(query)}
-        save_picture(args.plot, tree, query.examples, result, names=titles, **options)
-    _write(answers, queries, names, output_format, args)
+        save_picture(args.plot, tree, query.objects, result, names=titles, **options)
+    _write(answers, queries, _all_texts(tree, names), output_format, args)
     if args.stats:
         sys.stderr.write(facts(search.cost()))
 
 
-def _check_flags(args: Namespace) -> None:
-    if args.knn is not None or args.within is not None:
-        for option in SKYLINE_OPTIONS:
-            if getattr(args, option) is not None:
-                raise ValueError(f"{flag(option)} is for skylines, not for --knn or --within")
-        for option in ("minimize", "maximize", "unlike"):
-            if getattr(args, option):
-                raise ValueError(
-                    f"{flag(option)} is for skylines and --top, not for --knn or --within"
-                )
+def _check_kind_of_query(args: Namespace) -> None:
+    is_nearest = args.knn is not None or args.within is not None
+    kind = NEAREST if is_nearest else TOP if args.top else SKYLINES
+    for option, kinds in KINDS_OF_QUERY.items():
+        if getattr(args, option) not in (None, []) and kind not in kinds:
+            use = (
+                "needs --top K"
+                if kinds == [TOP]
+                else f"is for {' and '.join(kinds)}, not for {kind}"
+            )
+            raise ValueError(f"{flag(option)} {use}")
+
+
+def _check_examples(args: Namespace) -> None:
     in_lines = args.batch_ids or args.batch_labels
     for option in reader_options(args, EXAMPLES_PREFIX):
         if not (args.examples or args.batch_examples or (in_lines and option == "encoding")):
             raise ValueError(
                 f"{flag(EXAMPLES_PREFIX + option)} needs --examples or --batch-examples"
             )
-
-
-def _check_ranking(args: Namespace) -> None:
     if args.exclude_examples and (args.examples or args.batch_examples):
         raise ValueError("--exclude-examples needs examples that are named by id or label")
-    for option in RANKING_OPTIONS:
-        if getattr(args, option) and not args.top:
-            raise ValueError(f"{flag(option)} needs --top K")
-    for option in ("limit", "representatives"):
-        if getattr(args, option) and args.top:
-            raise ValueError(f"{flag(option)} is for skylines, not for --top")
     if args.unlike_weights and not args.unlike:
         raise ValueError("--unlike-weights needs --unlike")
 
 
 def _check_order(args: Namespace) -> None:
-    """The library's own checks. A query would make them too, but only after a long build."""
-    with in_terms_of_flags():
-        require_fitting(
-            args.by or "pareto",
-            criteria=bool(args.minimize or args.maximize),
-            bias=bool(args.bias),
-            dislikes=bool(args.unlike),
-            weights=bool(args.weights),
-            unlike_weights=bool(args.unlike_weights),
-        )
-        for option in ("top", "minimize", "maximize", "unlike"):
-            if getattr(args, option):
-                refuse_paper_method(args.method or "auto", "--top" if option == "top" else option)
+    """Make the library's checks now. The query would make them too, but after a long build."""
+    require_fitting(
+        args.by or "pareto",
+        criteria=bool(args.minimize or args.maximize),
+        bias=bool(args.bias),
+        dislikes=bool(args.unlike),
+        weights=bool(args.weights),
+        unlike_weights=bool(args.unlike_weights),
+    )
+    for option in ("top", "minimize", "maximize", "unlike"):
+        if getattr(args, option):
+            refuse_paper_method(args.method or "auto", flag(option))
 
 
 def _check_criteria(args: Namespace) -> None:
@@ -139,10 +138,17 @@ def _format_of(path: str) -> str:
     return FORMAT_BY_SUFFIX[suffix]
 
 
+def _all_texts(tree: pmjit.PMTree, names: Names) -> Iterator[str]:
+    """All the text that an answer can show: the labels, and the values of attributes."""
+    yield from names.all_labels()
+    for values in tree.get_attributes(tree.ids).values():
+        yield from map(str, set(values.tolist())) if values.dtype == object else ()
+
+
 def _write(
     answers: Iterable[list[Answer]],
-    queries: list[Query],
-    names: Names,
+    queries: list[ExampleSet],
+    texts: Iterable[str],
     output_format: str,
     args: Namespace,
 ) -> None:
@@ -158,7 +164,7 @@ def _write(
                 render = renderer(output_format, queries, chunk)
                 head = render.head()
                 if is_spreadsheet:
-                    texts = chain([head], names.all_texts(), (str(each.name) for each in queries))
+                    texts = chain([head], texts, (str(each.name) for each in queries))
                     head = BYTE_ORDER_MARK * (not all(map(str.isascii, texts))) + head
             if shares_terminal:
                 bar.clear()

@@ -13,26 +13,27 @@ from typing import Any
 import numpy as np
 
 from pmjit.cli.answers import Answer
-from pmjit.cli.examples import Query
+from pmjit.cli.names import ExampleSet
 from pmjit.cli.text import printable
 from pmjit.inputs.foreign import Column
+from pmjit.results import Ranking
 
 ID_WIDTH, DISTANCE_WIDTH, SCORE_WIDTH = 8, 12, 12
 SAMPLED_ROWS = 10_000  # for the widths of criteria and attributes
 MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(?:[a-z]*(?:ary|ber)|ch|il|ust|[ety])?"
-# What a spreadsheet takes for a formula, an error or a truth value. An apostrophe counts too, so
-# that removing one from the start always gives the label back.
+# Text that a spreadsheet would read as a formula, an error or a boolean. Text that starts with an
+# apostrophe gets another too, so that removing the first apostrophe always restores the text.
 NOT_TEXT = re.compile(r"[=+\-@#'\s]|(?:true|false)$", re.IGNORECASE)
-# The only letters that a number, a date or a time has.
+# The letters that can occur in a number, a date or a time.
 NUMERIC_LETTERS = re.compile(rf"{MONTH}|(?<=[\d.])[etz]|[ap]m", re.IGNORECASE)
 
 
 class Exact(str):
-    """A number or a time. It is neither rounded for a table nor kept as text in a spreadsheet."""
+    """A number or a time as text. A table does not round it, and CSV gives it no apostrophe."""
 
 
 def _own_columns(answer: Answer) -> list[tuple[str, Column]]:
-    """The criteria, then the attributes that are none."""
+    """The criteria, and then the attributes that are not criteria."""
     stored = answer.attributes.items()
     return [
         *answer.criteria.items(),
@@ -43,12 +44,12 @@ def _own_columns(answer: Answer) -> list[tuple[str, Column]]:
 class Columns(ABC):
     """A row for each object of an answer. Queries with fewer examples leave cells empty."""
 
-    def __init__(self, queries: Sequence[Query], first: Sequence[Answer]) -> None:
-        self._examples, model = max(len(query.titles) for query in queries), first[0]
-        dislikes = 0 if model.unlike is None else model.unlike.shape[1]
-        self._distances = [f"distance_{number + 1}" for number in range(self._examples)]
-        self._distances += [f"unlike_{number + 1}" for number in range(dislikes)]
-        self._last = ["score"] * (model.scores is not None) + ["label"] * (model.labels is not None)
+    def __init__(self, queries: Sequence[ExampleSet], first: Sequence[Answer]) -> None:
+        model, examples = first[0], max(len(query.titles) for query in queries)
+        self._distances = [f"distance_{number + 1}" for number in range(examples)]
+        self._distances += [x for x in model.result._distances() if x not in self._distances]
+        has_scores = isinstance(model.result, Ranking)
+        self._last = ["score"] * has_scores + ["label"] * (model.labels is not None)
         self._titles = ["query", "id", *self._distances]
         for name, _ in _own_columns(model):
             while name in (*self._titles, *self._last):
@@ -62,24 +63,24 @@ class Columns(ABC):
     def body(self, answer: Answer) -> str:
         return self._lines(self._rows(answer))
 
-    def _rows(self, answer: Answer) -> Iterator[list[Any]]:
-        padding = [""] * (self._examples - answer.distances.shape[1])
-        further: list[Any] = [] if answer.unlike is None else answer.unlike.T.tolist()
-        further += [list(map(_cell, _plain(column))) for _, column in _own_columns(answer)]
-        further += [] if answer.scores is None else [answer.scores.tolist()]
-        further += [] if answer.labels is None else [answer.labels]
-        for row, id_ in enumerate(answer.ids.tolist()):
-            cells = [column[row] for column in further]
-            yield [answer.query, id_, *answer.distances[row].tolist(), *padding, *cells]
+    def _rows(self, answer: Answer) -> Iterator[Sequence[Any]]:
+        result, blank = answer.result, np.full(len(answer.result), "")
+        distances = result._distances()
+        columns = [[answer.query] * len(result), result.ids.tolist()]
+        columns += [distances.get(title, blank).tolist() for title in self._distances]
+        columns += [list(map(_cell, _plain(column))) for _, column in _own_columns(answer)]
+        columns += [result.scores.tolist()] if isinstance(result, Ranking) else []
+        columns += [] if answer.labels is None else [answer.labels]
+        return zip(*columns, strict=True)
 
     @abstractmethod
-    def _lines(self, rows: Iterable[list[Any]]) -> str: ...
+    def _lines(self, rows: Iterable[Sequence[Any]]) -> str: ...
 
 
 class Table(Columns):
-    """The first answers fix the widths. Labels come last, where their width is no matter."""
+    """The first answers set the widths of the columns. Labels come last, and so need none."""
 
-    def __init__(self, queries: Sequence[Query], first: Sequence[Answer]) -> None:
+    def __init__(self, queries: Sequence[ExampleSet], first: Sequence[Answer]) -> None:
         super().__init__(queries, first)
         query_width = max(len("query"), *(len(str(query.name)) for query in queries))
         self._widths = [query_width, ID_WIDTH, *[DISTANCE_WIDTH] * len(self._distances)]
@@ -89,17 +90,17 @@ class Table(Columns):
         self._widths += [SCORE_WIDTH if title == "score" else 0 for title in self._last]
         self._first_column = 1 if len(queries) == 1 else 0
 
-    def _lines(self, rows: Iterable[list[Any]]) -> str:
+    def _lines(self, rows: Iterable[Sequence[Any]]) -> str:
         return "".join(self._line(row) for row in rows)
 
-    def _line(self, row: list[Any]) -> str:
+    def _line(self, row: Sequence[Any]) -> str:
         texts = [f"{cell:.6g}" if isinstance(cell, float) else printable(str(cell)) for cell in row]
         cells = [text.rjust(width) for text, width in zip(texts, self._widths, strict=True)]
         return "  ".join(cells[self._first_column :]).rstrip() + "\n"
 
 
 class Csv(Columns):
-    def _lines(self, rows: Iterable[list[Any]]) -> str:
+    def _lines(self, rows: Iterable[Sequence[Any]]) -> str:
         text = io.StringIO()
         csv.writer(text).writerows(
             [kept_as_text(cell) if type(cell) is str else cell for cell in row] for row in rows
@@ -114,24 +115,29 @@ class JsonLines:
         return ""
 
     def body(self, answer: Answer) -> str:
+        result = answer.result
         line: dict[str, Any] = {
             "query": answer.query,
-            "ids": answer.ids.tolist(),
-            "distances": answer.distances.tolist(),
+            "ids": result.ids.tolist(),
+            "distances": result.distances.tolist(),
             "labels": answer.labels,
         }
-        if answer.unlike is not None:
-            line["unlike"] = answer.unlike.tolist()
+        if result._unlike is not None:
+            line["unlike"] = result._unlike.tolist()
         for title, columns in (("criteria", answer.criteria), ("attributes", answer.attributes)):
             if columns:
                 line[title] = {name: _for_json(column) for name, column in columns.items()}
-        if answer.scores is not None:
-            line["scores"] = _for_json(Column(answer.scores))
+        if isinstance(result, Ranking):
+            line["scores"] = _for_json(Column(result.scores))
         return json.dumps(line) + "\n"
 
 
-def renderer(name: str, queries: Sequence[Query], first: Sequence[Answer]) -> Columns | JsonLines:
-    """`first` are the first answers, which show what all of them hold."""
+def renderer(
+    name: str,
+    queries: Sequence[ExampleSet],
+    first: Sequence[Answer],
+) -> Columns | JsonLines:
+    """`first` are the first answers. All later ones have the same columns."""
     if name == "jsonl":
         return JsonLines()
     return (Csv if name == "csv" else Table)(queries, first)
@@ -166,7 +172,7 @@ def kept_as_text(label: str) -> str:
 
 
 def facts(values: Mapping[str, object]) -> str:
-    """A name and a value a line."""
+    """Two aligned columns, with a name and its value on each line."""
     width = max(map(len, values))
     return "".join(
         f"{name:<{width}}  {f'{value:,}' if type(value) is int else printable(str(value))}\n"

@@ -1,16 +1,14 @@
 """Opening what a command is given: a saved index, or a data file with its flags."""
 
-import shlex
-import warnings
 from argparse import Namespace
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 import pmjit
+from pmjit.cli.messages import about_file
 from pmjit.cli.parser import READER_OPTIONS, flag
 from pmjit.formats.dataset import Reading
 from pmjit.formats.options import ATTRIBUTES, Wanted
@@ -19,7 +17,7 @@ from pmjit.inputs.columns import place_order
 from pmjit.inputs.crs import WithCrs
 from pmjit.inputs.foreign import Column
 from pmjit.inputs.tables import Named
-from pmjit.runtime.messages import Option, message_of
+from pmjit.runtime.messages import Message, message_of
 from pmjit.space.registry import named_metric
 from pmjit.state.container import MAGIC
 from pmjit.structs import BITS, POINT_SETS, STRINGS, VECTORS
@@ -30,11 +28,11 @@ DEFAULT_METRICS = {VECTORS: "euclidean", POINT_SETS: "hausdorff", STRINGS: "leve
 
 
 class Source(NamedTuple):
-    """An index, and what only the data file that it was just built from can tell."""
+    """An index. If it was just built from a data file, also what only that file can tell."""
 
     tree: pmjit.PMTree
-    criteria: tuple[tuple[str, Column], ...] = ()
-    longitude_first: bool | None = None
+    criteria: tuple[tuple[str, Column], ...] = ()  # the columns of --minimize and --maximize
+    longitude_first: bool | None = None  # whether the file had that order
 
 
 def is_index(path: str) -> bool:
@@ -56,30 +54,18 @@ def read_data(
     if is_index(path):
         raise ValueError(f"{path} is a saved index, not a data file")
     options = reader_options(args, prefix)
-    # Lines such as "007" would be taken for a table.
+    # Without this, a list of strings such as "007" would be read as a table of numbers.
     if metric == "levenshtein" and not ARRAY_SUFFIXES & set(Path(path.lower()).suffixes):
         options.setdefault("format", "words")
-    try:
-        with warnings_about(path, prefix):
-            return read_with_columns(path, wanted, progress=args.progress, **options)
-    except ValueError as error:
-        flags = "--attributes" + ", --where or --bias" * (args.command == "query")
-        raise ValueError(_with_flags(error, prefix, flags)) from None
-
-
-@contextmanager
-def warnings_about(path: str, prefix: str) -> Iterator[None]:
-    """Let warnings name the file, and flags in place of options."""
-    show = warnings.showwarning
-    with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *origin: show(
-            f"{path}: {_with_flags(message, prefix)}", *origin
-        )
-        yield
+    with about_file(path, prefix):
+        return read_with_columns(path, wanted, progress=args.progress, **options)
 
 
 def as_places(reading: Reading) -> Reading:
-    """Latitude, then longitude, if the names tell. A GeoJSON point is a place too."""
+    """Put latitude before longitude, if the names of the columns tell which is which.
+
+    GeoJSON points, which are read as point sets of one point, become vectors.
+    """
     objects, names = reading.objects, reading.columns
     order = place_order(names)
     if names is None or len(names) != 2 or order is None:
@@ -94,21 +80,6 @@ def with_names(reading: Reading) -> Any:
     """The objects, in the form that tells an index the names of their columns."""
     objects, names = reading.objects, reading.columns
     return Named(objects, names) if names and isinstance(objects, np.ndarray) else objects
-
-
-def _with_flags(problem: Exception | str, prefix: str, attributes: str = "--attributes") -> str:
-    def as_flag(option: Option) -> str:
-        if option.name not in READER_OPTIONS:
-            others = {"criteria": "--minimize or --maximize", "attributes": attributes}
-            return others.get(option.name, flag(option.name))
-        if option.value is ... or READER_OPTIONS[option.name][0] is None:
-            return flag(prefix + option.name)
-        word = {True: "yes", False: "no"}.get(option.value, option.value)
-        word = repr(word) if word in (".", ",") else shlex.quote(word)
-        return f"{flag(prefix + option.name)} {word}"
-
-    message = problem if isinstance(problem, str) else message_of(problem).reworded(Option, as_flag)
-    return str(message)
 
 
 def attribute_types(tree: pmjit.PMTree) -> dict[str, str]:
@@ -126,7 +97,7 @@ def as_attributes(keys: Sequence[str]) -> Wanted | None:
 
 
 def build_index(args: Namespace, wanted: Wanted | None, **tuning: Any) -> Source:
-    # An empty index fails before a long read, not after, and gives the standard name for an alias.
+    # Building an empty index checks the flags before a long read, and resolves an alias.
     asked = pmjit.PMTree([], args.metric or "euclidean", **tuning).metric
     reading = read_data(args.source, args, args.metric and asked, wanted=wanted)
     longitude_first = place_order(reading.columns) == (1, 0)
@@ -139,7 +110,7 @@ def build_index(args: Namespace, wanted: Wanted | None, **tuning: Any) -> Source
     objects = WithCrs(objects, reading.crs) if reading.crs else objects
     attributes = dict(reading.apart) if wanted and wanted.role == ATTRIBUTES else None
     try:
-        with warnings_about(args.source, ""):
+        with about_file(args.source, ""):
             tree = pmjit.PMTree(
                 objects,
                 metric,
@@ -151,7 +122,7 @@ def build_index(args: Namespace, wanted: Wanted | None, **tuning: Any) -> Source
     except ValueError as error:
         is_too_wide = asked == "haversine" and len(reading.columns or ()) > 2
         advice = "; pick the two with --columns" * is_too_wide
-        raise ValueError(f"{args.source}: {error}{advice}") from None
+        raise ValueError(Message(f"{args.source}: ", message_of(error), advice)) from None
     return Source(tree, () if attributes else reading.apart, longitude_first)
 
 
@@ -165,7 +136,6 @@ def open_index(args: Namespace, wanted: Wanted | None) -> Source:
     if not is_index(args.source):
         return build_index(args, wanted)
     tree = load_index(args)
-    # An empty index gives the standard name for an alias.
-    if args.metric and pmjit.PMTree([], args.metric).metric != tree.metric:
+    if args.metric and named_metric(args.metric).name != tree.metric:
         raise ValueError(f"{args.source} was built for {tree.metric}, not --metric {args.metric}")
     return Source(tree)

@@ -1,17 +1,18 @@
 """Pictures of a skyline or a ranking. They need matplotlib, which the `plot` extra installs."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 import pmjit
-from pmjit.inputs import packing
+from pmjit.index.checking import selection_of
 from pmjit.inputs.criteria import Criterion
+from pmjit.inputs.kinds import Bias, Criteria, Data, Filter, Items
 from pmjit.plot.fronts import draw_parallel_axes, draw_staircase
 from pmjit.plot.plane import draw_outlines, draw_points
 from pmjit.plot.scales import Scale
-from pmjit.plot.scene import Query, scene_of
+from pmjit.plot.scene import scene_of
 from pmjit.plot.style import finished, new_axes
 
 if TYPE_CHECKING:
@@ -25,41 +26,58 @@ _MOST_POINTS, _MOST_OUTLINES = 50_000, 300
 
 def front(
     tree: "pmjit.PMTree",
-    examples: Any,
-    ids: Any,
+    examples: Data,
+    ids: "pmjit.Skyline | pmjit.Ranking | Items",
     *,
     names: Sequence[str] | None = None,
-    unlike: Any = None,
-    where: Any = None,
-    exclude: Any = None,
-    minimize: Any = None,
-    maximize: Any = None,
-    bias: Any = None,
+    unlike: Data | None = None,
+    where: Filter | None = None,
+    exclude: Items | None = None,
+    minimize: Criteria | None = None,
+    maximize: Criteria | None = None,
+    bias: Bias | None = None,
     ax: "Axes | None" = None,
 ) -> "Figure":
     """Draw an answer among the other objects, by their distances from the examples.
 
-    Each example, criterion and dislike has an axis, with its better values lower. With two axes
-    each object is a point, and the skyline is a staircase. Otherwise each member is a line across
-    them. Of a large index, a fixed random sample of 50,000 other objects is drawn.
+    Each example, criterion, term of the bias and dislike gets an axis, on which lower is better.
+    With two axes, each object is a point and the skyline is a staircase. With any other number, the
+    axes are parallel and each member of the answer is a line across them. At most 50,000 other
+    objects are drawn, chosen at random with a fixed seed.
 
-    Args:
-        tree: the index that was asked.
-        examples: the objects that the answer is for. After `like`, `tree.get` gives them.
-        ids: the members: a `Skyline`, a `Ranking`, whose layers get their own colours, or ids.
-        names: one for each example, and then perhaps one for each dislike.
-        unlike: the query's dislikes, as objects.
-        where, exclude: the query's, so that objects that took no part are left out.
-        minimize, maximize, bias: the query's, as columns or by the names of attributes.
-        ax: the axes to draw on. By default there is a new figure, which pyplot does not know of.
+    Parameters
+    ----------
+    tree : PMTree
+        The index that answered the query.
+    examples : array-like
+        The examples of the query. After `like`, `tree.get(items)` gives them.
+    ids : Skyline, Ranking, or ids and labels
+        The answer to draw. Each Pareto layer of a ranking gets its own colour.
+    names : list of str, optional
+        A name for each example, optionally followed by a name for each dislike.
+    unlike : array-like, optional
+        The dislikes of the query, as objects in the form of `examples`.
+    where, exclude : optional
+        As they were passed to the query. Objects that took no part in it are not drawn.
+    minimize, maximize, bias : optional
+        As they were passed to the query: the names of attributes, or columns.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is made, which pyplot does not manage.
 
-    Returns:
-        The figure; its `savefig` writes a file.
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Call its `savefig` to write a file.
 
-    Raises:
-        ValueError: there is no member, or the answer has criteria or dislikes that are not given.
-        ImportError: matplotlib is not installed.
+    Raises
+    ------
+    ValueError
+        If the answer is empty, or has criteria or dislikes that are not passed here.
+    ImportError
+        If matplotlib is not installed.
 
+    Examples
+    --------
     >>> tree = pmjit.PMTree([[0], [2], [5]], attributes={"price": [90, 20, 40]})
     >>> sky = tree.skyline([[0]], minimize="price")
     >>> figure = pmjit.plot.front(tree, [[0]], sky, names=["home"], minimize="price")
@@ -67,8 +85,8 @@ def front(
     ('distance to home', 'price (less is better)')
     >>> figure.savefig("front.png")
     """
-    query = Query(examples, unlike, where, exclude, minimize, maximize, bias)
-    scene = scene_of(tree, query, ids, names, _MOST_POINTS)
+    selection = selection_of(tree._back_end, where, exclude, minimize, maximize, bias)
+    scene = scene_of(tree, examples, unlike, selection, ids, names, _MOST_POINTS)
     if len(scene.criteria) < len(getattr(ids, "_criteria", ())):
         raise ValueError("this answer has criteria: pass the query's minimize= and maximize= too")
     if getattr(ids, "_unlike", None) is not None and not scene.unlike_names:
@@ -89,30 +107,57 @@ def front(
 
 def shapes(
     tree: "pmjit.PMTree",
-    examples: Any,
-    ids: Any,
+    examples: Data,
+    ids: "pmjit.Skyline | pmjit.Ranking | Items",
     *,
     names: Sequence[str] | None = None,
-    unlike: Any = None,
-    where: Any = None,
-    exclude: Any = None,
-    minimize: Any = None,
-    maximize: Any = None,
-    bias: Any = None,
+    unlike: Data | None = None,
+    where: Filter | None = None,
+    exclude: Items | None = None,
+    minimize: Criteria | None = None,
+    maximize: Criteria | None = None,
+    bias: Bias | None = None,
     ax: "Axes | None" = None,
 ) -> "Figure":
     """Draw the examples and their answer in the plane, for 2-d vectors or 2-d point sets.
 
-    A point set is drawn as the polygon through its points, in their order, and under "frechet" as
-    an open path. Under "haversine", longitude runs across. Dislikes are crosses or dashed outlines,
-    and the values of criteria follow the names of members.
+    A point set is drawn as the polygon through its points, or under "frechet" as an open path.
+    Under "haversine", longitude is the horizontal axis. Dislikes are crosses or dashed outlines.
+    A few members are named, with the values of their criteria in brackets.
 
-    The arguments and the result are those of `front`.
+    Parameters
+    ----------
+    tree : PMTree
+        The index that answered the query. Its objects must have two dimensions.
+    examples : array-like
+        The examples of the query. After `like`, `tree.get(items)` gives them.
+    ids : Skyline, Ranking, or ids and labels
+        The answer to draw. Each Pareto layer of a ranking gets its own colour.
+    names : list of str, optional
+        A name for each example, optionally followed by a name for each dislike.
+    unlike : array-like, optional
+        The dislikes of the query, as objects in the form of `examples`.
+    where, exclude : optional
+        As they were passed to the query. Objects that took no part in it are not drawn.
+    minimize, maximize, bias : optional
+        As they were passed to the query: the names of attributes, or columns.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is made, which pyplot does not manage.
 
-    Raises:
-        ValueError: there is no member, or the objects do not have two dimensions.
-        ImportError: matplotlib is not installed.
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Call its `savefig` to write a file.
 
+    Raises
+    ------
+    ValueError
+        If the answer is empty, or the objects do not have two dimensions.
+    ImportError
+        If matplotlib is not installed.
+
+    Examples
+    --------
     >>> tree = pmjit.PMTree([[0, 0], [2, 1], [5, 5]], labels=["a", "b", "c"])
     >>> sky = tree.skyline([[1, 0]], unlike=[[0, 1]])
     >>> figure = pmjit.plot.shapes(tree, [[1, 0]], sky, names=["park", "road"], unlike=[[0, 1]])
@@ -121,21 +166,22 @@ def shapes(
     """
     info = tree.info()
     if info["dimensions"] != 2 or info["kind"] == "bits":
-        raise ValueError("shapes draws vectors or point sets of 2 dimensions; use front")
+        raise ValueError(
+            f"shapes draws vectors or point sets of 2 dimensions, which {tree!r} does not hold; "
+            "front draws any answer"
+        )
     outlines = info["kind"] == "point sets"
-    query = Query(examples, unlike, where, exclude, minimize, maximize, bias)
-    scene = scene_of(tree, query, ids, names, _MOST_OUTLINES if outlines else _MOST_POINTS)
+    selection = selection_of(tree._back_end, where, exclude, minimize, maximize, bias)
+    most = _MOST_OUTLINES if outlines else _MOST_POINTS
+    scene = scene_of(tree, examples, unlike, selection, ids, names, most)
     ax = ax or new_axes()
-    others, members = tree.get(scene.other_ids), tree.get(scene.ids)
-    given = scene.examples, scene.unlike
+    objects = [tree.get(scene.other_ids), tree.get(scene.ids), scene.examples, scene.unlike]
     if outlines:
-        examples, unlike = ([x] if len(x) and np.ndim(x[0]) == 1 else x for x in given)
-        draw_outlines(ax, scene, others, members, examples, unlike, closed=tree.metric != "frechet")
+        draw_outlines(ax, scene, *objects, closed=tree.metric != "frechet")
     else:
-        points = [others, members, *(packing.numbers(x, "examples").reshape(-1, 2) for x in given)]
         if tree.metric == "haversine":
-            points = list(map(np.fliplr, points))
+            objects = list(map(np.fliplr, objects))
             ax.set(xlabel="longitude", ylabel="latitude")
-        draw_points(ax, scene, *points)
+        draw_points(ax, scene, *objects)
     ax.set_aspect("equal", adjustable="box")
     return finished(ax)

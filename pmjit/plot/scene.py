@@ -1,30 +1,18 @@
 """What a picture shows: the members of an answer, their layers, and a sample of the others."""
 
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 import pmjit
-from pmjit.index.checking import selection_of
+from pmjit.index.local import LocalIndex
 from pmjit.inputs import items
-from pmjit.inputs import objects as incoming
-from pmjit.inputs.criteria import Criterion, at_rows
+from pmjit.inputs.criteria import Criterion
+from pmjit.inputs.query import Selection, Stored
 from pmjit.results import total_stats
+from pmjit.space import storage
 
 MOST_NAMED, MOST_GROUPS, LONGEST_NAME = 5, 6, 24
-
-
-class Query(NamedTuple):
-    """What was asked, as the user gives it."""
-
-    examples: Any
-    unlike: Any
-    where: Any
-    exclude: Any
-    minimize: Any
-    maximize: Any
-    bias: Any
 
 
 class Group(NamedTuple):
@@ -35,46 +23,50 @@ class Group(NamedTuple):
 
 
 class Scene(NamedTuple):
-    examples: Any
-    names: list[str]
+    examples: Any  # in the form that `get` returns
+    names: list[str]  # of the examples
     unlike: Any
     unlike_names: list[str]
-    ids: np.ndarray
-    distances: np.ndarray
+    ids: np.ndarray  # of the members of the answer
+    distances: np.ndarray  # of the members from the examples
     named: dict[int, str]  # a few members, by their position in `ids`
     groups: list[Group]
-    fronts: int  # how many of the first groups are one skyline or one layer each
+    fronts: int  # The first `fronts` groups are each a skyline or a single layer.
     ranked: bool
     other_ids: np.ndarray
     others_title: str
     criteria: list[Criterion]  # with the values of the members, and then of the others
 
 
-def scene_of(tree: Any, query: Query, answer: Any, names: Any, most: int) -> Scene:
-    contents, form, index = tree._contents, tree._field.form, tree._back_end
-    examples = incoming.plain(query.examples, form, "examples")
-    unlike = [] if query.unlike is None else incoming.plain(query.unlike, form, "unlike")
+def scene_of(
+    tree: LocalIndex,
+    examples: Any,
+    unlike: Any,
+    selection: Selection,
+    answer: Any,
+    names: Any,
+    most_others: int,
+) -> Scene:
+    """`selection` holds the query's other options, as the library has checked them."""
+    index = tree._back_end
+    ((packed, n_examples, n_unlike, _),) = tree._examples(examples, unlike)[0]
+    given = storage.unpack(packed, index.forms[0].metric.kind, np.arange(n_examples + n_unlike))
+    examples, unlike = given[:n_examples], given[n_examples:]
+    names, unlike_names = _names(names, n_examples, n_unlike)
+
     is_result = isinstance(answer, pmjit.Skyline | pmjit.Ranking)
     ids = tree._stored(items.read_flat(answer.ids if is_result else answer, "ids"))
-    objects, labels = tree.get(ids), tree.get_labels(ids)
     if not len(ids):
-        raise ValueError("there is nothing to draw: ids must be a list of at least one id")
-    labels = labels or (objects if isinstance(objects[0], str) else [f"id {id_}" for id_ in ids])
-    distances = tree.distances(examples, ids)
-    n_unlike = tree.distances(unlike, ids[:1]).shape[1] if len(unlike) else 0
-    names, unlike_names = _names(names, distances.shape[1], n_unlike)
-    ranked = isinstance(answer, pmjit.Ranking)
+        raise ValueError("there is nothing to draw: ids must hold at least one id or label")
+    distances, ranked = tree.distances(examples, ids), isinstance(answer, pmjit.Ranking)
     groups, fronts = _groups(answer.scores if ranked else None, np.arange(len(ids)))
 
-    selection = selection_of(index, query.where, query.exclude)
     left_out = np.union1d(ids, selection.excluded.objects)
-    eligible = tree._back_end.select(selection.where)
-    others = np.setdiff1d(eligible, left_out, assume_unique=True)
+    others = np.setdiff1d(index.select(selection.where), left_out, assume_unique=True)
     title = f"{len(others):,} others"
-    if len(others) > most:
-        others = np.random.default_rng(0).choice(others, most, replace=False)
-        title = f"{most:,} of {title}"
-    rows = contents.rows_of(np.r_[ids, others])
+    if len(others) > most_others:
+        others = np.random.default_rng(0).choice(others, most_others, replace=False)
+        title = f"{most_others:,} of {title}"
     return Scene(
         examples=examples,
         names=names,
@@ -82,14 +74,20 @@ def scene_of(tree: Any, query: Query, answer: Any, names: Any, most: int) -> Sce
         unlike_names=unlike_names,
         ids=ids,
         distances=distances,
-        named={at: _short(labels[at]) for at in _to_name(groups, distances)},
+        named={at: _name_of(tree, ids[at]) for at in _to_name(groups, distances)},
         groups=groups,
         fronts=fronts,
         ranked=ranked,
         other_ids=others,
         others_title=title,
-        criteria=[at_rows(each, rows) for each in _criteria(index, query)],
+        criteria=_criteria(tree, selection, np.r_[ids, others]),
     )
+
+
+def _name_of(tree: LocalIndex, id_: int) -> str:
+    """An object's label, or else the object itself if it is a string, or else its id."""
+    (name,) = tree.get_labels([id_]) or [tree.get(id_)]
+    return _short(name) if isinstance(name, str) else f"id {id_}"
 
 
 def _names(given: Any, n_examples: int, n_unlike: int) -> tuple[list[str], list[str]]:
@@ -105,22 +103,21 @@ def _names(given: Any, n_examples: int, n_unlike: int) -> tuple[list[str], list[
     return names[:n_examples], names[n_examples:]
 
 
-def _criteria(index: Any, query: Query) -> list[Criterion]:
-    """Each term of a bias is drawn as a criterion."""
-
-    def criteria(minimize: Any, maximize: Any) -> list[Criterion]:
-        checked = selection_of(index, None, None, minimize, maximize).criteria
-        return list(map(index.contents.criterion, checked))
-
-    own, bias = criteria(query.minimize, query.maximize), query.bias
-    if not isinstance(bias, Mapping):
-        return own + criteria(None if bias is None else {"bias": bias}, None)
-    costs = [name for name, factor in bias.items() if factor >= 0]
-    return own + criteria(costs, [name for name in bias if name not in costs])
+def _criteria(tree: LocalIndex, selection: Selection, ids: np.ndarray) -> list[Criterion]:
+    """The criteria, with the values of these objects. Each term of a bias is drawn as one too."""
+    terms = [
+        Stored(term.name, maximized=term.factor < 0)
+        if isinstance(term, Stored)
+        else Criterion(term.name, term.values, maximized=False)
+        for term in selection.bias
+    ]
+    rows = tree._contents.rows_of(ids)
+    by_row = map(tree._contents.criterion, [*selection.criteria, *terms])
+    return [each._replace(values=each.values[rows]) for each in by_row]
 
 
 def _to_name(groups: list[Group], distances: np.ndarray) -> list[int]:
-    """Members of the first layer, then of the next. Within the last, well-spread ones."""
+    """Choose the members to name, layer by layer. Of a large layer, take well-spread ones."""
     positions: list[int] = []
     for _, chosen in groups:
         if room := MOST_NAMED - len(positions):
@@ -130,6 +127,7 @@ def _to_name(groups: list[Group], distances: np.ndarray) -> list[int]:
 
 
 def _groups(scores: np.ndarray | None, everyone: np.ndarray) -> tuple[list[Group], int]:
+    """The `groups` and `fronts` of a scene. `scores` are a ranking's, and None for a skyline."""
     if scores is None:
         return [Group(f"skyline: {len(everyone):,}", everyone)], 1
     if scores.dtype.kind == "f":

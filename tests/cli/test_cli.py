@@ -296,13 +296,13 @@ def test_a_table_escapes_control_characters(printed):
         ("query index --ids 0 --top 0", "whole number from 1"),
         ("query index --ids 0 --top 1 --knn 1", "not allowed with"),
         ("query index --ids 0 --top 1 --limit 1", "not for --top"),
-        ("query index --ids 0 --top 1 --method m-tree", "auto or scan"),
+        ("query index --ids 0 --top 1 --method m-tree", "--method auto or --method scan"),
         ("query index --ids 0 --by sum", "--by needs --top"),
-        ("query index --ids 0 --top 1 --weights 1", "--weights go with --by sum, max or min"),
+        ("query index --ids 0 --top 1 --weights 1", "--weights go with --by sum, --by max or"),
         ("query index --ids 0 --top 1 --by sum --weights nan", "finite numbers above 0"),
         (
             "query index --ids 0 --top 1 --by sum --weights 1 2",
-            "--weights has shape (2,), but it needs one for each of 1",
+            "--weights needs one factor for each of 1 examples, but has shape (2,)",
         ),
         ("query index --examples bare.npy --exclude-examples", "by id or label"),
         ("query index --ids 0 --minimize y", "with --criteria"),
@@ -522,6 +522,7 @@ def test_help_imports_nothing_slow():
 
 def test_the_flags_keep_up_with_the_library():
     options = set(inspect.signature(pmjit.read).parameters) - {"path", "progress"}
+    options -= {"attributes", "tags", "as_fields"}  # A file of examples takes none of these.
     assert set(parser.READER_OPTIONS) == options
     assert all(name in parser.READER_OPTIONS["format"][1] for name in FORMATS)
     assert (parser.METHODS, parser.ORDERS) == (METHODS, ORDERS)
