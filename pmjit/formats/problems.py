@@ -17,7 +17,10 @@ LABEL_COLUMN = Option("label_column", ...)
 ENCODING = Option("encoding", ...)
 FORMAT = Option("format", ...)
 NOT_A_FEATURE = Message(
-    "; if the column is not a feature, leave it out of ", COLUMNS, " or name it in ", LABEL_COLUMN
+    "; if the column is not a feature, list the others in ",
+    COLUMNS,
+    ", or name it in ",
+    LABEL_COLUMN,
 )
 
 

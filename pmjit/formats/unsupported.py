@@ -25,6 +25,7 @@ BINARY = {
     rb"\0\0\x27\x0a\0{20}": "a shapefile; " + _WITH_GEOPANDAS.format(""),
 }
 TEXT = {
+    r"version https://git-lfs\.": "a Git LFS pointer, not the data; fetch that with git lfs pull",
     r"\s*#FPC1\s": COUNT_FINGERPRINTS,
     _XML + r"gpx\b": "a GPX file; " + _WITH_GEOPANDAS.format(", layer='tracks'"),
     _XML + r"kml\b": "a KML file; " + _WITH_GEOPANDAS.format(""),

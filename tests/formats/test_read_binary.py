@@ -1,5 +1,6 @@
 import gzip
 import io
+import zipfile
 
 import numpy as np
 import pytest
@@ -129,3 +130,10 @@ def test_vecs(tmp_path, name, dtype):
         read(write(tmp_path, name, content[:-1]))
     with pytest.raises(ValueError, match="vector 3 has length 2"):
         read(write(tmp_path, name, content + vecs_bytes(array[:, :2])))
+
+
+def test_times_as_labels_in_an_archive_from_macos(tmp_path):
+    path = save_npz(tmp_path, x=MATRIX[:1], ids=np.array(["2024-01-31"], "M8[ns]"))
+    with zipfile.ZipFile(path, "a") as archive:
+        archive.writestr("__MACOSX/._x.npy", b"\0\5")
+    assert read(path).labels == ["2024-01-31T00:00:00.000000000"]

@@ -161,3 +161,12 @@ def test_a_sequence_has_one_crs(shapes):
 def test_no_advice_names_an_option_that_geojson_lacks(shapes):
     with pytest.warns(UserWarning, match="fraction or thousands; write numbers as 1234.5"):
         shapes(collection(feature("Point", [1, 2], price="1,770")), attributes="price")
+
+
+def test_a_record_of_another_type_in_a_sequence_is_a_broken_feature(shapes):
+    point = feature("Point", [1, 2])
+    content = f"{json.dumps(point | {'type': 'FEATURE'})}\n{json.dumps(point)}\n"
+    with pytest.raises(ValueError, match=r"feature 0.*known type, but 'FEATURE'.*skip_broken="):
+        shapes(content)
+    with pytest.warns(UserWarning, match="skipped feature 0"):
+        assert shapes(content, skip_broken=True)[0] == [[[1, 2]]]

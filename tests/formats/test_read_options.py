@@ -109,6 +109,7 @@ HEADER = b'{"w":{"dtype":"F32","shape":[1,1],"data_offsets":[0,4]}}'
         ("a.txt", RECORDS, "is JSON Lines"),
         ("a.json", '[{"type": "cat", "embedding": [1, 2]}]', r"is JSON, .*read_json\(path\)"),
         ("a", len(HEADER).to_bytes(8, "little") + HEADER + bytes(4), "is a safetensors file"),
+        ("a.csv", "version https://git-lfs.github.com/spec/v1\nsize 12\n", "Git LFS pointer"),
         ("a.feather", b"ARROW1\0\0\xff\xff", "read_feather"),
         ("a.bin", b"1 2\nthe \0\0\x80?\0\0\0@\n", "word2vec's binary format"),
     ],

@@ -150,3 +150,20 @@ def test_vectors_as_text(parquet):
     assert parquet(table | {"v": ["[1, 2]", "[3, 4, 5]"]}).objects.tolist() == [[5], [9]]
     with pytest.raises(ValueError, match="row 1: column 'v' has 3 values where others have 2"):
         parquet(table | {"v": ["[0.5, 2]", "[3, 4, 5]"]}, columns="v")
+
+
+def test_numbers_that_became_text_are_not_left_out_in_silence(parquet):
+    frame = {"name": list("abc"), "zip": ["01210"] * 3, "x": ["1.5", "about 2", "−3"], "y": 0.5}
+    with pytest.warns(UserWarning, match="'x' holds numbers as text") as caught:
+        assert parquet(frame).objects.tolist() == [[0.5]] * 3
+    assert len(caught) == 1
+
+
+def test_names_may_have_spaces_around_them(parquet):
+    objects, labels = parquet({"id ": [7, 3], " x": [0.5, 1], " y": [2, 3]}, columns="y,x")
+    assert (objects.tolist(), labels) == ([[2, 0.5], [3, 1]], ["7", "3"])
+
+
+def test_tags_that_no_row_has(parquet):
+    data = parquet(pa.table({"x": [0.5], "a": [[]], "b": [None]}), tags="a,b")
+    assert [values.tolist() for values in data.attributes.values()] == [[None], [None]]

@@ -103,4 +103,4 @@ def as_strings(values: np.ndarray) -> list[str]:
         codes = np.frombuffer(values.astype(values.dtype.newbyteorder("=")).tobytes(), np.uint32)
         if codes.max(initial=0) > 0x10FFFF:
             raise ValueError("holds strings that are not valid Unicode")
-    return label_strings(values.tolist())
+    return label_strings((values.astype(str) if values.dtype.kind == "M" else values).tolist())

@@ -26,7 +26,7 @@ def read_npz(source: Source, options: Options) -> Reading:
         archive = zipfile.ZipFile(source.stream)
         entries = {}
         for name in archive.namelist():
-            if name.endswith(".npy"):
+            if name.endswith(".npy") and not name.startswith("__MACOSX/"):
                 shape, _, dtype = _header(archive.open(name))
                 kind = OPAQUE if dtype.hasobject else dtype.kind
                 entries[name.removesuffix(".npy")] = Entry(shape, kind)

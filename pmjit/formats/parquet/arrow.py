@@ -19,12 +19,14 @@ from pmjit.formats.problems import (
     shown,
 )
 from pmjit.formats.tabular.notation import (
+    Kind,
     are_vectors,
+    kind_of,
     parse_vector,
     vector_items,
     vector_width,
 )
-from pmjit.formats.tabular.selection import Content, numeric_content
+from pmjit.formats.tabular.selection import FRACTION, Content, numeric_content
 from pmjit.formats.tabular.side_columns import column_of_cells
 from pmjit.formats.tabular.tags import column_of_lists
 from pmjit.inputs import foreign, geoarrow, times
@@ -56,6 +58,13 @@ def content_of(field: Any, column: Any, position: int) -> Content:
     is_text = types.is_dictionary(column.type) or types.is_temporal(column.type)
     is_text = is_text or _is_string(column.type)
     return Content.TEXT if is_text else Content.NUMBERS
+
+
+def holds_fractions_as_text(column: Any) -> bool:
+    """Whether a column of text starts with numbers, as when one bad cell has made text of them."""
+    cells = list(filter(None, column[:SAMPLE_ROWS].to_pylist())) if _is_string(column.type) else []
+    numbers = [cell for cell in cells if kind_of(cell.strip()) is Kind.NUMBER]
+    return 2 * len(numbers) > len(cells) and any(map(FRACTION.search, numbers))
 
 
 def matrix_of(field: Any, column: Any, title: str) -> np.ndarray:
@@ -93,8 +102,10 @@ def labels_of(field: Any, column: Any) -> list[str]:
 def column_apart(field: Any, column: Any, name: str, role: str) -> Column:
     """Convert a criterion, an attribute or tags. Text is read as in a text table."""
     title = f"column {shown(name)}"
+    if role == TAGS and column.null_count == len(column):
+        return column_of_lists([None] * len(column))
     if role != CRITERIA and _is_list(column.type):
-        if not (_is_string(form := column.type.value_type) or _is_integer(form)):
+        if not (_is_string(form := column.type.value_type) or _is_integer(form) or form == "null"):
             raise ValueError(f"{title} holds lists of {form}, but tags are text or integers")
         return column_of_lists(column.to_pylist())
     extension = geoarrow.extension_of(field)[0]

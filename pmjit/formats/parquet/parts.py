@@ -9,11 +9,20 @@ import numpy as np
 from pmjit.formats.dataset import Reading
 from pmjit.formats.files import Folder, Source
 from pmjit.formats.options import Options
-from pmjit.formats.parquet.arrow import column_apart, content_of, labels_of, matrix_of, too_large
+from pmjit.formats.parquet.arrow import (
+    column_apart,
+    content_of,
+    holds_fractions_as_text,
+    labels_of,
+    matrix_of,
+    too_large,
+)
 from pmjit.formats.parquet.categories import columns_without_order, with_true_order
 from pmjit.formats.problems import (
+    COLUMNS,
     decoding,
     listed,
+    shown,
 )
 from pmjit.formats.tabular.selection import (
     PANDAS_INDEX,
@@ -29,6 +38,7 @@ from pmjit.inputs.cells import EXACT_INTEGERS
 from pmjit.inputs.foreign import Column
 from pmjit.runtime.caution import warn
 from pmjit.runtime.extras import require
+from pmjit.runtime.messages import Message
 
 UNNAMED_INDEX = "__index_level_0__"
 GEOGRAPHIC_AXES, PROJECTED_AXES = ["lon", "lat", "z", "m"], ["x", "y", "z", "m"]
@@ -140,6 +150,8 @@ def _reading(parts: list[Part], options: Options) -> Reading:
         names = table.column_names
         contents = _contents(table, parts[0].indexes)
     features, label, apart = select(names, contents, options, n_stored)
+    if features and options.columns is None and Content.VECTORS not in contents:
+        _warn_of_lost_numbers(table, {label, *apart})
     objects, axes = _features(table, features) if features else (np.empty((len(table), 0)), None)
     labels = None if label is None else labels_of(table.field(label), table[label])
     unordered = set().union(*(part.unordered for part in parts))
@@ -153,6 +165,13 @@ def _reading(parts: list[Part], options: Options) -> Reading:
         is_projected = declared is not None and declared.units is crs.Units.LENGTHS
         axes = (PROJECTED_AXES if is_projected else GEOGRAPHIC_AXES)[: objects.shape[1]]
     return Reading(objects, labels, axes, found, crs=declared)
+
+
+def _warn_of_lost_numbers(table: Any, used: set[int | None]) -> None:
+    for at, name in enumerate(table.column_names):
+        if at not in used and holds_fractions_as_text(table[at]):
+            lost = f"column {shown(name)} holds numbers as text, so it is left out of the features"
+            warn(Message(lost, "; store it as numbers, or list the features in ", COLUMNS))
 
 
 def _apart(table: Any, at: int, role: str, is_unordered: bool) -> tuple[str, Column]:

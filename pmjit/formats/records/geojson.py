@@ -35,8 +35,7 @@ LINES_SUFFIXES = (".jsonl", ".ndjson")
 def read_geojson(source: Source, options: Options) -> Reading:
     columns, wanted = options.columns, options.wanted
     values = list(_values(_text(source, options.encoding), options.skip_broken))
-    in_lines = len(values) > 1 or source.suffix in LINES_SUFFIXES
-    features = [feature for value in values for feature in _features(value, in_lines)]
+    features = _features(values, len(values) > 1 or source.suffix in LINES_SUFFIXES)
     properties = list(map(_properties, features))
     labels = _labels(properties, options.label_column)
     shapes: dict[int, np.ndarray] = {}
@@ -124,17 +123,18 @@ def _member(value: Any, name: str) -> Any:
     return value.get(name) if isinstance(value, dict) else None
 
 
-def _features(value: Any, in_lines: bool) -> list[Any]:
-    kind = _member(value, "type")
-    if kind == "FeatureCollection" and isinstance(value.get("features"), list):
-        return value["features"]
-    if kind in TYPES and kind != "FeatureCollection":
-        return [value]
-    if kind == "Topology":
-        raise ValueError("is TopoJSON; convert it to GeoJSON first")
-    if isinstance(value, list) and any(_member(each, "type") in TYPES for each in value):
-        return value
-    raise not_geojson(in_lines)
+def _features(values: list[Any], in_lines: bool) -> list[Any]:
+    """The features in the file's JSON values. Beside GeoJSON, other values count as broken ones."""
+    features = []
+    for value in values:
+        if _member(value, "type") == "Topology":
+            raise ValueError("is TopoJSON; convert it to GeoJSON first")
+        is_collection = _member(value, "type") == "FeatureCollection"
+        members = value.get("features") if is_collection else value
+        features += members if isinstance(members, list) else [value]
+    if values and not any(_member(each, "type") in TYPES for each in values + features):
+        raise not_geojson(in_lines)
+    return features
 
 
 def _crs(values: list[Any]) -> Crs | None:

@@ -50,14 +50,14 @@ class Selection(NamedTuple):
 
 
 def is_identifier(name: str) -> bool:
-    return IDENTIFIER.fullmatch(name) is not None
+    return IDENTIFIER.fullmatch(name.strip()) is not None
 
 
 def as_spelled(key: str, names: Collection[str]) -> str:
-    """The one name that differs from `key` in case alone, or else `key` itself."""
+    """The one name that differs from `key` only in case or outer spaces, or else `key`."""
     if key in names:
         return key
-    alike = {name for name in names if name.casefold() == key.casefold()}
+    alike = {name for name in names if name.strip().casefold() == key.casefold()}
     return alike.pop() if len(alike) == 1 else key
 
 
