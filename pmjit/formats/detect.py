@@ -10,10 +10,7 @@ from pmjit.formats.delimited.word_vectors import find_word_vectors
 from pmjit.formats.files import HEAD_BYTES, Source
 from pmjit.formats.lines import decode_leniently
 from pmjit.formats.options import Options
-from pmjit.formats.problems import (
-    pass_either,
-    refusal,
-)
+from pmjit.formats.problems import pass_either, refusal
 from pmjit.formats.records import fps
 from pmjit.formats.supported import DIALECT_OPTIONS, FORMATS
 from pmjit.formats.tabular.notation import NUMERIC_KINDS

@@ -10,10 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO, NamedTuple, TypeVar, cast
 
-from pmjit.formats.problems import (
-    errors_in,
-    one_line,
-)
+from pmjit.formats.problems import errors_in, one_line
 
 BLOCK_BYTES = 1 << 20
 HEAD_BYTES = 1 << 16

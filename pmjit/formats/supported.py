@@ -10,9 +10,9 @@ from pmjit.formats.arrays.vecs import read_vecs
 from pmjit.formats.cophir.messif import read_messif
 from pmjit.formats.cophir.mpeg7 import read_cophir
 from pmjit.formats.dataset import Reading
-from pmjit.formats.delimited.table import read_table
+from pmjit.formats.delimited.table import read_delimited
 from pmjit.formats.delimited.word_vectors import TABLE_SUFFIXES
-from pmjit.formats.parquet.parts import read_parquet
+from pmjit.formats.parquet.part_files import read_parquet
 from pmjit.formats.records.fps import read_fps
 from pmjit.formats.records.geojson import read_geojson
 from pmjit.formats.records.words import read_words
@@ -33,7 +33,7 @@ JSON_SUFFIXES = (".geojson", ".json", ".geojsonl", ".geojsons", ".jsonl", ".ndjs
 HDF5_SUFFIXES = (".h5", ".hdf5", ".hdf")
 
 FORMATS = {
-    "csv": Format(read_table, (*COLUMN_OPTIONS, *DIALECT_OPTIONS, "encoding"), TABLE_SUFFIXES),
+    "csv": Format(read_delimited, (*COLUMN_OPTIONS, *DIALECT_OPTIONS, "encoding"), TABLE_SUFFIXES),
     "words": Format(read_words, ("encoding",)),
     "cophir": Format(read_cophir, COPHIR_OPTIONS, (".xml", ".tgz", ".tar")),
     "messif": Format(read_messif, (*COPHIR_OPTIONS, "encoding"), (".messif",)),

@@ -73,9 +73,7 @@ def _positions(geometry: Any, depth: int) -> list[list[Any]]:
         parts = _as_list(list(getattr(geometry, "geoms", ())) or described.get("geometries"))
         return [position for part in parts for position in _positions(part, depth + 1)]
     if kind not in NESTING:
-        found = f", but {kind[:40]!r}" if isinstance(kind, str) else ""
-        known = "" if geometry is None else f" of a known type{found}"
-        raise ValueError(f"has no geometry{known}")
+        raise ValueError("has no geometry" + ("" if geometry is None else " of a known type"))
     items = [_as_list(described.get("coordinates"))]
     kept = PLANE if _has_measures_only(geometry) else SPACE  # A fourth number is a measure too.
     if kind == "Point":

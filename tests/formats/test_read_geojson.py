@@ -166,7 +166,7 @@ def test_no_advice_names_an_option_that_geojson_lacks(shapes):
 def test_a_record_of_another_type_in_a_sequence_is_a_broken_feature(shapes):
     point = feature("Point", [1, 2])
     content = f"{json.dumps(point | {'type': 'FEATURE'})}\n{json.dumps(point)}\n"
-    with pytest.raises(ValueError, match=r"feature 0.*known type, but 'FEATURE'.*skip_broken="):
+    with pytest.raises(ValueError, match=r"feature 0.*known type.*skip_broken="):
         shapes(content)
     with pytest.warns(UserWarning, match="skipped feature 0"):
         assert shapes(content, skip_broken=True)[0] == [[[1, 2]]]

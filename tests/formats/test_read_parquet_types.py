@@ -92,6 +92,17 @@ def test_the_order_that_polars_notes_is_used(saved):
     assert (size.with_gaps().tolist(), size.categories.tolist()) == (["high", None, "low"], SIZES)
 
 
+def test_categories_that_differ_by_file_get_the_order_that_fits_all(saved, tmp_path):
+    saved(sizes(["high", "mid"], SIZES[1:]), "1.parquet")
+    saved(sizes(["low"]), "2.parquet")
+    size = attribute(tmp_path, "size")
+    assert (size.with_gaps().tolist(), size.categories.tolist()) == (SIZES[::-1], SIZES)
+    saved(sizes(["low"], SIZES[::-1]), "3.parquet")
+    with pytest.raises(ValueError, match=r"column 'size'.*order"):
+        read(tmp_path, attributes="size")
+    assert len(read(tmp_path).objects) == 4
+
+
 def test_whole_decimals_and_uuids(saved):
     def whole(*numbers):
         return pa.array(map(Decimal, numbers), pa.decimal128(38, 0))

@@ -7,11 +7,7 @@ import numpy as np
 
 from pmjit.formats.dataset import Reading, label_strings
 from pmjit.formats.options import TAGS, Options
-from pmjit.formats.problems import (
-    listed,
-    refusal,
-    shown,
-)
+from pmjit.formats.problems import listed, refusal, shown
 from pmjit.formats.tabular.selection import Content, select
 from pmjit.formats.tabular.side_columns import criterion_name
 from pmjit.inputs.foreign import read_column

@@ -8,10 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pmjit.formats.dataset import Reading
-from pmjit.formats.problems import (
-    refusal,
-    shown,
-)
+from pmjit.formats.problems import refusal, shown
 from pmjit.runtime.messages import Option
 
 MAX_RECORD_BYTES = 1 << 24

@@ -24,11 +24,7 @@ from pmjit.formats.dataset import Reading
 from pmjit.formats.files import Source
 from pmjit.formats.lines import check_decoded, trimmed_lines
 from pmjit.formats.options import Options
-from pmjit.formats.problems import (
-    refusal,
-    report_broken,
-    shown,
-)
+from pmjit.formats.problems import refusal, report_broken, shown
 from pmjit.formats.tabular.notation import parse_numbers
 from pmjit.runtime.messages import Option
 

@@ -25,9 +25,7 @@ from pmjit.formats.dataset import Reading
 from pmjit.formats.files import HEAD_BYTES, Folder, Source, content_suffix
 from pmjit.formats.lines import decode_leniently
 from pmjit.formats.options import Options
-from pmjit.formats.problems import (
-    report_broken,
-)
+from pmjit.formats.problems import report_broken
 
 ARCHIVE_SUFFIXES = (".tgz", ".tar")
 MAX_DEPTH = 32

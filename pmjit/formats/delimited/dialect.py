@@ -11,8 +11,8 @@ from pmjit.formats.tabular.notation import (
     SPREADSHEET_ERROR,
     VALUE_KINDS,
     Kind,
+    cell_kind,
     is_one_number,
-    kind_of,
 )
 
 # In order of preference. The last resort is None: any run of white space, as in str.split.
@@ -96,7 +96,7 @@ def split(text: str, delimiter: str | None) -> list[str]:
             if delimiter is None and cell == "#" and position:
                 return cells[:position]
             value, remark, _ = cell.partition(" # ")
-            if remark and kind_of(value.rstrip()) is Kind.NUMBER:
+            if remark and cell_kind(value.rstrip()) is Kind.NUMBER:
                 return [*cells[:position], value.rstrip()]
     return cells
 
@@ -136,7 +136,7 @@ def choose_delimiter(lines: Sequence[Line]) -> str | None:
         return None if spaced else best
     if best == "," and spaced > scores[best]:
         # Decimal commas between spaces, or labels that end in a number.
-        kinds = [kind_of(cell) for cell in split(lines[-1].text, None)[:-1]]
+        kinds = [cell_kind(cell) for cell in split(lines[-1].text, None)[:-1]]
         if kinds and all(kind is Kind.NUMBER for kind in kinds):
             return None
         if all(_has_two_decimal_commas(line.text) for line in lines[-2:]):
@@ -151,7 +151,8 @@ def _has_vector(text: str, delimiter: str | None) -> bool:
     is_spaced = delimiter is None or (delimiter == "," and all(map(is_one_number, text.split())))
     are_set_apart = len(cells) > 1 and not is_spaced
     return any(
-        (cell[0] in "[{(" or are_set_apart or f'"{cell}"' in text) and kind_of(cell) is Kind.VECTOR
+        (cell[0] in "[{(" or are_set_apart or f'"{cell}"' in text)
+        and cell_kind(cell) is Kind.VECTOR
         for cell in cells
         if not NUMBER.fullmatch(cell)
     )
@@ -163,9 +164,9 @@ def _score(lines: Sequence[Line], delimiter: str | None) -> int:
     return sum(
         sum(map(str.isalnum, cell))
         for cell in cells
-        if kind_of(cell) in VALUE_KINDS or (may_group and is_one_number(cell))
+        if cell_kind(cell) in VALUE_KINDS or (may_group and is_one_number(cell))
     )
 
 
 def _has_two_decimal_commas(text: str) -> bool:
-    return sum("," in cell and kind_of(cell) is Kind.NUMBER for cell in split(text, None)) > 1
+    return sum("," in cell and cell_kind(cell) is Kind.NUMBER for cell in split(text, None)) > 1

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from pmjit.formats.delimited.dialect import Line, split
 from pmjit.formats.problems import pass_either
-from pmjit.formats.tabular.notation import NUMERIC_KINDS, VALUE_KINDS, Kind, are_vectors, kind_of
+from pmjit.formats.tabular.notation import NUMERIC_KINDS, VALUE_KINDS, Kind, are_vectors, cell_kind
 from pmjit.formats.tabular.selection import Content, has_names, is_identifier, numeric_content
 from pmjit.runtime.messages import Option
 
@@ -25,7 +25,7 @@ class Row:
         self.cells = split(line.text, delimiter)
         if len(self.cells) > MAX_COLUMNS:
             raise ValueError(f"line {self.number} has more than {MAX_COLUMNS:,} cells")
-        self.kinds = [kind_of(cell) for cell in self.cells]
+        self.kinds = [cell_kind(cell) for cell in self.cells]
         self.filled = max((at + 1 for at, cell in enumerate(self.cells) if cell), default=0)
         self.n_entries = sum(map(bool, self.cells))
         self.has_values = any(kind in (*VALUE_KINDS, Kind.VECTOR) for kind in self.kinds)
@@ -84,7 +84,7 @@ def find_layout(
     if header is None and (declared := _declared_layout(rows)):
         return declared
     shape = Shape(rows)
-    if header is not False and (names := [key for key in keys if kind_of(key) is Kind.TEXT]):
+    if header is not False and (names := [key for key in keys if cell_kind(key) is Kind.TEXT]):
         headers = [at for at, row in enumerate(rows[:-1]) if has_names(row.cells, names)]
         if headers:
             first = 1 + max(headers, key=lambda at: rows[at].n_entries)  # A title may be a name.

@@ -16,11 +16,7 @@ import numpy as np
 from pmjit.formats.delimited.dialect import Block, split
 from pmjit.formats.delimited.layout import Layout
 from pmjit.formats.lines import check_decoded, is_undecoded
-from pmjit.formats.problems import (
-    LABEL_COLUMN,
-    NOT_A_FEATURE,
-    refusal,
-)
+from pmjit.formats.problems import LABEL_COLUMN, NOT_A_FEATURE, refusal
 from pmjit.formats.tabular.notation import Notation, parse_number, parse_vector
 from pmjit.formats.tabular.selection import Selection, column_title
 from pmjit.inputs.cells import EXACT_INTEGERS

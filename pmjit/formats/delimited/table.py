@@ -22,15 +22,13 @@ from pmjit.formats.delimited.word_vectors import WordVectors, find_word_vectors,
 from pmjit.formats.files import Source
 from pmjit.formats.lines import line_blocks
 from pmjit.formats.options import Options
-from pmjit.formats.problems import (
-    refusal,
-)
+from pmjit.formats.problems import refusal
 from pmjit.formats.tabular.notation import (
     PASS_DECIMAL,
     Kind,
     Notation,
+    cell_kind,
     choose_decimal,
-    kind_of,
     vector_width,
 )
 from pmjit.formats.tabular.selection import Content, column_title, feature_names, has_names, select
@@ -45,7 +43,7 @@ MIN_SAMPLE_ROWS = 4
 EXCEL_DELIMITER_LINE = re.compile(r'"?sep=([,;|\t])"?[,;|\s]*', re.IGNORECASE)
 
 
-def read_table(source: Source, options: Options) -> Reading:
+def read_delimited(source: Source, options: Options) -> Reading:
     vectors = _word_vectors(source, options)
     lines = line_blocks(source, options.encoding, allow_zeros=vectors is not None)
     if vectors:
@@ -168,14 +166,14 @@ def _delimiter_of_header(sample: list[Line], keys: Sequence[str]) -> str | None:
 
     That is safer than a guess from the numbers, since dates and prices hold commas and spaces.
     """
-    names = [key for key in keys if kind_of(key) is Kind.TEXT]
+    names = [key for key in keys if cell_kind(key) is Kind.TEXT]
     for mark in DELIMITERS if names else ():
         lines = [line for line in sample if mark in line.text]
         is_common = 2 * len(lines) > len(sample)
         if is_common and any(has_names(split(line.text, mark), names) for line in lines):
             return mark
     head, *cells = (split(line.text, DELIMITERS[0]) for line in sample)
-    values = [cell for row in cells for cell in row if kind_of(cell) is not Kind.MISSING]
+    values = [cell for row in cells for cell in row if cell_kind(cell) is not Kind.MISSING]
     # A space between digits may follow one of R's row names.
     are_values = all(is_value(cell) and not re.match(r"\d+ \d", cell) for cell in values)
     return DELIMITERS[0] if names and has_names(head, names) and are_values else None

@@ -14,7 +14,7 @@ from pmjit.formats.delimited.layout import Row, may_be_header
 from pmjit.formats.files import HEAD_BYTES, Source
 from pmjit.formats.lines import NAME_THE_CODE_PAGE, decode_leniently, is_undecoded
 from pmjit.formats.problems import shown
-from pmjit.formats.tabular.notation import Kind, kind_of
+from pmjit.formats.tabular.notation import Kind, cell_kind
 from pmjit.runtime.caution import warn
 from pmjit.runtime.messages import Message
 
@@ -54,7 +54,7 @@ class WordVectors:
         *pieces, values = line.split(self.gap, n_pieces)
         token = self.gap.join(pieces).strip(" ")
         is_plain = not (AWKWARD.search(token) or is_undecoded(token))
-        if is_plain or any(kind_of(piece) is Kind.NUMBER for piece in pieces[1:]):
+        if is_plain or any(cell_kind(piece) is Kind.NUMBER for piece in pieces[1:]):
             return line  # GloVe has a few tokens with spaces, but a number is a value too many.
         if token[0] == "#" and self._is_comment(number, token, values.split(self.gap)):
             return line
@@ -65,7 +65,7 @@ class WordVectors:
 
     def _is_comment(self, number: int, token: str, values: list[str]) -> bool:
         """A damaged row is not a comment, so that it is reported and not dropped."""
-        are_values = all(kind_of(value) in (Kind.NUMBER, Kind.MISSING) for value in values)
+        are_values = all(cell_kind(value) in (Kind.NUMBER, Kind.MISSING) for value in values)
         if not are_values or len(values) < min(self.dimensions, 2):
             return True
         has_words = " " in token and bool(token.strip("# "))
@@ -123,12 +123,12 @@ def find_word_vectors(source: Source, encoding: str | None) -> WordVectors | Non
 
 
 def _are_values(cells: list[str]) -> bool:
-    return all(kind_of(cell) is Kind.NUMBER and "," not in cell for cell in cells)
+    return all(cell_kind(cell) is Kind.NUMBER and "," not in cell for cell in cells)
 
 
 def _are_words(tokens: list[str]) -> bool:
     """Whether a first column holds tokens, and not numbers with a damaged cell or a comment."""
-    kinds = [(token, kind_of(token)) for token in tokens if not token.startswith("#")]
+    kinds = [(token, cell_kind(token)) for token in tokens if not token.startswith("#")]
     n_words = sum(kind is Kind.TEXT and not GLUED_VALUE.search(token) for token, kind in kinds)
     against = sum(
         WORDS_PER_FRACTION if "." in token else 1

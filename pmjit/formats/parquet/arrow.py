@@ -12,16 +12,11 @@ import numpy as np
 from pmjit.formats.arrays.common import NUMBER_KINDS
 from pmjit.formats.dataset import label_strings
 from pmjit.formats.options import ATTRIBUTES, CRITERIA, TAGS
-from pmjit.formats.problems import (
-    NOT_A_FEATURE,
-    decoding,
-    refusal,
-    shown,
-)
+from pmjit.formats.problems import NOT_A_FEATURE, decoding, refusal, shown
 from pmjit.formats.tabular.notation import (
     Kind,
     are_vectors,
-    kind_of,
+    cell_kind,
     parse_vector,
     vector_items,
     vector_width,
@@ -38,32 +33,31 @@ from pmjit.runtime.messages import message_of
 
 SAMPLE_ROWS = 100
 PERIOD, UUID = "pandas.period", "arrow.uuid"  # extension types
+NUMBERS, LISTS = "integer floating decimal", "list large_list fixed_size_list"
 
 
 def content_of(field: Any, column: Any, position: int) -> Content:
     """Judge what a column holds, from its type and its first rows."""
-    types = require("pyarrow.types", "parquet")
     if geoarrow.extension_of(field)[0] in (PERIOD, UUID):
         return Content.TEXT
     if geoarrow.holds_points(field):
         return Content.VECTORS
-    if _is_number(column.type):
+    if _is_of(NUMBERS, column.type):
         return numeric_content(list(map(str, column[:SAMPLE_ROWS].to_pylist())), position)
-    if _is_list(stored := _stored_type(column.type)):
-        has_values = _is_number(stored.value_type) or types.is_boolean(stored.value_type)
+    if _is_of(LISTS, stored := _stored_type(column.type)):
+        has_values = _is_of(f"{NUMBERS} boolean", stored.value_type)
         return Content.VECTORS if has_values else Content.NUMBERS
     if _printed_width(column):
         return Content.VECTORS
     # Whatever cannot be a label counts as a feature, so that it is refused and not dropped.
-    is_text = types.is_dictionary(column.type) or types.is_temporal(column.type)
-    is_text = is_text or _is_string(column.type)
+    is_text = _is_of("dictionary temporal", column.type) or _is_string(column.type)
     return Content.TEXT if is_text else Content.NUMBERS
 
 
 def holds_fractions_as_text(column: Any) -> bool:
     """Whether a column of text starts with numbers, as when one bad cell has made text of them."""
     cells = list(filter(None, column[:SAMPLE_ROWS].to_pylist())) if _is_string(column.type) else []
-    numbers = [cell for cell in cells if kind_of(cell.strip()) is Kind.NUMBER]
+    numbers = [cell for cell in cells if cell_kind(cell.strip()) is Kind.NUMBER]
     return 2 * len(numbers) > len(cells) and any(map(FRACTION.search, numbers))
 
 
@@ -76,9 +70,9 @@ def matrix_of(field: Any, column: Any, title: str) -> np.ndarray:
     _refuse_nulls(column, 1, title)
     if width := _printed_width(column):
         return _parsed(column, width, title)
-    if geoarrow.holds_points(field) and not _is_list(stored):  # a struct of x and y
+    if geoarrow.holds_points(field) and not _is_of(LISTS, stored):  # a struct of x and y
         return np.column_stack([axis.to_numpy() for axis in column.flatten()])
-    if _is_list(stored):
+    if _is_of(LISTS, stored):
         column = _flattened(column, title)
     column = _without_decimals(column, title)
     with decoding("Parquet"):
@@ -104,8 +98,8 @@ def column_apart(field: Any, column: Any, name: str, role: str) -> Column:
     title = f"column {shown(name)}"
     if role == TAGS and column.null_count == len(column):
         return column_of_lists([None] * len(column))
-    if role != CRITERIA and _is_list(column.type):
-        if not (_is_string(form := column.type.value_type) or _is_integer(form) or form == "null"):
+    if role != CRITERIA and _is_of(LISTS, column.type):
+        if not (_is_string(form := column.type.value_type) or _is_of("integer null", form)):
             raise ValueError(f"{title} holds lists of {form}, but tags are text or integers")
         return column_of_lists(column.to_pylist())
     extension = geoarrow.extension_of(field)[0]
@@ -139,14 +133,14 @@ def _periods(field: Any, column: Any) -> list[object]:
 
 def _exact_numbers(column: Any, title: str) -> Any:
     """Whole decimals, which databases use for ids, become int64 if they fit. Others are floats."""
-    if require("pyarrow.types", "parquet").is_decimal(column.type) and column.type.scale == 0:
+    if _is_of("decimal", column.type) and column.type.scale == 0:
         with suppress(ValueError):
             return column.cast("int64")
     return _without_decimals(column, title)
 
 
 def _without_decimals(column: Any, title: str) -> Any:
-    if not require("pyarrow.types", "parquet").is_decimal(column.type):
+    if not _is_of("decimal", column.type):
         return column
     with decoding("Parquet"):
         # Arrow's direct cast of a decimal can miss the nearest float.
@@ -166,25 +160,15 @@ def _stored_type(arrow_type: Any) -> Any:
     return getattr(arrow_type, "storage_type", arrow_type)
 
 
-def _is_number(arrow_type: Any) -> bool:
+def _is_of(kinds: str, arrow_type: Any) -> bool:
+    """Whether a type is of any of these kinds, which are named as in `pyarrow.types`."""
     types = require("pyarrow.types", "parquet")
-    return any(test(arrow_type) for test in (types.is_integer, types.is_floating, types.is_decimal))
-
-
-def _is_integer(arrow_type: Any) -> bool:
-    return require("pyarrow.types", "parquet").is_integer(arrow_type)
+    return any(getattr(types, f"is_{kind}")(arrow_type) for kind in kinds.split())
 
 
 def _is_string(arrow_type: Any) -> bool:
     """True for all of Arrow's kinds of string, and for a dictionary of strings."""
-    is_nested = require("pyarrow.types", "parquet").is_nested(arrow_type)
-    return "string" in str(arrow_type) and not is_nested
-
-
-def _is_list(arrow_type: Any) -> bool:
-    types = require("pyarrow.types", "parquet")
-    tests = (types.is_list, types.is_large_list, types.is_fixed_size_list)
-    return any(test(arrow_type) for test in tests)
+    return "string" in str(arrow_type) and not _is_of("nested", arrow_type)
 
 
 def _printed_width(column: Any) -> int:

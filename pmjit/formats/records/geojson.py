@@ -140,13 +140,10 @@ def _features(values: list[Any], in_lines: bool) -> list[Any]:
 def _crs(values: list[Any]) -> Crs | None:
     """The coordinate reference system in the `crs` members, which older GeoJSON has."""
     members = {repr(member): member for value in values if (member := _member(value, "crs"))}
-    first, *others = [crs for crs in map(named, members.values()) if crs] or [None]
-    for other in others:
-        if first and other and not other.is_same_as(first.name):
-            raise ValueError(
-                f"has features in {first.name} and in {other.name}; convert them to one"
-            )
-    return first
+    found = [crs for crs in map(named, members.values()) if crs]
+    if others := [crs.name for crs in found if not crs.is_same_as(found[0].name)]:
+        raise ValueError(f"has features in {found[0].name} and in {others[0]}; convert them to one")
+    return found[0] if found else None
 
 
 def _properties(feature: Any) -> dict[str, Any]:

@@ -14,12 +14,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from pmjit.formats.problems import (
-    NOT_A_FEATURE,
-    pass_either,
-    refusal,
-    shown,
-)
+from pmjit.formats.problems import NOT_A_FEATURE, pass_either, refusal, shown
 from pmjit.inputs.cells import EXACT_INTEGERS
 from pmjit.runtime.messages import message_of
 
@@ -89,7 +84,7 @@ VALUE_KINDS = (Kind.NUMBER, Kind.BOOLEAN)
 NUMERIC_KINDS = (*VALUE_KINDS, Kind.NEAR_NUMBER, Kind.VECTOR)
 
 
-def kind_of(cell: str) -> Kind:
+def cell_kind(cell: str) -> Kind:
     if len(cell) > MAX_NUMBER_CHARACTERS:
         return Kind.VECTOR if vector_items(cell) else Kind.TEXT
     if NUMBER.fullmatch(cell):
@@ -184,7 +179,7 @@ def choose_decimal(
     # Semicolons are what spreadsheets write where the comma is the decimal mark.
     usual, doubtful = "," if delimiter == ";" else ".", None
     for line, cell in chain(cells, ((0, hint) for hint in hints)):
-        if ("." in cell or "," in cell) and kind_of(cell) is Kind.NUMBER:
+        if ("." in cell or "," in cell) and cell_kind(cell) is Kind.NUMBER:
             mark, other = ".," if "." in cell else ",."
             if mark == usual or not GROUPED[other].fullmatch(cell):
                 return mark
@@ -201,7 +196,7 @@ def parse_number(cell: str, notation: Notation, advice: str) -> float:
     if not cell:
         raise ValueError("is empty")
     # Once the comma is known to be the decimal mark, "4," is as good as "4.".
-    kind = kind_of(cell.replace(",", ".") if decimal == "," else cell)
+    kind = cell_kind(cell.replace(",", ".") if decimal == "," else cell)
     if kind is Kind.BOOLEAN:
         return BOOLEANS[cell.lower()]
     if kind is Kind.MISSING:

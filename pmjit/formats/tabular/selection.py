@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Sequence
-from enum import Enum, auto
+from enum import Enum, IntEnum, auto
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -39,6 +39,15 @@ class Content(Enum):
     KEYS = auto()  # a pandas index that its author chose
     ROW_INDEX = auto()  # a pandas index or R's row names, which may only number the rows
     NOTHING = auto()
+
+
+class Rank(IntEnum):
+    """The kinds of column that can hold the labels, from the best to the worst."""
+
+    CHOSEN_INDEX = auto()
+    IDENTIFIER = auto()  # named like "id" or "name"
+    TEXT = auto()
+    ROW_NUMBERS = auto()
 
 
 class Selection(NamedTuple):
@@ -93,73 +102,74 @@ def select(
 
     Columns after the first `n_stored` come from metadata: they have a name, but no position.
     """
-    columns, label_column, wanted = options.columns, options.label_column, options.wanted
-    finder = Finder(names, n_stored or len(contents))
-    label = None if label_column is None else finder.one(label_column, LABEL_COLUMN)
-    picked = None if columns is None else finder.many(columns)
-    wanted = wanted or Wanted(())
-    role = wanted.role
-    keys_apart = [key for key in wanted.keys if role != IGNORED or has_names(names or (), [key])]
-    apart = [finder.one(key, Option(wanted.role_of(key), ...)) for key in keys_apart]
-    to_read = [] if role == IGNORED else apart
-    for option, positions in ((COLUMNS, picked or []), (Option(role, ...), to_read)):
+    finder, wanted = Finder(names, n_stored or len(contents)), options.wanted or Wanted(())
+    label = None if options.label_column is None else finder.one(options.label_column, LABEL_COLUMN)
+    picked = None if options.columns is None else finder.many(options.columns)
+    keys = [key for key in wanted.keys if wanted.role != IGNORED or has_names(names or (), [key])]
+    apart = [finder.one(key, Option(wanted.role_of(key), ...)) for key in keys]
+    to_read = [] if wanted.role == IGNORED else apart
+    for option, positions in ((COLUMNS, picked or []), (Option(wanted.role, ...), to_read)):
         if label in positions:
-            raise refusal(
-                f"{column_title(names, label)} is in both ", option, " and ", LABEL_COLUMN
-            )
+            title = column_title(names, label)
+            raise refusal(f"{title} is in both ", option, " and ", LABEL_COLUMN)
+
+    # What remains is inferred as if the wanted columns were not there.
     titles = ["" if at in apart else name for at, name in enumerate(names or [""] * len(contents))]
     contents = [Content.NOTHING if at in apart else each for at, each in enumerate(contents)]
-    indexes = [
-        at
-        for at, content in enumerate(contents)
-        if content is Content.ROW_INDEX or PANDAS_INDEX.fullmatch(titles[at])
-    ]
-    identifiers = [
-        at
-        for at, title in enumerate(titles)
-        if is_identifier(title) and contents[at] is not Content.FRACTIONS
-    ]
-    keys, texts, vectors = (
-        [at for at, content in enumerate(contents) if content is sought]
-        for sought in (Content.KEYS, Content.TEXT, Content.VECTORS)
-    )
+    ranks = {at: rank for at, title in enumerate(titles) if (rank := _rank(title, contents[at]))}
     if label is None:
-        # Row numbers are the least useful labels, so they come last.
-        candidates = keys + [at for at in identifiers + texts if at not in indexes] + indexes
-        label = next((at for at in candidates if at not in (picked or ())), None)
+        label = min(
+            (at for at in ranks if at not in (picked or ())), key=ranks.__getitem__, default=None
+        )
     if wanted.alone:
         return Selection([], label, to_read)
     if picked is not None:
-        for title in (
-            column_title(names, at) for at in picked if at in apart and role == ATTRIBUTES
-        ):
-            warn(Message(f"{title} is in ", COLUMNS, ", but as an attribute it is no feature"))
+        for at in picked:
+            if at in apart and wanted.role == ATTRIBUTES:
+                title = column_title(names, at)
+                warn(Message(f"{title} is in ", COLUMNS, ", but as an attribute it is no feature"))
         if not (picked := [at for at in picked if at not in apart]):
             raise refusal(COLUMNS, " names no feature, only criteria or attributes")
         return Selection(picked, label, to_read)
-    others = {label, *keys, *indexes, *identifiers, *texts}
+    others = {label, *ranks}
     features = [
-        at
-        for at, content in enumerate(contents)
-        if at not in others and content is not Content.NOTHING
+        at for at, each in enumerate(contents) if at not in others and each is not Content.NOTHING
     ]
     if not features:
         but = " but criteria or attributes" * bool(apart)
         suspects = Option("delimiter", ...), ", ", COLUMNS, " and ", FORMAT
         raise refusal(f"has no column of numbers{but}; check ", *suspects)
-    if label_column is None and not (keys or identifiers) and len(texts) > 1:
+    texts = [at for at, content in enumerate(contents) if content is Content.TEXT]
+    has_ids = Content.KEYS in contents or any(is_identifier(titles[at]) for at in ranks)
+    if options.label_column is None and len(texts) > 1 and not has_ids:
         first, second = (column_title(names, at) for at in texts[:2])
         raise refusal(f"{first} and {second} both hold text", NAME_THE_ROLES)
-    if vectors := [at for at in vectors if at in features]:
+    return Selection(_sure_features(titles, contents, features), label, to_read)
+
+
+def _rank(title: str, content: Content) -> Rank | None:
+    """How well a column would serve as the labels. None if it can only be a feature."""
+    if content is Content.KEYS:
+        return Rank.CHOSEN_INDEX
+    if content is Content.ROW_INDEX or PANDAS_INDEX.fullmatch(title):
+        return Rank.ROW_NUMBERS
+    if is_identifier(title) and content is not Content.FRACTIONS:
+        return Rank.IDENTIFIER
+    return Rank.TEXT if content is Content.TEXT else None
+
+
+def _sure_features(titles: list[str], contents: list[Content], features: list[int]) -> list[int]:
+    """Prefer vectors to single numbers, and refuse a column that may be an id or a class."""
+    if vectors := [at for at in features if contents[at] is Content.VECTORS]:
         _warn_of_vectors(titles, vectors, [at for at in features if at not in vectors])
-        return Selection(vectors, label, to_read)
+        return vectors
     for at in features:
         looks_so = contents[at] is Content.SERIALS and not COORDINATE.fullmatch(titles[at])
         named_so = DOUBTFUL.fullmatch(titles[at]) or is_identifier(titles[at])
         if len(features) > 1 and (looks_so or named_so):
-            doubt = f"{column_title(names, at)} may be an id or a class, not a feature"
+            doubt = f"{column_title(titles, at)} may be an id or a class, not a feature"
             raise refusal(doubt, NAME_THE_ROLES)
-    return Selection(features, label, to_read)
+    return features
 
 
 def feature_names(

@@ -18,12 +18,7 @@ from pmjit.formats.parquet.arrow import (
     too_large,
 )
 from pmjit.formats.parquet.categories import columns_without_order, with_true_order
-from pmjit.formats.problems import (
-    COLUMNS,
-    decoding,
-    listed,
-    shown,
-)
+from pmjit.formats.problems import COLUMNS, decoding, listed, shown
 from pmjit.formats.tabular.selection import (
     PANDAS_INDEX,
     Content,
