@@ -1,10 +1,10 @@
-"""Generated data of the kinds that the paper measures on."""
+"""Synthetic data for examples and benchmarks, of the two kinds that the paper uses."""
 
 import operator
 from importlib import resources
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 __all__ = ["cophir_like", "polygons"]
 
@@ -19,14 +19,34 @@ def _count(n: int) -> int:
     return operator.index(n)
 
 
-def cophir_like(n: int, dims: int = 12, seed: int = 0) -> np.ndarray:
-    """`n` synthetic MPEG-7 descriptors: whole numbers, as float32.
+def cophir_like(n: int, dims: int = 12, seed: int = 0) -> NDArray[np.float32]:
+    """Generate vectors that resemble the colour descriptors of CoPhIR's photos.
 
-    The first 12 values are colour layout; `dims=76` adds 64 of colour structure. Each part is drawn
-    from a Gaussian mixture that was fitted to 9,015 CoPhIR records. The same `seed` gives the same.
+    Each descriptor is drawn from a Gaussian mixture that was fitted to 9,015 real CoPhIR records,
+    and then rounded to whole numbers within its range.
 
-    Returns an (n, dims) array. Raises ValueError for a negative `n`, or other `dims`.
+    Parameters
+    ----------
+    n : int
+        The number of vectors.
+    dims : {12, 76}, default 12
+        The length of each vector. The first 12 values are MPEG-7's colour layout. With 76, the 64
+        values of colour structure follow them.
+    seed : int, default 0
+        The seed of the random generator. The same arguments always give the same vectors.
 
+    Returns
+    -------
+    numpy.ndarray of float32, shape (n, dims)
+        One vector in each row.
+
+    Raises
+    ------
+    ValueError
+        If `n` is negative, or `dims` is neither 12 nor 76.
+
+    Examples
+    --------
     >>> pmjit.datasets.cophir_like(1000, dims=76).shape
     (1000, 76)
     """
@@ -50,14 +70,31 @@ def cophir_like(n: int, dims: int = 12, seed: int = 0) -> np.ndarray:
     return rows
 
 
-def polygons(n: int, seed: int = 0) -> list[np.ndarray]:
-    """`n` of the paper's polygons, each a (5 to 15, 2) array of vertices in the unit square.
+def polygons(n: int, seed: int = 0) -> list[NDArray[np.float64]]:
+    """Generate random polygons in the unit square, as the paper does.
 
-    The first vertex is uniform, and each next one is up to 10% of the diagonal from the last.
-    The same `seed` gives the same.
+    A polygon has 5 to 15 vertices. The first lies anywhere in the square, and each of the others
+    is at most a tenth of the square's diagonal from the one before it.
 
-    Returns a list. Raises ValueError for a negative `n`.
+    Parameters
+    ----------
+    n : int
+        The number of polygons.
+    seed : int, default 0
+        The seed of the random generator. The same arguments always give the same polygons.
 
+    Returns
+    -------
+    list of numpy.ndarray
+        For each polygon, a float64 array of shape (vertices, 2).
+
+    Raises
+    ------
+    ValueError
+        If `n` is negative.
+
+    Examples
+    --------
     >>> pmjit.PMTree(pmjit.datasets.polygons(100), "hausdorff")
     <PMTree of 100 objects, hausdorff>
     """
@@ -65,7 +102,7 @@ def polygons(n: int, seed: int = 0) -> list[np.ndarray]:
     walks = np.empty((_count(n), _MOST_VERTICES, 2))
     walks[:, 0] = rng.random((n, 2))
     for vertex in range(1, _MOST_VERTICES):
-        outside: Any = np.ones(n, bool)
+        outside: np.ndarray = np.ones(n, bool)
         while count := np.count_nonzero(outside):
             angles = rng.uniform(0, 2 * np.pi, count)
             steps = rng.uniform(0, 0.1 * 2**0.5, count) * np.array([np.cos(angles), np.sin(angles)])

@@ -1,4 +1,4 @@
-"""The formats that can be read: each one's reader, its options, and how its files are known."""
+"""The formats that can be read: each one's reader, its options, and how to recognise it."""
 
 from collections.abc import Callable
 from functools import partial

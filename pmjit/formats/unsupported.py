@@ -1,4 +1,4 @@
-"""Formats that are not read: how each is known, and how to convert it."""
+"""Formats that are not read: how to recognise each, and how the user can convert it."""
 
 import re
 

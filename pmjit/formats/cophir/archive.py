@@ -1,7 +1,8 @@
 """Streaming the files of a tar archive.
 
-`tarfile.TarFile` remembers every member, and takes a damaged or missing header for the end of
-the archive. Here the first would cost gigabytes and the second would lose records unnoticed.
+`tarfile.TarFile` is not used, for two reasons. It keeps a record of every member, which takes
+gigabytes for CoPhIR's archives. And it takes a damaged header for the end of the archive, which
+would lose records without an error.
 """
 
 import re

@@ -1,6 +1,6 @@
 """Dates as people write them, such as 31/12/2024 or May 1, 2024.
 
-They are only spelled again here, in ISO 8601. `pmjit.inputs.times` parses and checks the result.
+This module only rewrites them in ISO 8601. `pmjit.inputs.times` parses and checks the result.
 """
 
 import re
