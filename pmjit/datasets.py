@@ -102,11 +102,11 @@ def polygons(n: int, seed: int = 0) -> list[NDArray[np.float64]]:
     walks = np.empty((_count(n), _MOST_VERTICES, 2))
     walks[:, 0] = rng.random((n, 2))
     for vertex in range(1, _MOST_VERTICES):
-        outside: np.ndarray = np.ones(n, bool)
+        outside = np.ones(n, bool)
         while count := np.count_nonzero(outside):
             angles = rng.uniform(0, 2 * np.pi, count)
             steps = rng.uniform(0, 0.1 * 2**0.5, count) * np.array([np.cos(angles), np.sin(angles)])
             walks[outside, vertex] = walks[outside, vertex - 1] + steps.T
-            outside = ((walks[:, vertex] < 0) | (walks[:, vertex] > 1)).any(axis=1)
+            outside[:] = ((walks[:, vertex] < 0) | (walks[:, vertex] > 1)).any(axis=1)
     sizes = rng.integers(5, _MOST_VERTICES + 1, n)
     return [walk[:size] for walk, size in zip(walks, sizes, strict=True)]

@@ -119,3 +119,11 @@ def test_what_cannot_be_attributes_or_tags(tmp_path):
             read(tmp_path / name, **options)
     with pytest.raises(TypeError, match="attributes= takes column names"):
         read(tmp_path / "a.npy", attributes=[0.5])
+
+
+def test_a_day_is_read_on_the_clock_of_the_file(tmp_path):
+    times = ["2024-05-01T00:30+02:00", "1 May 2024 12:00 +0200", "2024-05-02T01:00+02:00"]
+    path = write(tmp_path, "a.csv", "x,t\n" + "".join(f"0.5,{time}\n" for time in times))
+    data = read(path, attributes="t")
+    tree = pmjit.PMTree(data.objects, attributes=data.attributes)
+    assert tree.select({"t": "2024-05-01"}).tolist() == [0, 1]

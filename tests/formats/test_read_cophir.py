@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from format_samples import SIZES, assert_same, messif_record, tar_bytes, vectors, write, xml_record
 
+import pmjit
 from pmjit.formats import read
 from pmjit.formats.cophir.descriptors import MAX_RECORD_BYTES
 
@@ -192,3 +193,10 @@ def test_descriptors_as_fields(tmp_path, name, record, descriptors, codes):
 def test_only_descriptors_can_be_fields(tmp_path, name, content):
     with pytest.raises(ValueError, match="as_fields= does not apply"):
         read(write(tmp_path, name, content), as_fields=True)
+
+
+def test_a_multitree_takes_the_fields(tmp_path):
+    path = write(tmp_path, "a.tar", archive_of(range(6)))
+    fields, labels = read(path, descriptors="CL,EH", as_fields=True)
+    answer = pmjit.MultiTree(fields, labels=labels).skyline({"EH": vectors([4], ["EH"])})
+    assert answer.labels == ["4"]

@@ -408,7 +408,7 @@ def test_damaged_word_vectors(table, content, message):
 def test_a_row_of_word_vectors_is_never_dropped_as_a_comment(table, sizes):
     content = sizes + "the 0.5 1 2\n{}\nof 1.5 3 4\n"
     assert table(content.format("# # 2.5 5 6"), "a.vec")[1] == ["the", "# #", "of"]
-    for damaged in ("# 2.5 5", "# nan 5 6"):
+    for damaged in ("# 2.5 5", "# nan 5 6", "# 2.5 5x 6"):
         with pytest.raises(ValueError, match=f"line {2 + bool(sizes)}"):
             table(content.format(damaged), "a.vec")
     expected = pytest.raises if sizes else pytest.warns

@@ -15,6 +15,7 @@ from pmjit.formats.files import HEAD_BYTES, Source
 from pmjit.formats.lines import NAME_THE_CODE_PAGE, decode_leniently, is_undecoded
 from pmjit.formats.problems import shown
 from pmjit.formats.tabular.notation import Kind, cell_kind
+from pmjit.formats.tabular.selection import FRACTION
 from pmjit.runtime.caution import warn
 from pmjit.runtime.messages import Message
 
@@ -65,8 +66,10 @@ class WordVectors:
 
     def _is_comment(self, number: int, token: str, values: list[str]) -> bool:
         """A damaged row is not a comment, so that it is reported and not dropped."""
-        are_values = all(cell_kind(value) in (Kind.NUMBER, Kind.MISSING) for value in values)
-        if not are_values or len(values) < min(self.dimensions, 2):
+        n_values = sum(cell_kind(value) in (Kind.NUMBER, Kind.MISSING) for value in values)
+        # One bad value is tolerated among fractions, which a comment seldom has.
+        n_needed = len(values) - any(map(FRACTION.search, values))
+        if n_values < max(n_needed, min(self.dimensions, 2)):
             return True
         has_words = " " in token and bool(token.strip("# "))
         if has_words and self.n_rows is None:  # Otherwise the count shows a lost row.
