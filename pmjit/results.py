@@ -79,8 +79,11 @@ def _for_pandas(pandas: Any, values: Array, form: Any) -> Any:
         return pandas.Categorical(values, form, ordered=True)
     if form:
         return pandas.DatetimeIndex(values, tz="UTC").tz_convert(form)
-    has_gaps = values.dtype == object and any(isinstance(value, int) for value in values)
-    return pandas.array(values.tolist()) if has_gaps else values
+    integers = [x for x in values if isinstance(x, int)] if values.dtype == object else []
+    if not integers:
+        return values
+    # They have gaps. pandas 2.2 would try Int64 whatever their size.
+    return pandas.array(values.tolist(), "UInt64" if max(integers) >= 2**63 else None)
 
 
 class _Table:

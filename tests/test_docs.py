@@ -41,13 +41,15 @@ def run_page(page, capsys):
         elif language == "sh":
             for program, *words in map(shlex.split, source.splitlines()):
                 assert program == "pip" or (program == "pmjit" and main(words) == 0)
-        else:
+        elif not language:
             assert printed == source
         printed = capsys.readouterr().out
 
 
-def test_the_page_on_attributes_prints_what_it_shows(capsys):
-    run_page("docs/attributes.md", capsys)
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("page", ["attributes.md", "tables.md"])
+def test_a_page_prints_what_it_shows(page, capsys):
+    run_page(f"docs/{page}", capsys)
 
 
 @pytest.mark.skipif(sys.version_info < (3, 11), reason="its word vectors need Python 3.11")

@@ -52,12 +52,6 @@ class Aligner:
             latest = self._latest = index, frame, alignment.judge(index, self._rows(frame), title)
         return latest[2]
 
-    def require_reproducible(self, given: Any, title: str) -> None:
-        """Refuse Dask columns whose rows surely differ from the data's."""
-        for column in given.values() if isinstance(given, Mapping) else [given]:
-            if is_lazy(column):
-                shuffles.refuse_shuffled(self._origin.order, row_order(column), title)
-
     def aligned(self, given: Any, title: str, values: Any = None) -> Any:
         """A column, a table or a dict of columns, in memory and in the order of the ids.
 

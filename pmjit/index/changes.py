@@ -57,9 +57,10 @@ def _in_one_order(parts: Sequence[Any], fields: Sequence[Packed], argument: str)
     named = [name for name, index in indexes.items() if index is not None and len(index) == count]
     for name in named[1:]:
         own, other = indexes[name], indexes[named[0]]
-        if not own.equals(other) and own.isin(other).all():
+        is_new_count = alignment.is_default(own) or alignment.is_default(other)
+        if not own.equals(other) and (not is_new_count or own.isin(other).all()):
             warn(
-                f"the pandas index of {title_in(argument, name)} is in another order than that of "
+                f"the pandas index of {title_in(argument, name)} suggests another order than that of "
                 f"the field {named[0]!r}, but their rows are matched by position. If that is "
                 "wrong, reorder them with .loc; if it is right, pass .to_numpy()"
             )

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
+import pyarrow.compute as pc
 import pytest
 
 import pmjit
@@ -119,3 +120,30 @@ def test_a_polars_array_column():
     with_gap = read_column(vectors, "data")
     assert with_gap.missing.tolist() == [False, True, False]
     assert with_gap.values[2].tolist() == [3, 4]
+
+
+@pytest.mark.parametrize("keys", [KEYS["UUIDs"], KEYS["paths"]])
+def test_such_keys_name_objects_in_every_call(keys):
+    first, second = keys
+    tree = pmjit.PMTree([[0]], labels=[first])
+    tree.insert([1], labels=second)
+    tree.upsert([2], labels=first)
+    assert tree.ids_of(keys).tolist() == [2, 1]
+    assert tree.like(first, 1).labels == [str(second)]
+    assert tree.knn([0], 1, where=pd.Series([False, True], keys[::-1])).ids.tolist() == [[2]]
+    tree.delete(labels=first)
+    assert first not in tree and second in tree
+
+
+@pytest.mark.parametrize("where", [lambda row: True, pl.col("price") < 5, pc.field("price") < 5])
+def test_a_function_or_an_expression_is_no_where(where):
+    tree = pmjit.PMTree([[0]], attributes={"price": [1]})
+    with pytest.raises(TypeError, match=r"where must be ids or labels.*dict of conditions.*mask"):
+        tree.knn([0], 1, where=where)
+
+
+def test_large_unsigned_integers_with_a_gap_in_a_frame():
+    keys = [2**63 + 1, None, 5]
+    tree = pmjit.PMTree([[0], [1], [2]], attributes={"key": pa.array(keys, pa.uint64())})
+    column = tree.rank([[0]], 3).to_frame()["key"]
+    assert column.dtype == "UInt64" and column.tolist() == [2**63 + 1, pd.NA, 5]
