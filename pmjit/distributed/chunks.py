@@ -1,4 +1,4 @@
-"""Computing Dask collections: in chunks that go together on the workers, or on the client."""
+"""Computing Dask collections, either on the workers in matching chunks, or on the client."""
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence, Sized
@@ -40,6 +40,7 @@ def _sized(chunk: Any) -> Any:
 
 
 def _whole_rows(collection: Any, may_fuse: bool) -> list[Any]:
+    """The collection as delayed chunks, each of which has all the columns of its rows."""
     if is_frame(collection):
         return frames.partitions(collection)
     if _is_bag(collection):
@@ -89,7 +90,7 @@ def _joined(spans: Sequence[slice], *parts: Any) -> Any:
 
 
 def _cut(client: Any, parts: list[Any], lengths: list[int], wanted: list[int]) -> list[Any]:
-    """Futures of the rows of `parts`, which have these `lengths`, in chunks of the wanted ones."""
+    """Cut the futures `parts`, which have these `lengths`, into chunks of the `wanted` lengths."""
     if lengths == wanted:
         return parts
     bounds, chunks = list(accumulate(lengths, initial=0)), []
@@ -103,7 +104,7 @@ def _cut(client: Any, parts: list[Any], lengths: list[int], wanted: list[int]) -
 
 
 class Chunks:
-    """Futures of the data's chunks, and of the same rows of each column. Those go by title."""
+    """Futures of the data's chunks in `objects`, and of the same rows in `columns`, by title."""
 
     def __init__(self, data: Any, columns: dict[str, Any], client: Any) -> None:
         self.order = row_order(data, client)
@@ -119,10 +120,11 @@ class Chunks:
         }
 
     def each(self, task: Callable[..., Any], *columns: list[Any]) -> list[Any]:
+        """Run `task` on each chunk, on the workers, and return the results."""
         return self.client.gather(self.client.map(task, *columns, pure=False))
 
     def sizes(self) -> list[int]:
-        """It waits for the chunks, unless Dask knows their sizes."""
+        """The number of objects in each chunk. It waits for them, unless Dask knows their sizes."""
         self.known_sizes = self.known_sizes or self.each(len, self.objects)
         return self.known_sizes
 

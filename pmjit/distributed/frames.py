@@ -12,7 +12,10 @@ from pmjit.runtime.extras import require
 
 
 def planned(frame: Any) -> Any:
-    """Unfused, so that neither its partitions nor a join's order depend on the columns chosen."""
+    """The frame with a plan that fuses no partitions. Other collections stay as they are.
+
+    Neither its partitions nor the order of a join then depend on the columns chosen.
+    """
     return frame_of(frame.expr.simplify().lower_completely()) if has_plan(frame) else frame
 
 
@@ -25,7 +28,7 @@ def is_partition(chunk: Any) -> bool:
 
 
 def joined(spans: Sequence[slice], parts: Sequence[Any]) -> Any:
-    """These rows of each partition, one after the other."""
+    """Take the rows `spans[n]` of each partition `parts[n]`, and join them."""
     pieces = [getattr(part, "iloc", part)[span] for part, span in zip(parts, spans, strict=True)]
     filled = [piece for piece in pieces if len(piece)]  # An empty one may have other types.
     return require("dask.dataframe.dispatch", "distributed").concat(filled or pieces[:1])
@@ -36,7 +39,7 @@ def _steps(root: Any) -> dict[str, Any]:
 
 
 def _columns_read(source: Any, plans: Sequence[dict[str, Any]]) -> list[Any] | None:
-    """Those of `source` that the plans take, or None if they may take any."""
+    """The columns of `source` that the plans read, or None if they may read any."""
     taken: set[Any] = set()
     for step in (step for plan in plans for step in plan.values()):
         if source._name in (each._name for each in step.dependencies()):
@@ -56,9 +59,10 @@ def _pinned(frame: Any) -> Any:
 
 
 def from_one_source(collections: Sequence[Any]) -> list[Any]:
-    """The collections, with the same tasks for the frame that the first shares with others.
+    """Rewrite the collections so that the frame which they come from is computed only once.
 
-    Those that do not come from that frame are returned as they are.
+    That is the latest step which the first collection shares with the most others. A collection
+    that does not come from it is returned as it is.
     """
     plans = [_steps(each.expr) if has_plan(each) else {} for each in collections]
 
@@ -68,7 +72,7 @@ def from_one_source(collections: Sequence[Any]) -> list[Any]:
     shared = [step for step in plans[0].values() if users(step) > 1 and step.ndim]
     if not shared:
         return list(collections)
-    source = max(shared, key=lambda step: (users(step), len(_steps(step))))  # the last of all
+    source = max(shared, key=lambda step: (users(step), len(_steps(step))))
     frame = frame_of(source)
     is_taken_whole = any(has_plan(each) and each._name == source._name for each in collections)
     if source.ndim == 2 and not is_taken_whole and (read := _columns_read(source, plans)):

@@ -51,6 +51,7 @@ def _labels(chunks: Chunks) -> Labels | None:
 
 
 def _piece(column: Column, rows: slice) -> Column:
+    """Some rows of a column."""
     missing = None if column.missing is None else column.missing[rows]
     is_whole = missing is None or not missing.any()
     return column._replace(values=column.values[rows], missing=None if is_whole else missing)
@@ -61,7 +62,7 @@ def _same(value: Any) -> Any:
 
 
 class Sources:
-    """A user's arguments, whose types are checked before any cluster starts."""
+    """The data, labels and attributes of a new index, checked before any cluster starts."""
 
     def __init__(self, data: Any, labels: Any, attributes: Any) -> None:
         self._data, self._attributes, self._held = data, attributes, attributes
@@ -82,7 +83,7 @@ class Sources:
             raise ValueError(f"a chunk of data has more than {MAX_OBJECTS:,} objects: rechunk it")
 
     def _origin(self, chunks: Chunks) -> Origin:
-        """Refuses a Dask frame whose pandas index shows its rows to be in another order."""
+        """Find the data's order, and check the pandas index of each Dask column against it."""
         frame = _frame_digest(chunks, chunks.objects) if is_frame(self._data) else None
         for title, parts in chunks.columns.items():
             own = _frame_digest(chunks, parts) if is_frame(self._lazy[title]) else None
@@ -102,7 +103,7 @@ class Sources:
     def _sent(self, chunks: Chunks, origin: Origin) -> tuple[dict[str, list[Any]], Origin]:
         """Futures of each shard's rows of the attributes that are in the client's memory.
 
-        Their pandas index speaks for data that has none.
+        If the data has no pandas index, the origin that is returned takes theirs.
         """
         if self._held is None:
             return {}, origin

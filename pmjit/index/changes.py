@@ -60,8 +60,8 @@ def _in_one_order(parts: Sequence[Any], fields: Sequence[Packed], argument: str)
         is_new_count = alignment.is_default(own) or alignment.is_default(other)
         if not own.equals(other) and (not is_new_count or own.isin(other).all()):
             warn(
-                f"the pandas index of {title_in(argument, name)} suggests another order than that of "
-                f"the field {named[0]!r}, but their rows are matched by position. If that is "
+                f"the pandas index of {title_in(argument, name)} differs from that of the field "
+                f"{named[0]!r}, but their rows are matched by position. If that is "
                 "wrong, reorder them with .loc; if it is right, pass .to_numpy()"
             )
     return parts[list(counts).index(named[0]) if named else 0]

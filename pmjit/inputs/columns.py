@@ -1,4 +1,4 @@
-"""Matching the names of columns with an index's."""
+"""Matching the columns of examples and new objects with the data's, by their names."""
 
 import json
 import re
@@ -56,11 +56,12 @@ def _shown(names: Names) -> str:
 
 
 def as_arrays(names: Names | None) -> dict[str, Array]:
-    """For a saved index, whose header has no room for many long names."""
+    """The names as an array for the index file, whose header has no room for many long ones."""
     return {"columns": np.frombuffer(json.dumps(names).encode(), np.uint8)} if names else {}
 
 
 def from_arrays(arrays: dict[str, Array], width: int) -> Names | None:
+    """Read the names that `as_arrays` wrote."""
     if "columns" not in arrays:
         return None
     with suppress(ValueError, RecursionError):
@@ -71,9 +72,10 @@ def from_arrays(arrays: dict[str, Array], width: int) -> Names | None:
 
 
 class Matcher:
-    """Puts columns in the order of `names`. If there are none yet, the first that it meets rule.
+    """Puts the columns of tables and rows in the order of `names`.
 
-    places: the columns must end up as latitude, then longitude.
+    If `names` is None, it takes those of the first table that it is given. With `places`, the
+    columns must end up as latitude and then longitude. `title` names the argument in messages.
     """
 
     def __init__(self, names: Names | None, places: bool, title: str) -> None:
@@ -81,7 +83,10 @@ class Matcher:
         self._orders: dict[Names, list[int] | None] = {}
 
     def arranged(self, data: Any, depth: int = 2) -> Any:
-        """`data` without names. They may lie `depth` lists down: in the points of point sets."""
+        """`data` as plain values, with its columns in order.
+
+        It looks for tables and rows up to `depth` lists down, as the points of point sets are.
+        """
         is_foreign = tables.is_foreign(data)
         if is_foreign and depth < 2 and getattr(data, "ndim", 1) == 0:  # a tensor's one value
             return foreign.as_array(data)
@@ -94,7 +99,7 @@ class Matcher:
         return data
 
     def in_order(self, values: Any, given: Names) -> Any:
-        """`values` have these names along their last axis, unless they were one column's lists."""
+        """Reorder the last axis of `values`, whose columns have the names `given`."""
         if given not in self._orders:
             self._orders[given] = self.order_of(given)
         order = self._orders[given]
@@ -103,7 +108,7 @@ class Matcher:
         return values if order is None else values[..., order]
 
     def order_of(self, given: Names) -> list[int] | None:
-        """Where each of `names` stands among those given. None leaves them as they are."""
+        """The position of each of `names` in `given`, or None to match them by position."""
         known = self.names
         if given == known:
             return None

@@ -66,8 +66,10 @@ def _from_code(description: Any) -> Crs:
     """Recognise a CRS by its code alone."""
     if isinstance(description, Mapping):  # PROJJSON
         code = description.get("id")
-        has_code = isinstance(code, Mapping) and {"authority", "code"} <= code.keys()
-        description = "{authority}:{code}".format(**code) if has_code else json.dumps(description)
+        if isinstance(code, Mapping) and {"authority", "code"} <= code.keys():
+            description = f"{code['authority']}:{code['code']}"
+        else:
+            description = json.dumps(description)
     name = str(description)
     if match := _CODE.fullmatch(name):
         name = f"{match[1]}:{match[2]}".upper()

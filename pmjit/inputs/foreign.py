@@ -1,8 +1,8 @@
-"""The one door for a column of pandas, Polars, Arrow, NumPy or Python.
+"""Reading a column of pandas, Polars, Arrow, NumPy or Python into one form.
 
 `np.asarray` would lose what a library keeps beside the values: it rounds the integers around a gap,
 takes a neighbour's value for a null in a dictionary, and forgets the order of categories.
-No library is imported here. Whoever passes one of its columns has done that.
+No library is imported here, since a user who passes one of its columns has imported it already.
 """
 
 import sys
@@ -21,25 +21,26 @@ _NOTES = "pmjit"  # the key in a dtype's metadata under which `Column.as_array` 
 
 
 class Column(NamedTuple):
-    """A value for each row. Where one is missing it is NaN, NaT or None, or else 0.
+    """A value for each row. A missing one is NaN, NaT or None, or 0 if the type has none of those.
 
-    Lists of one length give `values` a further axis, other lists are cells that hold arrays, and
-    structs are NumPy's records. Text, and whatever else NumPy has no type for, stays objects.
+    If the rows are lists of one length, `values` has a further axis. Other lists become cells that
+    hold arrays, and structs become NumPy's records. Text stays an array of Python objects, and so
+    does anything else that NumPy has no type for.
     """
 
     values: Array
-    missing: Array | None = None  # a mask, if any is
-    categories: Array | None = None  # if they have an order; `values` are then places in it
+    missing: Array | None = None  # a mask of the missing rows, or None if there are none
+    categories: Array | None = None  # only if they are ordered; `values` are then their positions
     zone: str | None = None  # of times, whose `values` are in UTC; None where nothing tells
 
     def decoded(self) -> "Column":
-        """With the categories themselves as values."""
+        """This column with the categories themselves as values, in place of their positions."""
         if self.categories is None:
             return self
         return _looked_up(self.values, self.missing, Column(self.categories, zone=self.zone))
 
     def with_gaps(self) -> Array:
-        """The values alone. Integers and booleans with a gap become objects, and it None."""
+        """The values alone. If integers or booleans have gaps, they become objects with None."""
         values, missing, *_ = self.decoded()
         if missing is not None and values.dtype.kind in "biu":
             values = values.astype(object)
@@ -67,7 +68,7 @@ class Column(NamedTuple):
 
 
 def read_column(given: Any, title: str) -> Column:
-    """Its values may lie in the caller's memory. `title` names it in errors."""
+    """Read any column. The result may share memory with it. `title` names it in errors."""
     if isinstance(given, Column):
         return given
     if isinstance(given, np.ndarray) and given.ndim:
@@ -87,6 +88,7 @@ def read_column(given: Any, title: str) -> Column:
 
 
 def is_from(given: Any, library: str, *classes: str) -> bool:
+    """Whether it is an instance of one of a library's classes, without importing the library."""
     for path in classes if library in sys.modules else ():
         found: Any = sys.modules[library]
         for name in path.split("."):
@@ -101,7 +103,7 @@ def is_array_like(given: Any) -> bool:
 
 
 def require_ordered(given: Any, title: str) -> None:
-    """It has to be a collection whose items have an order."""
+    """Refuse anything but a dense collection whose items have an order."""
     is_collection = isinstance(given, Iterable) or (
         is_array_like(given) and hasattr(given, "__len__")  # Arrow's tables have no __iter__.
     )
@@ -112,7 +114,7 @@ def require_ordered(given: Any, title: str) -> None:
 
 
 def as_array(given: Any) -> Array:
-    """Also for torch's tensors, which refuse while they track gradients or hold bfloat16."""
+    """Like `np.asarray`, but it also takes torch tensors with gradients or in bfloat16."""
     if not hasattr(type(given), "detach"):
         return np.asarray(given)
     given = given.detach()
@@ -138,6 +140,7 @@ def _column(values: Array, missing: Array | None, zone: str | None = None) -> Co
 
 
 def _spread(present: Array, missing: Array) -> Array:
+    """Put the values that are present into their rows, with zeros in the missing ones."""
     if len(present) == len(missing):
         return present
     values = np.zeros(len(missing), present.dtype)
@@ -174,7 +177,7 @@ def _from_cells(given: Array) -> Column:
 
 
 def _from_numpy(given: Array) -> Column:
-    if notes := (given.dtype.metadata or {}).get(_NOTES):
+    if given.dtype.metadata and (notes := given.dtype.metadata.get(_NOTES)):
         return _with_notes(_from_numpy(given.astype(given.dtype.str)), *notes)
     values, mask = np.asarray(given), np.ma.getmask(given)
     if values.dtype.kind in "UT":
@@ -217,7 +220,7 @@ def _from_codes(codes: Array, missing: Array, categories: Column, ordered: bool)
 
 
 def _from_lists(items: Column, lengths: Array, missing: Array, size: int) -> Column:
-    """`items` are those of all lists, one after the other. `size` is that of their type, or 0."""
+    """`items` holds all lists end to end. `size` is the length that their type fixes, or 0."""
     flat, size = items.with_gaps(), int(lengths[0]) if len(lengths) else size
     if size and (lengths == size).all() and not flat.dtype.names:
         return Column(flat.reshape(len(lengths), size, *flat.shape[1:]))

@@ -31,7 +31,7 @@ PLANE, SPACE = 2, 3  # coordinates without an altitude, and with one
 
 def _described(value: Any) -> Mapping[str, Any]:
     """A geometry or feature as GeoJSON has it, and anything else as an empty mapping."""
-    if isinstance(value, Sequence | np.ndarray):  # Its own numbers count.
+    if isinstance(value, Sequence | np.ndarray):  # It is read as numbers, whatever else it is.
         return {}
     value = getattr(value, "__geo_interface__", value)
     kind = value.get("type") if isinstance(value, Mapping) else None
@@ -39,7 +39,10 @@ def _described(value: Any) -> Mapping[str, Any]:
 
 
 def vertices(feature: Any) -> Array:
-    """The (k, d) vertices of a feature or geometry. An error's message lacks its subject."""
+    """The vertices of a feature or geometry, one to a row.
+
+    An error's message starts with its verb, so that the caller can say which object it is about.
+    """
     described = _described(feature)
     is_feature = described.get("type") == "Feature"
     positions = _positions(described.get("geometry") if is_feature else feature, 0)
@@ -58,13 +61,14 @@ def vertices(feature: Any) -> Array:
 
 
 def _is_exact(value: Any) -> bool:
-    """NumPy would also convert true and "1", and round a long integer."""
+    """Whether it is a number that float64 holds. NumPy would also convert True and "1"."""
     if isinstance(value, Integral):
         return not isinstance(value, bool) and abs(int(value)) <= 2**53
     return isinstance(value, float | np.floating)
 
 
 def _positions(geometry: Any, depth: int) -> list[list[Any]]:
+    """The coordinates of each vertex. `depth` counts the collections around this geometry."""
     described = _described(geometry)
     kind = described.get("type")
     if kind == "GeometryCollection":
@@ -88,8 +92,8 @@ def _positions(geometry: Any, depth: int) -> list[list[Any]]:
 
 
 def _has_measures_only(geometry: Any) -> bool:
-    """Shapely's GeoJSON has the M value, such as a time or a mileage, where the altitude goes."""
-    with suppress(AttributeError, ImportError):  # The latter is from a GEOS that knows no M.
+    """Whether its third number is an M value, such as a time or a mileage, and no altitude."""
+    with suppress(AttributeError, ImportError):  # An older GEOS raises ImportError for `has_m`.
         return bool(geometry.has_m and not geometry.has_z)
     return False
 
@@ -120,10 +124,10 @@ def members(data: Any, places: bool, name: str) -> Any:
 
 
 def as_objects(data: Any, kind: str | None, width: int, places: bool, name: str) -> Any:
-    """A collection with each geometry as a point set, or each point as a vector.
+    """Replace each geometry in a collection by its vertices, or each point by a vector.
 
-    kind, width: those of the index, or None and 0 where the data is to decide.
-    places: give latitude, then longitude. A geometry has them the other way round.
+    `kind` and `width` are those of the index, or None and 0 if the data is to decide them.
+    With `places`, a point gives its latitude and then its longitude, the reverse of its x and y.
     """
     if kind not in (None, VECTORS, POINT_SETS):
         return data

@@ -21,10 +21,11 @@ from pmjit.space.storage import (
 from pmjit.structs import BITS, POINT_SETS, VECTORS, Array, Objects
 
 _LEAST_HASH = 2**24  # No count is as large, and hardly any set of hashes is all smaller.
-_SMALL = 4096  # values, up to which a copy costs less than a second call of NumPy
+_SMALL = 4096  # Up to this number of values, a copy costs less than a second call of NumPy.
 
 
 def _rectangular(join: Callable[[Any], Array], rows: Any, name: str) -> Array:
+    """Join rows into one array, or say why they do not fit."""
     try:
         return join(rows)
     except ValueError:
@@ -33,7 +34,7 @@ def _rectangular(join: Callable[[Any], Array], rows: Any, name: str) -> Array:
 
 
 def numbers(data: Any, name: str) -> Array:
-    """Any array-like of real numbers, in its own dtype."""
+    """Any array-like of real numbers as a NumPy array, which keeps its dtype."""
     if type(data) is np.ndarray and data.ndim and data.dtype.kind in REAL:
         return data
     data = as_sequence(data, name)
@@ -57,7 +58,7 @@ def numbers(data: Any, name: str) -> Array:
 
 
 def _floats(array: Array, name: str, offsets: Array, wide: bool) -> Array:
-    """Finite values as float32 where that loses nothing, else as float64."""
+    """Check that all values are finite. They become float32 if that is exact, else float64."""
     is_float = array.dtype.kind == "f"
     if is_float and array.size <= _SMALL:
         reach = float(np.maximum.reduce(np.abs(array), None, initial=0))
@@ -76,6 +77,7 @@ def _floats(array: Array, name: str, offsets: Array, wide: bool) -> Array:
 
 
 def _vectors(array: Array, name: str, wide: bool) -> Array:
+    """Vectors in the type in which they are stored. Small integers and float16 keep theirs."""
     native = array.dtype.newbyteorder("=")
     if not wide and native in NARROW_TYPES and (native.kind != "f" or np.isfinite(array).all()):
         return np.asarray(array, native, order="C")
@@ -91,7 +93,7 @@ def _check_width(found: int, expected: int, name: str) -> None:
 
 def _remedy_for_shape(shape: tuple[int, ...], width: int) -> str:
     if len(shape) == 1:
-        return "; one number an object needs .reshape(-1, 1)"
+        return "; if each object is one number, pass its .reshape(-1, 1)"
     if len(shape) == 3 and 1 in shape:
         axis = next(axis for axis in (1, 0, 2) if shape[axis] == 1)
         return f"; .squeeze({axis}) drops the axis of length 1"
@@ -139,7 +141,7 @@ def _pack_point_sets(data: Any, name: str, width: int, wide: bool) -> Objects:
 
 
 def _remedy_for_bits(values: Array, width: int) -> str:
-    """Bytes may be packed bits or counts, and only their number can tell."""
+    """Say how to turn signs, hashes, packed bytes or counts into bits, whichever they may be."""
     if (np.abs(values) == 1).all():
         return "; for signs, pass values > 0"
     low, high, unpack = values.min(), values.max(), "np.unpackbits({}, axis=-1)"
@@ -178,6 +180,7 @@ def _pack_bits(data: Any, name: str, width: int) -> Objects:
 
 
 def _complete(data: Any, name: str) -> Any:
+    """The values of a column in which none may be missing."""
     if is_foreign(data) or (isinstance(data, np.ndarray) and data.dtype.kind in "fO"):
         return read_column(as_sequence(data, name), name).complete(name)
     return as_sequence(data, name)
@@ -228,10 +231,10 @@ def pack_labels(labels: Any, expected: int) -> Objects:
 
 
 def pack(data: Any, kind: str, name: str, *, width: int = 0, wide: bool = False) -> Objects:
-    """Check `data` and lay it out, perhaps in the caller's own memory.
+    """Check `data` and pack it into a table, which may share memory with the caller's array.
 
-    A known `width` is enforced, and lets one bare object stand for a list of one.
-    `wide` asks for float64.
+    If `width` is given, the objects must have that number of dimensions, and a single object may
+    stand for a list of one. With `wide`, the values become float64.
     """
     if kind == VECTORS:
         array = _matrix(data, name, width)

@@ -1,4 +1,4 @@
-"""Tables, rows and other collections as plain arrays or lists, and the names of their columns."""
+"""Turning tables, rows and other collections into plain arrays or lists, with column names."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ _PLAIN = np.ndarray, np.generic, int, float, str
 
 @dataclass(frozen=True, eq=False)
 class Named:
-    """An array with a name for each column. It counts as a DataFrame, and so do its rows."""
+    """An array with a name for each column. It is read as a DataFrame, and a row as a Series."""
 
     values: Array
     names: Sequence[str]
@@ -38,15 +38,17 @@ class Named:
 
 
 def is_pandas(data: Any) -> bool:
-    return hasattr(type(data), "iloc")  # The object would offer its own labels as attributes.
+    # Ask the type, since a pandas object offers its own labels as attributes.
+    return hasattr(type(data), "iloc")
 
 
 def are_positions(names: Sequence[Any]) -> bool:
-    """pandas numbers the columns that nobody has named."""
+    """Whether the names are 0, 1, 2 and so on, which pandas gives to columns without a name."""
     return all(str(name) == str(at) for at, name in enumerate(names))
 
 
 def is_table(data: Any) -> bool:
+    """Whether it has named columns, as a DataFrame, an Arrow table and NumPy's records do."""
     if isinstance(data, np.ndarray):
         return data.dtype.names is not None
     if isinstance(data, Named):
@@ -58,6 +60,7 @@ def is_table(data: Any) -> bool:
 
 
 def _is_row(values: Any) -> bool:
+    """Whether a Series or a tuple is one object's numbers, rather than a column of objects."""
     first = next(iter(values), None)
     return np.isscalar(first) and not isinstance(first, str)
 
@@ -90,7 +93,7 @@ def _warn_of_chosen_index(table: Any, kept: Any) -> None:
 
 
 def names_of(data: Any) -> Names | None:
-    """Those of a table, or of one row: a Series or a named tuple."""
+    """The column names of a table, or of one row that is a Series or a named tuple."""
     form = type(data)
     if isinstance(data, np.ndarray):
         names: Any = data.dtype.names or ()
@@ -108,7 +111,7 @@ def names_of(data: Any) -> Names | None:
 
 
 def table_columns(table: Any) -> list[tuple[str, Any]]:
-    """Each column with its name, as its library has it, so that it keeps its own type."""
+    """The name and values of each column. The values stay in their library, to keep their type."""
     if (kept := without_index(table)) is not table:
         _warn_of_chosen_index(table, kept)
     table = kept
@@ -127,7 +130,7 @@ def table_columns(table: Any) -> list[tuple[str, Any]]:
 
 
 def refuse_masked(data: Any, name: str) -> None:
-    """For an array or a list of rows. NumPy would use whatever value lies under the mask."""
+    """Refuse masked values in an array or its rows. NumPy would use what lies under the mask."""
     if isinstance(data, np.ma.MaskedArray):
         rows: Any = np.nonzero(np.atleast_1d(data.mask))[0]
     elif isinstance(data, list | tuple) and np.ma.MaskedArray in set(map(type, data)):
@@ -139,7 +142,7 @@ def refuse_masked(data: Any, name: str) -> None:
 
 
 def refuse_missing(array: Array, name: str) -> None:
-    """For None and pandas' NA, which no conversion should hide."""
+    """Refuse None and pandas' NA in an array of objects, before a conversion hides them."""
     if array.dtype == object:
         for at, value in enumerate(array.flat):
             if cells.is_missing(value):
@@ -148,7 +151,7 @@ def refuse_missing(array: Array, name: str) -> None:
 
 
 def _holds_plain_numbers(table: Any) -> bool:
-    """Then its library makes one array of it far sooner, and perhaps without a copy."""
+    """Whether its own library can make one array of it, which is fast and may need no copy."""
     if is_pandas(table):
         return all(isinstance(x, np.dtype) and x.kind in "iuf" for x in set(table.dtypes))
     if foreign.is_from(table, "polars", "DataFrame"):  # A null becomes NaN.
@@ -162,7 +165,7 @@ def _values(column: Any, name: str) -> Array:
 
 
 def _matrix(table: Any, name: str) -> Array:
-    """A table's cells. If it has one column with a list or a struct in each, then those."""
+    """A table as a matrix. If its only column holds lists or structs, those are the rows."""
     if _holds_plain_numbers(table):
         return np.asarray(table)
     given = table_columns(table)
@@ -191,7 +194,7 @@ def _matrix(table: Any, name: str) -> Array:
 
 
 def _bits_of(vector: Any, name: str) -> Array:
-    """RDKit's bit vectors hand over a bit at a time, at a hundred times the cost of their text."""
+    """Read an RDKit bit vector from its text, which is a hundred times faster than bit by bit."""
     if vector.GetNumBits() > MAX_DIMENSIONS:
         raise ValueError(f"{name} has more than {MAX_DIMENSIONS:,} dimensions: fold it")
     return np.frombuffer(vector.ToBitString().encode(), np.uint8) == ord("1")
@@ -220,20 +223,20 @@ def as_sequence(data: Any, name: str) -> Any:
 
 
 def with_names(data: Any, name: str) -> tuple[Any, Names | None]:
-    """`as_sequence`, and the names of its columns. The fields of a struct are columns too."""
+    """The result of `as_sequence`, and the names of the columns or of a struct's fields."""
     names, values = names_of(data), as_sequence(data, name)
     return with_names(values, name) if is_table(values) else (values, names)
 
 
 def may_hold_others(data: Any) -> bool:
-    """Whether this is a collection with more in it than numbers, text, and arrays of those."""
+    """Whether a collection may hold tables or geometries, and not only numbers, text and arrays."""
     if isinstance(data, np.ndarray):
         if data.dtype != object or data.ndim != 1:
             return False
     elif not isinstance(data, list | tuple):
         return False
     forms = set(map(type, data))
-    if forms & {list, tuple}:  # To look into them all would cost as much as to convert them.
+    if forms & {list, tuple}:  # Look only at first items: all would cost as much as converting.
         forms |= {type(part[0]) for part in data if type(part) in (list, tuple) and part}
     if np.ndarray in forms and is_table(data[0]):
         return True

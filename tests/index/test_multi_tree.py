@@ -248,7 +248,7 @@ def test_bad_input_names_its_field_and_changes_nothing(towns, ask, error, cause)
 
 def test_fields_whose_pandas_rows_are_in_other_orders_get_a_warning():
     frame = pd.DataFrame({"x": [3, 1, 2], "y": [4, 5, 6]})
-    with pytest.warns(UserWarning, match="the field 'b' of data is in another order"):
+    with pytest.warns(UserWarning, match="the field 'b' of data differs from"):
         pmjit.MultiTree({"a": frame[["x"]], "b": frame.sort_values("x")[["y"]]})
 
 
