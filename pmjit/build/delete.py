@@ -11,7 +11,7 @@ from pmjit.structs import LANES, NONE, ROOT, Array, Nodes, Tree
 
 @njit(forceinline=True)
 def _take_out_object(tree: Tree, row: int) -> None:
-    """The leaf's last entry takes its slot. The box stays as it is."""
+    """Move the leaf's last entry into this row's slot. The leaf's box does not shrink."""
     nodes, leaf = tree.nodes, tree.ground.leaf[row]
     slot, last = 0, nodes.size[leaf] - 1
     while nodes.entries[leaf, slot] != row:
@@ -72,6 +72,6 @@ def _remove(tree: Tree, rows: Array, orphans: Array) -> int:
 
 
 def remove_rows(tree: Pinned, rows: Array) -> Array:
-    """Returns the rows that lost their leaf on the way. Some may be among those to remove."""
+    """Returns the rows whose leaves were dissolved. Some of them may be among `rows`."""
     orphans = np.empty(len(tree.fields.ground.leaf), np.int32)
     return orphans[: _remove(tree, rows.astype(np.int64), orphans)]  # type: ignore[arg-type]

@@ -1,7 +1,10 @@
 """Finding the leaf for a new object.
 
-An insert mostly waits for memory. So the objects of a batch descend a few turns ahead, and what
-each will read next is on its way while those before it are placed.
+An object's `point` holds its coordinates, and it goes to the child with the nearest box. The
+paper's insert uses distances alone, so there `point` has no coordinates: see `goes_by_boxes`.
+
+An insert mostly waits for memory. So each object of a batch descends a few turns early, and what it
+will read is fetched while the objects before it are placed.
 """
 
 import math
@@ -17,15 +20,21 @@ from pmjit.compiled.lanes import smallest
 from pmjit.kernels import box_bounds
 from pmjit.structs import CACHE_LINE, HALF, HIGH, L2, LANES, LOW, NONE, ROOT, Array, Nodes, Tree
 
-AHEAD = 3  # So many turns early an object goes down to level 1, and a turn later to its leaf.
-NEIGHBOURHOOD = 100  # in steps of a leaf's grid, which has 254
+AHEAD = 3  # An object goes down to level 1 this many turns early, and to its leaf a turn later.
+NEIGHBOURHOOD = 100  # How near a sibling must be to take an object, in steps of its grid of 254.
 
 
-@njit
+@njit(forceinline=True)
+def goes_by_boxes(point: Array) -> bool:
+    """False in the paper's insert, which has no coordinates and chooses by balls."""
+    return len(point) > 0
+
+
+@njit(forceinline=False)
 def _nearest_boxes(tree: Tree, node: int, point: Array, gaps: Array, children: Array) -> tuple:
-    """List the children whose boxes are nearest, or all if `point` is empty.
+    """Write the children whose boxes are nearest to `children`. In the paper's insert that is all.
 
-    Returns their number and their gap.
+    Returns their number, and the gap between them and the point.
     """
     nodes, size, least = tree.nodes, tree.nodes.size[node], np.inf
     boxes, count = nodes.boxes[nodes.box_table[node], : len(point)], 0
@@ -44,10 +53,10 @@ def _nearest_boxes(tree: Tree, node: int, point: Array, gaps: Array, children: A
 
 @njit(forceinline=True)
 def _best_child(tree: Tree, node: int, row: int, point: Array, buffers: Buffers) -> int:
-    """The one with the nearest box.
+    """The child with the nearest box.
 
-    Among several, as in the M-tree: the nearest ball that holds the object, or else the one that
-    grows least.
+    Ties are settled as in the M-tree: by the nearest ball that holds the object, or else by the
+    ball that grows least.
     """
     nodes, gaps = tree.nodes, buffers.gaps
     rows, distances, children = buffers.rows, buffers.distances, buffers.entries
@@ -59,7 +68,7 @@ def _best_child(tree: Tree, node: int, row: int, point: Array, buffers: Buffers)
     measure(tree, rows[:count], row, distances, buffers)
     best, least, nearest = children[0], np.inf, np.inf
     for i in range(count):
-        if len(point) and nodes.level[node] > 1:
+        if goes_by_boxes(point) and nodes.level[node] > 1:
             # Where boxes overlap, the wrong one would stretch a leaf over those of the other.
             _, growth = _nearest_boxes(tree, children[i], point, gaps, buffers.order)
         else:
@@ -69,9 +78,9 @@ def _best_child(tree: Tree, node: int, row: int, point: Array, buffers: Buffers)
     return best
 
 
-@njit
+@njit(forceinline=False)
 def descend(tree: Tree, node: int, level: int, row: int, point: Array, buffers: Buffers) -> int:
-    """From a node, or from the root if that is NONE, to one of this level."""
+    """Go down to the best node of `level`, from `node` or, if that is NONE, from the root."""
     node = tree.nodes.header[ROOT] if node == NONE else node
     while tree.nodes.level[node] > level:
         node = _best_child(tree, node, row, point, buffers)
@@ -80,7 +89,7 @@ def descend(tree: Tree, node: int, level: int, row: int, point: Array, buffers: 
 
 @njit(forceinline=True)
 def neighbour_with_room(tree: Tree, leaf: int, point: Array, hosts: int, buffers: Buffers) -> int:
-    """A near sibling of a full leaf that is numbered below `hosts`, or else the leaf itself."""
+    """A near sibling with room, among the first `hosts` nodes, or else the full leaf itself."""
     nodes, parent, gaps = tree.nodes, tree.nodes.parent[leaf], buffers.gaps
     if parent == NONE or leaf >= hosts:
         return leaf
@@ -94,7 +103,7 @@ def neighbour_with_room(tree: Tree, leaf: int, point: Array, hosts: int, buffers
     return best if gap <= NEIGHBOURHOOD * nodes.step[best] else leaf
 
 
-@njit
+@njit(forceinline=False)
 def _prefetch_node(nodes: Nodes, node: int, level: int) -> None:
     for numbers in (nodes.level, nodes.size, nodes.parent, nodes.slot, nodes.center):
         prefetch(numbers, (node,))
@@ -118,7 +127,7 @@ def _prefetch_node(nodes: Nodes, node: int, level: int) -> None:
 
 @njit(forceinline=True)
 def _prefetch_free_slot(tree: Tree, leaf: int) -> None:
-    """And the routing objects, now that the leaf's columns have arrived."""
+    """Fetch the leaf's next slot and its routing objects, now that its columns have arrived."""
     nodes = tree.nodes
     slot = min(nodes.size[leaf], nodes.entries.shape[1] - 1)
     for node in (leaf, max(nodes.parent[leaf], 0)):
@@ -132,7 +141,7 @@ def _prefetch_free_slot(tree: Tree, leaf: int) -> None:
 
 @njit(forceinline=True)
 def look_ahead(tree: Tree, rows: Array, points: Array, reached: Array, buffers: Buffers) -> None:
-    """Move the objects after the first on. `reached` has the node that each has come to."""
+    """Move the next few objects down the tree. `reached` holds the node that each has come to."""
     for turn in range(1, min(len(rows), AHEAD + 1)):
         level = 1 if turn == AHEAD else 0
         reached[turn] = descend(tree, reached[turn], level, rows[turn], points[turn], buffers)

@@ -5,7 +5,7 @@ import numpy as np
 from pmjit.build.buffers import Buffers, new_buffers
 from pmjit.build.codes import add_code, points_of, renew_stale_codes
 from pmjit.build.cuts import reroute
-from pmjit.build.descent import AHEAD, descend, look_ahead, neighbour_with_room
+from pmjit.build.descent import AHEAD, descend, goes_by_boxes, look_ahead, neighbour_with_room
 from pmjit.build.nodes import cover, is_full, measure, show_box, widen, with_spare_nodes
 from pmjit.build.split import split
 from pmjit.compiled.arena import Arena, OpenArena, empty
@@ -15,14 +15,15 @@ from pmjit.runtime.progress import Steps
 from pmjit.space.registry import Metric
 from pmjit.structs import BOXES_USED, HIGH, LOW, NODES_USED, NONE, ROOT, Array, Nodes, Tree
 
-CHUNK = 1024  # Stale leaves are coded anew after so many inserts.
+CHUNK = 1024  # The number of inserts after which stale leaves get new codes.
 
-# How the try to place an object ends. Python sees to the needs, and it is tried again.
+# How an attempt to place an object ends. Python supplies what is needed, and tries again.
 PLACED, NEEDS_NODES, NEEDS_CODES = range(3)
 
 
 @njit(forceinline=True)
 def _add(tree: Tree, leaf: int, row: int, point: Array, buffers: Buffers) -> None:
+    """Put an object into a leaf that has room, and widen the balls, rings and boxes above it."""
     nodes, to_pivots = tree.nodes, tree.ground.pivot_distances[row]
     if nodes.error[leaf] < np.inf:
         add_code(tree, leaf, point, buffers.code)
@@ -54,7 +55,8 @@ def _can_split(nodes: Nodes) -> bool:
 
 @njit(forceinline=True)
 def _place(tree: Tree, leaf: int, row: int, point: Array, buffers: Buffers) -> int:
-    nodes, root, by_boxes = tree.nodes, tree.nodes.header[ROOT], len(point) > 0
+    """Split nodes until the object's leaf has room, and add it. Returns the outcome."""
+    nodes, root, by_boxes = tree.nodes, tree.nodes.header[ROOT], goes_by_boxes(point)
     if nodes.size[root] == 0:
         nodes.center[root], nodes.error[root] = row, np.inf
         cover(tree, root, buffers)
@@ -75,13 +77,13 @@ def _place(tree: Tree, leaf: int, row: int, point: Array, buffers: Buffers) -> i
 
 @njit(cache=True)
 def _place_all(arena: Arena, tree: Tree, rows: Array, points: Array, hosts: int) -> tuple[int, int]:
-    """Returns how many found a place, and the outcome of the last that was tried."""
+    """Returns the number of rows that were placed, and the outcome of the last attempt."""
     nodes, buffers = tree.nodes, new_buffers(arena, tree.nodes)
     reached = empty(arena, (len(rows) + AHEAD,), np.int64)
     for i in range(len(reached)):
         reached[i] = NONE
     for i in range(len(rows)):
-        if points.shape[1]:
+        if goes_by_boxes(points[i]):
             look_ahead(tree, rows[i:], points[i:], reached[i:], buffers)
         leaf = descend(tree, reached[i], 0, rows[i], points[i], buffers)
         if is_full(nodes, leaf):
@@ -110,7 +112,7 @@ def _renew_stale_leaves(metric: Metric, tree: Tree) -> None:
 
 
 def _place_rows(metric: Metric, tree: Tree, rows: Array, points: Array, hosts: int = 0) -> Tree:
-    """`points` has all their coordinates, or none."""
+    """`points` has all coordinates of each row, or no columns for the paper's insert."""
     while True:
         with OpenArena() as arena:
             placed, outcome = _place_all(arena, pin(tree), rows, points, hosts)
@@ -126,7 +128,7 @@ def _place_rows(metric: Metric, tree: Tree, rows: Array, points: Array, hosts: i
 
 
 def insert_rows(metric: Metric, tree: Tree, rows: Array, hosts: int) -> Tree:
-    """Put in rows that have their PD columns. Boxes choose the subtree, and the cut of a split.
+    """Insert rows whose pivot distances are set. Boxes choose the subtree and the cut of a split.
 
     Among the first `hosts` leaves, a full one passes an object to a neighbour rather than split.
     """

@@ -167,7 +167,7 @@ def fit_extent(nodes: Nodes, node: int) -> None:
         extent[axis, LOW], extent[axis, HIGH] = low, high
 
 
-@njit
+@njit(forceinline=False)
 def measure(tree: Tree, rows: Array, row: int, out: Array, buffers: Buffers) -> None:
     """The distances from one row to others. Ctrl-C gets in between those that are slow."""
     space = tree.space
@@ -178,7 +178,7 @@ def measure(tree: Tree, rows: Array, row: int, out: Array, buffers: Buffers) -> 
         spend(buffers.arena, len(some) * space.cost)
 
 
-@njit
+@njit(forceinline=False)
 def cover(tree: Tree, node: int, buffers: Buffers) -> None:
     """Set the entries' to-parent distances, then the node's radius and rings.
 

@@ -1,7 +1,7 @@
 """Splitting a full node in two.
 
-After a cut by boxes, the halves of a leaf keep its grid, codes, ball and rings, so no object is
-read. A half that has shrunk to less than half of that grid is stale, and gets all of them anew.
+After a cut by boxes, both halves of a leaf keep its grid, codes, ball and rings, so no object has
+to be read. A half that covers less than half of that grid is marked stale, and gets new ones later.
 """
 
 import numpy as np
@@ -14,12 +14,12 @@ from pmjit.compiled.jit import njit
 from pmjit.kernels import copy
 from pmjit.structs import CODE_LIMIT, GROUP, HIGH, LANES, LOW, NONE, ROOT, Array, Nodes, Tree
 
-HALF_A_STEP = 0.501  # and a little for float32
+HALF_A_STEP = 0.501  # The extra thousandth allows for rounding in float32.
 
 
 @njit
 def _take_entries(tree: Tree, node: int, source: int, slots: Array, buffers: Buffers) -> None:
-    """Make a node of these slots of `source`, which may be the node itself."""
+    """Fill `node` with these slots of `source`, which may be the same node."""
     nodes = tree.nodes
     for i in range(len(slots)):
         buffers.entries[i] = nodes.entries[source, slots[i]]
@@ -64,7 +64,7 @@ def _code_range(nodes: Nodes, leaf: int, axis: int) -> tuple[int, int]:
 
 @njit(forceinline=True)
 def _fit_to_codes(tree: Tree, leaf: int, source: int) -> None:
-    """Shrink the extent of `source` to a half's codes. If they have grown coarse, it is stale."""
+    """Fit a half's extent to its codes, and mark it stale if they are now too coarse for it."""
     nodes, widest = tree.nodes, 0
     step, rounding = nodes.step[leaf], HALF_A_STEP if nodes.error[leaf] else 0.0
     for axis in range(tree.sketch.own + tree.sketch.pivots):
@@ -102,9 +102,9 @@ def _make_half(
         copy(nodes.ring_high[source], nodes.ring_high[half])
 
 
-@njit
+@njit(forceinline=False)
 def split(tree: Tree, node: int, by_boxes: bool, buffers: Buffers) -> None:
-    """The node must be full, and its parent not. A cut `by_boxes` needs a leaf's codes."""
+    """Split a full node whose parent has room. To be cut `by_boxes`, a leaf must not be stale."""
     nodes, order = tree.nodes, buffers.order[: tree.nodes.size[node]]
     level, parent = nodes.level[node], nodes.parent[node]
     if parent == NONE:

@@ -1,14 +1,15 @@
 """pmjit's one decorator: Numba's `njit`, with the defaults of this package.
 
-| write                     | for                                                                |
-| `@njit`                   | any function. Compiled callers get a copy of it.                   |
-| `@njit(forceinline=True)` | one that is tiny, or has a single caller                           |
-| `@njit(inline="always")`  | one that returns part of an array, which the others cannot         |
-| `@njit(cache=True)`       | one that pmjit calls from Python. Its code is kept on disk.        |
+| write                      | for                                                               |
+| `@njit`                    | any function. Compiled callers get a copy of it.                  |
+| `@njit(forceinline=True)`  | one that is tiny, or has a single caller                          |
+| `@njit(forceinline=False)` | a large one that such a function calls, as it would inherit True  |
+| `@njit(inline="always")`   | one that returns part of an array, which the others cannot        |
+| `@njit(cache=True)`        | one that pmjit calls from Python. Its code is kept on disk.       |
 
-Python can call them all. The first two kinds are then compiled again, with their indices checked.
+Python can call them all. The first three kinds are then compiled again, with their indices checked.
 None holds the GIL or counts references: arrays come from Python or from `arena.py`.
-To be called by address, a function needs no mark: see `parts.py`.
+A function needs no decorator to be called by address: see `parts.py`.
 """
 
 from collections.abc import Callable
@@ -35,7 +36,7 @@ intrinsic: Callable[[Any], Any] = numba.extending.intrinsic
 
 
 class Kernel(numba_internals.Dispatcher):
-    """Its code is made to be linked into a caller's, so Python gets a twin that stands alone."""
+    """A function whose code is linked into its callers. A call from Python compiles a twin."""
 
     @cached_property
     def _twin(self) -> Any:
