@@ -1,7 +1,8 @@
 """Replacing a file all at once, through a hidden temporary file beside it.
 
-A saver holds a lock on its temporary file, which the system lets go when the process dies. Unlike a
-process id, that means the same in every container. Windows needs none, as it deletes no open file.
+A process that saves holds a lock on its temporary file, and the system releases that lock when the
+process dies. So a later save can tell that a file is abandoned, even from another container, where
+a process id would mean nothing. Windows needs no lock, because it refuses to delete an open file.
 """
 
 import errno
@@ -19,10 +20,14 @@ from typing import BinaryIO
 if sys.platform != "win32":
     import fcntl
 
-_KEPT_OF_NAME = 64
+_NAME_BYTES = 64  # A temporary file's name repeats at most this much of the target's name.
 _CANNOT_SYNC = errno.EINVAL, errno.ENOTSUP, errno.ENOSYS, errno.EBADF, errno.EACCES, errno.EPERM
 _NEW_FILE_MODE = 0o666  # before the umask
 _ACL = "system.posix_acl_access"
+_IS_MOUNTED = (
+    "this file cannot be replaced, probably because it is mounted into a container by itself; "
+    "mount the folder that holds it instead"
+)
 
 
 @contextmanager
@@ -36,7 +41,7 @@ def replacing(path: str | os.PathLike[str], like: Path | None = None) -> Iterato
         raise OSError(f"{os.fspath(path)} is not a regular file")
     model = next((each for each in (target, like) if each and each.exists()), None)
     try:
-        # Whoever opens a file keeps access to it, so until it is complete it is its owner's alone.
+        # Whoever has opened a file keeps access to it, so only the owner may open this one yet.
         mode = model.stat().st_mode & stat.S_IRWXU if model else _NEW_FILE_MODE
         with _temporary_beside(target, mode) as (temporary, stream):
             yield stream
@@ -44,18 +49,22 @@ def replacing(path: str | os.PathLike[str], like: Path | None = None) -> Iterato
             with suppress(FileNotFoundError):
                 _copy_access(model or target, stream.fileno())
             os.fsync(stream.fileno())
-            if sys.platform == "win32":  # It renames no open file. Elsewhere that holds the lock.
+            # Windows cannot rename an open file. Elsewhere it stays open, to keep its lock.
+            if sys.platform == "win32":
                 stream.close()
             os.replace(temporary, target)
         sync_folder(target.parent)
     except OSError as error:
-        raise OSError(error.errno, error.strerror or str(error), os.fspath(path)) from None
+        reason = _IS_MOUNTED if error.errno == errno.EBUSY else error.strerror or str(error)
+        raise OSError(error.errno, reason, os.fspath(path)) from None
 
 
 @contextmanager
 def _temporary_beside(target: Path, mode: int) -> Iterator[tuple[Path, BinaryIO]]:
     """A new file. It is deleted in the end, unless it has been renamed."""
-    name = target.name[:_KEPT_OF_NAME]
+    name = target.name
+    while len(os.fsencode(name)) > _NAME_BYTES:
+        name = name[:-1]
     remove_abandoned(target.parent, re.escape(name))
     while True:
         temporary = target.with_name(f".{name}.{secrets.token_hex(4)}.tmp")
@@ -73,7 +82,7 @@ def _temporary_beside(target: Path, mode: int) -> Iterator[tuple[Path, BinaryIO]
 
 
 def _copy_access(model: Path, descriptor: int) -> None:
-    """Keep the owner, group and permissions where that is allowed, and let no one new in."""
+    """Keep the owner, group and permissions where that is allowed, and widen nobody's access."""
     if sys.platform == "win32":  # A file has the permissions of its folder.
         return
     wanted = model.stat()
@@ -90,7 +99,7 @@ def _copy_access(model: Path, descriptor: int) -> None:
             os.removexattr(descriptor, _ACL)
         with suppress(OSError):
             os.setxattr(descriptor, _ACL, os.getxattr(model, _ACL))
-    with suppress(PermissionError):  # Some file systems have no modes.
+    with suppress(OSError):  # Some file systems have no modes.
         os.fchmod(descriptor, mode)
 
 
@@ -114,7 +123,7 @@ def _remove_unless_held(path: str) -> None:
 
 
 def sync_folder(folder: Path) -> None:
-    """Make its list of files outlast a power cut, where the system has a way to."""
+    """Write the folder's list of files to disk, if the system can, so it survives a power cut."""
     try:
         descriptor = os.open(folder, os.O_RDONLY)
         try:

@@ -130,3 +130,51 @@ def test_a_save_removes_the_temporary_files_of_dead_savers_alone(saved):
         living.write(b"the last to finish")
     assert set(saved.parent.iterdir()) == {saved, *others}
     assert saved.read_bytes() == b"the last to finish"
+
+
+@posix
+def test_a_read_only_file_is_replaced_by_whoever_may_write_to_its_folder():
+    script = """
+import os, pathlib, tempfile, pmjit.state.temporary as temporary
+if os.geteuid() == 0:
+    os.setuid(65534)
+with tempfile.TemporaryDirectory() as folder:
+    path = pathlib.Path(folder, "index")
+    path.touch(0o444)
+    with temporary.replacing(path) as stream:
+        stream.write(b"later")
+    print(os.access(path, os.W_OK), path.read_text())
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "False later\n"
+
+
+def failing(code):
+    def fail(*_):
+        raise OSError(code, os.strerror(code))
+
+    return fail
+
+
+@posix
+@pytest.mark.parametrize("code", [errno.ENOTSUP, errno.ENOSYS, errno.EINVAL, errno.EPERM])
+def test_a_file_system_without_modes_or_owners_takes_a_save(saved, monkeypatch, code):
+    for name in ("fchmod", "fchown"):
+        monkeypatch.setattr(os, name, failing(code))
+    save(saved)
+    assert saved.read_bytes() == b"later"
+
+
+@posix
+@pytest.mark.parametrize("name", ["x" * 255, "ž" * 125, "語" * 85, "😀" * 63], ids=range(4))
+def test_the_longest_names_can_be_saved_to(tmp_path, name):
+    for _ in range(2):
+        save(tmp_path / name)
+    assert [(path.name, path.read_bytes()) for path in tmp_path.iterdir()] == [(name, b"later")]
+
+
+def test_a_file_that_is_mounted_by_itself_gets_the_remedy(saved, monkeypatch):
+    monkeypatch.setattr(os, "replace", failing(errno.EBUSY))
+    with pytest.raises(OSError, match="mount the folder that holds it") as caught:
+        save(saved)
+    assert (caught.value.errno, caught.value.filename) == (errno.EBUSY, str(saved))
+    assert [path.read_bytes() for path in saved.parent.iterdir()] == [b"earlier"]
