@@ -9,7 +9,7 @@ One operation on a bitmap serves a *run* of 1,024 rows, and a query reads only i
 features: `bitmap_bounds.py` has how. The table follows from the objects, so no file holds it.
 """
 
-import threading
+from functools import partial
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from pmjit.compiled.bits import count_bits
 from pmjit.compiled.jit import njit
 from pmjit.compiled.planes import MOST_BITMAPS
 from pmjit.runtime.progress import chunks
+from pmjit.runtime.threads import SharedLock
 from pmjit.space import storage
 from pmjit.space.registry import Metric
 from pmjit.structs import (
@@ -113,16 +114,20 @@ class BitmapIndex:
 
     def __init__(self) -> None:
         self._table, self._rows = NO_BITMAPS, 0
-        self._lock = threading.Lock()  # Queries run side by side.
+        self._lock = (
+            SharedLock()
+        )  # Queries run side by side. A plain lock would not survive a fork.
 
     def covering(self, metric: Metric, objects: Objects, rows: int) -> Bitmaps:
         if metric.bitmap_bound and rows >= FEWEST_ROWS and self._rows < rows:
-            with self._lock:
-                table = self._table if self._rows else _empty_table(metric, objects, rows)
-                if table is not NO_BITMAPS and self._rows < rows:
-                    self._table = self._extended(table, metric.kind, objects, rows)
-                self._rows = rows
+            self._lock.write(partial(self._catch_up, metric, objects, rows))
         return self._table
+
+    def _catch_up(self, metric: Metric, objects: Objects, rows: int) -> None:
+        table = self._table if self._rows else _empty_table(metric, objects, rows)
+        if table is not NO_BITMAPS and self._rows < rows:
+            self._table = self._extended(table, metric.kind, objects, rows)
+        self._rows = rows
 
     def _extended(self, table: Bitmaps, kind: str, objects: Objects, rows: int) -> Bitmaps:
         lines, sizes = (with_room(each, -(-rows // RUN)) for each in (table.lines, table.sizes))
