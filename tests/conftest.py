@@ -1,17 +1,47 @@
-"""Fixtures and markers that all tests share."""
+"""Fixtures and markers that all tests share, and running them on all cores."""
 
+import os
 import signal
 
 import numpy as np
 import pytest
 
+from pmjit.runtime.cores import available_cores
+
 pytest.register_assert_rewrite("checks")
+
+MOST_WORKERS = 8  # More would mostly wait for each other's compiling.
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_cmdline_main(config):
+    """Use all cores, unless the command names some tests, asks for the debugger or has its `-n`."""
+    option = config.option
+    if not config.pluginmanager.hasplugin("xdist") or hasattr(config, "workerinput"):
+        return
+    is_plain = not (option.file_or_dir or option.usepdb or option.collectonly)
+    if is_plain and option.numprocesses is None and available_cores() > 1:
+        option.numprocesses = min(available_cores(), MOST_WORKERS)
+    if option.numprocesses:
+        # Each worker gets a run of neighbouring tests, which share their fixtures.
+        option.dist = "worksteal" if option.dist == "no" else option.dist
+        for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
+            os.environ.setdefault(name, "1")
 
 
 def pytest_configure(config):
     config.addinivalue_line(
         "markers", "kernels: exercises compiled code; also run under NUMBA_BOUNDSCHECK=1"
     )
+    config.addinivalue_line("markers", 'slow: left out of the everyday run, `pytest -m "not slow"`')
+
+
+@pytest.fixture(autouse=True, scope="session")
+def workers_share_their_compiling(request, tmp_path_factory):
+    if hasattr(request.config, "workerinput"):
+        from pmjit.compiled import cache
+
+        cache.fill_together(locks=tmp_path_factory.getbasetemp().parent)
 
 
 @pytest.fixture(autouse=True, scope="session")
