@@ -1,20 +1,20 @@
 """Keeping machine code between processes, in place of Numba's own cache.
 
-Numba's misses an edit to a callee, and writes an index and the code one after the other, so that a
-failure between them leaves old code under a new key. Here the path of a file holds all that its
-code depends on, and there is no index.
+Numba's cache does not notice an edit to a callee. It also writes an index and the code one after
+the other, so a failure between the two leaves old code under a new key. Here the path of a file
+holds all that its code depends on, and there is no index.
 """
 
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
 
 import numba
 
-from pmjit.compiled import portable, store
+from pmjit.compiled import portable, shipping, store
 from pmjit.compiled.sources import digest
 from pmjit.runtime.progress import announce_compiling
 
@@ -34,7 +34,13 @@ _SETTINGS = (
     "USING_SVML",
 )
 
-_locks: Path | None = None  # Set in the workers of `pmjit compile` alone.
+_locks: Path | None = None  # Set only in processes that fill the cache together.
+
+
+def settings() -> dict[str, str]:
+    """The settings that the code depends on, by the name of their environment variable."""
+    of_numba = {f"NUMBA_{name}": str(getattr(numba.config, name, 0) or 0) for name in _SETTINGS}
+    return of_numba | {"PYTHONOPTIMIZE": str(sys.flags.optimize)}
 
 
 def fill_together(locks: Path) -> None:
@@ -48,31 +54,53 @@ def fill_together(locks: Path) -> None:
 
 
 @contextmanager
-def _turn(name: str) -> Iterator[None]:
+def _turn(name: str, *, wait: bool = True) -> Iterator[bool]:
+    """Hold the lock of this name. Yields False if another process has it and `wait` is False."""
     if _locks is None or sys.platform == "win32":
-        yield
+        yield True
         return
     import fcntl
 
     with open(_locks / name, "w") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
-        yield
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX if wait else fcntl.LOCK_EX | fcntl.LOCK_NB)
+            is_held = True
+        except BlockingIOError:
+            is_held = False
+        yield is_held
+
+
+def idle_first(functions: Iterable[tuple[str, Any]]) -> Iterator[tuple[str, Any]]:
+    """Named functions to compile, with those that another process is working on moved to the end.
+
+    Processes that need the same functions then divide them, rather than wait for each in turn.
+    """
+    busy = []
+    for name, function in functions:
+        with _turn(digest(function.__module__, function.__qualname__), wait=False) as is_idle:
+            if is_idle:
+                yield name, function
+            else:
+                busy.append((name, function))
+    yield from busy
 
 
 class FunctionFiles:
-    """Closures of one function need a `__qualname__` each: nothing else tells them apart."""
+    """The cache files of one function: one for each signature, CPU and set of settings.
+
+    Closures of one function need a `__qualname__` each, because nothing else tells them apart.
+    """
 
     def __init__(self, function: Any, options: dict[str, Any]) -> None:
         self._name = f"{function.__module__}.{function.__qualname__}"
         self._identity = self._name, function.__code__.co_firstlineno, sorted(options.items())
 
     def _file_name(self, signature: Any, target: Any) -> str:
-        settings = [getattr(numba.config, setting, 0) or 0 for setting in _SETTINGS]
-        key = digest(self._identity, str(signature), target, settings, sys.flags.optimize)
+        key = digest(self._identity, str(signature), target, settings())
         title = re.sub(r"[^\w.]", "", self._name.removeprefix("pmjit."))
         return f"{title[-60:]}-{key}.code"
 
-    def turn(self, signature: Any, target: Any) -> AbstractContextManager[None]:
+    def turn(self, signature: Any, target: Any) -> AbstractContextManager[object]:
         return _turn(self._file_name(signature, target))
 
     def read(self, signature: Any, target: Any) -> bytes | None:
@@ -83,12 +111,13 @@ class FunctionFiles:
         for each in usable:
             for content in store.read(self._file_name(signature, each)):
                 return content
-        announce_compiling()
+        announce_compiling(lambda: shipping.why_missing(usable, settings()))
         return None
 
     def write(self, signature: Any, target: Any, content: bytes) -> None:
         try:
             store.write(self._file_name(signature, target), content)
         except OSError:
-            if _locks is not None:  # To any other, a full disk costs a compilation, not the answer.
+            # In ordinary use, a full disk should cost another compilation and not the answer.
+            if _locks is not None:
                 raise

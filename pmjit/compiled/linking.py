@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from pmjit.compiled.cache import idle_first
 from pmjit.compiled.jit import standalone
 from pmjit.compiled.numba_internals import machine_address
 from pmjit.compiled.parts import PartType
@@ -25,7 +26,7 @@ def _address(declared: PartType, function: Any, allocates: bool, cached: bool) -
 
 
 def link(declaration: type, function: Any, *, allocates: bool = False, cached: bool = True) -> Any:
-    """For a field whose class declares `__call__`.
+    """Compile `function`, and return its address for a field whose class declares `__call__`.
 
     With `allocates`, the function may make arrays as NumPy does, and so may a user's inside it.
     """
@@ -33,11 +34,11 @@ def link(declaration: type, function: Any, *, allocates: bool = False, cached: b
 
 
 def link_all(declarations: type, **functions: Any) -> Handle:
-    """A record whose class declares parts alone. Those that are not given, or None, are absent."""
+    """Compile the parts of a record that holds nothing else. Parts may be left out, or None."""
     declared = compiled_type(declarations).fields
     addresses = dict.fromkeys(declared, 0)
-    for name, function in functions.items():
-        if function is not None:
-            addresses[name] = _address(declared[name], function, False, True)
+    given = {name: function for name, function in functions.items() if function is not None}
+    for name, function in idle_first(given.items()):
+        addresses[name] = _address(declared[name], function, False, True)
     table = np.array(list(addresses.values()), np.int64)
     return Handle(declarations, table.ctypes.data, table)

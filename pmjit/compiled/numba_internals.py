@@ -7,6 +7,7 @@
 """
 
 import gc
+import os
 import pickle
 import pkgutil
 import warnings
@@ -37,6 +38,7 @@ REQUIRED = (
     "callconv:CPUCallConv.return_user_exc",
     "cgutils:do_boundscheck",
     "codegen:JITCodeLibrary.get_pointer_to_function",
+    "compiler_lock:global_compiler_lock",
     "cpu:CPUTargetOptions._nrt",
     "cpu:CPUTargetOptions.no_cpython_wrapper",
     "funcdesc:FunctionDescriptor.llvm_func_name",
@@ -84,20 +86,37 @@ require()
 Dispatcher: Any = _find("registry:CPUDispatcher")
 AttributeTemplate: Any = _find("typing.templates:AttributeTemplate")
 check_index: Any = _find("cgutils:do_boundscheck")
+_COMPILER_LOCK: Any = _find("compiler_lock:global_compiler_lock")
+
+# A fork waits until no other thread is compiling or loading code. Otherwise the child would inherit
+# a compiler in mid-step, and a lock that nobody is left to release.
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_COMPILER_LOCK.acquire,
+        after_in_parent=_COMPILER_LOCK.release,
+        after_in_child=_COMPILER_LOCK.release,
+    )
 
 
 def machine_address(dispatcher: Any, parameters: tuple[Any, ...]) -> int:
     compiled = dispatcher.overloads[parameters]
-    return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
+    with _COMPILER_LOCK:
+        return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
+
+
+def current_target() -> Any:
+    """LLVM's triple, CPU and features for the code that this process makes."""
+    dispatcher: Any = numba.njit(lambda: None)
+    return dispatcher.targetctx.codegen().magic_tuple()
 
 
 def target_features(context: Any) -> list[str]:
-    """Those of the CPU that code is being made for, such as "+avx"; none if that is unknown."""
+    """The features of the CPU that code is being made for, such as "+avx"; none if unknown."""
     return [] if _lacking(CACHE) else context.codegen().magic_tuple()[2].split(",")
 
 
 def _pipeline(library_class: Any, prepare: Callable[[Any], None] = lambda _: None) -> Any:
-    """A compiler that puts a function's code into such a library."""
+    """A compiler that puts a function's code into a new library of `library_class`."""
 
     class Pipeline(_find("compiler:Compiler")):  # type: ignore[misc]
         def __init__(self, *args: Any, **kwargs: Any) -> None:
@@ -150,7 +169,7 @@ def for_compiled_callers(function: Any, options: dict[str, Any]) -> Any:
 class Files(Protocol):
     """Where one function's code is kept. `target` is LLVM's triple, CPU and features."""
 
-    def turn(self, signature: Any, target: Any) -> AbstractContextManager[None]: ...
+    def turn(self, signature: Any, target: Any) -> AbstractContextManager[object]: ...
     def read(self, signature: Any, target: Any) -> bytes | None: ...
     def write(self, signature: Any, target: Any, content: bytes) -> None: ...
 
@@ -187,7 +206,10 @@ def _sealing_pipeline() -> Any:
 
 @contextmanager
 def _without_collection() -> Iterator[None]:
-    """Python's collector would take a tenth of the time, walking the compiler's many objects."""
+    """Pause Python's collector, which would spend a tenth of the time on the compiler's objects.
+
+    Hold the compiler's lock around this, or one thread may restore what another has switched off.
+    """
     was_enabled = gc.isenabled()
     try:
         gc.disable()
@@ -219,7 +241,7 @@ def kept_in(files: Files, function: Any, options: dict[str, Any]) -> Any:
             files.write(signature, target(), _find("serialize:dumps")(compiled._reduce()))
 
     def compile_in_turn(signature: Any) -> Any:
-        with files.turn(signature, target()), _without_collection():
+        with _COMPILER_LOCK, files.turn(signature, target()), _without_collection():
             compiled = load_or_compile(signature)
         if not hook.is_used:
             _warn_of_no_cache("does not ask its cache")

@@ -13,7 +13,7 @@ CPU = "x86-64-v3" if binding.llvm_version_info >= (12,) else "x86-64"
 
 
 def lacking(features: str) -> list[str]:
-    """The portable instructions that are not among these, which are written as in FEATURES."""
+    """The portable instructions that are missing from `features`, a list written like FEATURES."""
     offered = features.split(",")
     return [name for name in _INSTRUCTIONS.split() if f"+{name}" not in offered]
 

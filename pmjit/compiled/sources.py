@@ -15,9 +15,9 @@ _COMPILERS = {"pmjit.compiled.jit", "numba"}
 _IMPORT = re.compile(r"\n *(?:from ([\w.]+) )?import (\([^)]*\)|.*)")
 
 
-@cache  # Each new file of code has the sources read again.
+@cache  # The sources are read again before each file of code is written.
 def _imported(source: str) -> set[str]:
-    """All that may be a module in these import statements."""
+    """Every name in the import statements of `source` that may be a module."""
     names = set()
     for origin, listed in _IMPORT.findall(f"\n{source}"):
         for name in re.findall(r"[\w.]+", listed):
@@ -26,12 +26,13 @@ def _imported(source: str) -> set[str]:
 
 
 def compiled_sources() -> dict[str, str]:
-    """The text of those files, by the name of the module."""
+    """The text of each module that compiled code depends on, by the module's name."""
     sources = {}
     for path in PACKAGE.rglob("[!.]*.py"):  # An editor's lock is a hidden link to nowhere.
         module = ".".join(["pmjit", *path.relative_to(PACKAGE).with_suffix("").parts])
         sources[module.removesuffix(".__init__")] = path.read_text("utf-8", "replace")
-    known = {*sources, "numba"} - {"pmjit"}  # It names every module, but gives code none of them.
+    # The top package imports every module, but compiled code takes nothing through it.
+    known = {*sources, "numba"} - {"pmjit"}
     imports = {module: _imported(source) & known for module, source in sources.items()}
     reached = {module for module in sources if imports[module] & _COMPILERS}
     while further := set().union(*(imports[module] for module in reached)) - reached - {"numba"}:
@@ -44,7 +45,7 @@ def digest(*facts: object) -> str:
 
 
 def source_stamp() -> str | None:
-    """None where the sources cannot be read, as in a frozen program."""
+    """A digest of the compiled sources, or None if they cannot be read, as in a frozen program."""
     try:
         sources = compiled_sources()
     except OSError:

@@ -5,7 +5,7 @@ import warnings
 
 
 def warn(message: str) -> None:
-    """Python shows a warning once for each line, so that must not be one of pmjit's."""
+    """Warn at the line that called pmjit, since Python shows a warning only once for each line."""
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith("pmjit."):
         frame, level = frame.f_back, level + 1

@@ -1,5 +1,6 @@
-"""Long work: its progress bar, the chunks that drive it, and the notice of a compilation."""
+"""Long work: progress bars, cutting loops into chunks, Ctrl-C, and the notice of compiling."""
 
+import os
 import sys
 import threading
 import time
@@ -10,10 +11,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 from tqdm import tqdm
+from tqdm.std import TqdmDefaultWriteLock
 
 QUIET_SECONDS = 2.0
 CHUNK_SECONDS = 0.1
-COMPILING = "pmjit: compiling for first use, which takes a while; `pmjit compile` does it ahead"
+COMPILING = "pmjit: compiling for first use, which takes a while"
 
 Result = TypeVar("Result")
 
@@ -23,12 +25,27 @@ _announced = False
 batch_failed: ContextVar[threading.Event | None] = ContextVar("batch_failed", default=None)
 
 
+class _Bar(tqdm):
+    """A bar that leaves the process as it was.
+
+    Even a hidden tqdm starts a monitor thread, and makes a lock that fixes the start method of
+    `multiprocessing`. This one has no monitor, and takes only the lock that tqdm has for threads.
+    """
+
+    monitor_interval = 0
+
+
+_Bar.set_lock(TqdmDefaultWriteLock.th_lock)  # type: ignore[attr-defined]
+if hasattr(os, "register_at_fork"):  # The thread that held the lock is gone in the child.
+    os.register_at_fork(after_in_child=lambda: _Bar.set_lock(threading.RLock()))
+
+
 def progress_bar(
     total: int | None, title: str, unit: str, progress: bool | None, delay: float | None = None
 ) -> tqdm:
     """A bar on stderr. With `progress=None` it appears only on a terminal, after a pause."""
     automatic = progress is None
-    return tqdm(
+    return _Bar(
         total=total,
         desc=title,
         unit=unit,
@@ -37,12 +54,13 @@ def progress_bar(
         disable=None if automatic else not progress,
         delay=(QUIET_SECONDS if automatic else 0) if delay is None else delay,
         leave=False,
+        miniters=1,  # tqdm's own estimate needs the monitor to correct it.
     )
 
 
 @contextmanager
 def compile_notice(wanted: bool | None) -> Iterator[None]:
-    """Whether a compilation in here is announced. The outermost that is not None decides."""
+    """Set whether compiling inside this block is announced. An outer block's choice wins."""
     outer = _notice_wanted.get()
     try:
         _notice_wanted.set(wanted if outer is None else outer)
@@ -57,13 +75,14 @@ def _is_watched() -> bool:
     return hasattr(shell, "kernel") or sys.stderr.isatty()
 
 
-def announce_compiling() -> None:
-    """Say once why nothing seems to happen."""
+def announce_compiling(reason: Callable[[], str]) -> None:
+    """Tell the user, once in a process, that pmjit is compiling and why."""
     global _announced
     with suppress(AttributeError, OSError, ValueError):  # stderr may be None, broken or closed.
         if not _announced and _notice_wanted.get() is not False and _is_watched():
             _announced = True
-            tqdm.write(COMPILING, file=sys.stderr)
+            notice = f"{COMPILING}, because {reason()}. `pmjit compile` does it ahead."
+            _Bar.write(notice, file=sys.stderr)
             sys.stderr.flush()
 
 
@@ -84,10 +103,10 @@ def _with_underflow() -> np.errstate:
 
 @contextmanager
 def interruptible() -> Iterator[None]:
-    """Let Ctrl-C out of a kernel as itself, and no FloatingPointError out of an underflow.
+    """Run compiled code so that Ctrl-C raises KeyboardInterrupt, and underflow raises nothing.
 
-    Python handles a signal while Numba converts the kernel's result, and whatever the handler
-    raises ends up as the cause of a SystemError.
+    Python handles a signal while Numba converts the kernel's result. Whatever the handler raises
+    then arrives as the cause of a SystemError, from which it is unwrapped here.
     """
     try:
         with _with_underflow():
@@ -103,7 +122,7 @@ def _first_cause(error: BaseException) -> BaseException:
 
 
 def attended(notice: bool, work: Callable[..., Result], *arguments: Any) -> Result:
-    """`interruptible` and `compile_notice` in one, at a cost that a short query can bear."""
+    """Call `work` as if inside `interruptible` and `compile_notice`, but with less overhead."""
     outer = _notice_wanted.get()
     try:
         _notice_wanted.set(notice if outer is None else outer)
@@ -116,6 +135,7 @@ def attended(notice: bool, work: Callable[..., Result], *arguments: Any) -> Resu
 
 
 def next_chunk_size(size: int, started: float, most_growth: int = 8) -> int:
+    """The size of a chunk that should take CHUNK_SECONDS, judging by the one just finished."""
     seconds = max(time.perf_counter() - started, 1e-6)
     return max(1, int(size * min(most_growth, CHUNK_SECONDS / seconds)))
 

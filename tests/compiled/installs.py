@@ -10,6 +10,7 @@ from pathlib import Path
 import pmjit
 
 PACKAGE = Path(pmjit.__file__).parent
+COMPILED = "__pycache__", "precompiled"
 
 # Runs the script in argv[1], then prints its `result` and the functions that it compiled.
 RUNNER = """
@@ -19,6 +20,14 @@ with event.install_recorder("numba:compile") as recorder:
     exec(sys.argv[1])
 compiled = [each.data["dispatcher"].__qualname__ for _, each in recorder.buffer if each.is_start]
 print(json.dumps([result, compiled]))
+"""
+
+# Python itself may lie where only root can read, so imports come first. They open no cache.
+AS_NOBODY = """
+import os, numba, pmjit.toy
+numba.njit(lambda: 0)()
+recorder.buffer.clear()
+os.setgroups([]); os.setgid(65534); os.setuid(65534)
 """
 
 TOY = """
@@ -88,8 +97,10 @@ class Install:
 
     def __init__(self, home):
         self.home, self.package = home, home / "pmjit"
-        shutil.copytree(PACKAGE, self.package, ignore=shutil.ignore_patterns("__pycache__"))
+        shutil.copytree(PACKAGE, self.package, ignore=shutil.ignore_patterns(*COMPILED))
         (self.package / "toy.py").write_text(TOY)
+        # Numba imports SciPy wherever it finds it, which is a quarter of such a short process.
+        (home / "scipy.py").write_text("raise ImportError")
         self.set_factor(2)
         self.environment = {
             "NUMBA_CACHE_DIR": None,
@@ -101,8 +112,9 @@ class Install:
         (self.package / "toy_constants.py").write_text(f"FACTOR = {factor}\n")
 
     def set_jobs(self, *expressions):
-        """Make these the whole work of `pmjit compile`."""
-        source = "import os, time\nimport numpy as np\nfrom pmjit import toy\nJOBS = []\n"
+        """Make these the whole work of `pmjit compile`, and of the wheel's build."""
+        source = "import os, time\nimport numpy as np\nfrom pmjit import toy\n"
+        source += "JOBS = SHIPPED_JOBS = []\n"
         for number, expression in enumerate(expressions):
             source += f"def job_{number}(): {expression}\nJOBS.append(job_{number})\n"
         (self.package / "cli" / "warm_up.py").write_text(source)

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 
 import pytest
-from installs import Install, output, run
+from installs import AS_NOBODY, Install, output, run
 
 from pmjit.compiled import sources, store
 
@@ -66,7 +66,9 @@ def test_other_settings_cpus_and_versions_do_not_share_code(install):
     for change in ({}, {"NUMBA_BOUNDSCHECK": 1}, {"NUMBA_OPT": 1}, {"NUMBA_CPU_NAME": "generic"}):
         assert install.run(**plain | change) == COMPILED
     assert install.run(**plain) == LOADED
-    upgrade = "import numpy; numpy.__version__ += '.post1'"
+    harmless = "import numba, numpy; numpy.__version__ = numpy.__version__[0] + '.99.0'"
+    assert install.run(before=harmless, **plain) == LOADED
+    upgrade = "import numba; numba.__version__ += '.post1'"
     assert install.run(before=upgrade, **plain) == COMPILED
     assert len(install.files()) == 1
 
@@ -158,15 +160,6 @@ def test_with_no_writable_folder_it_runs_but_cannot_compile_ahead(install):
     assert process.returncode == 1
 
 
-# Python itself may lie where only root can read, so imports come first. They open no cache.
-AS_NOBODY = """
-import os, numba, pmjit.toy
-numba.njit(lambda: 0)()
-recorder.buffer.clear()
-os.setgroups([]); os.setgid(65534); os.setuid(65534)
-"""
-
-
 @pytest.mark.skipif(os.name != "posix" or os.geteuid() != 0, reason="only root can change user")
 @pytest.mark.parametrize("place", ["beside the package", "NUMBA_CACHE_DIR"])
 def test_another_user_loads_a_read_only_cache_with_other_file_times(place, request):
@@ -201,9 +194,10 @@ def place(tmp_path, monkeypatch):
     """The only two folders of this process, with a file of code in the first."""
     monkeypatch.setattr(store.numba.config, "CACHE_DIR", str(tmp_path / "shared"))
     monkeypatch.setattr(store, "_BESIDE_PACKAGE", tmp_path / "beside")
-    monkeypatch.setattr(store, "folders", store.folders.__wrapped__)
+    for name in ("folders", "_claimed"):
+        monkeypatch.setattr(store, name, getattr(store, name).__wrapped__)
     store.write("toy.code", b"code")
-    return store.folders().writable
+    return store.writable_folder()
 
 
 @pytest.mark.skipif(os.name != "posix" or os.geteuid() != 0, reason="only root can give files away")
@@ -217,7 +211,7 @@ def test_only_code_of_this_user_root_or_the_owner_of_the_sources_is_loaded(place
         os.chown(place / "toy.code", owner, owner)
         assert list(store.read("toy.code")) == [b"code"] * (owner != stranger)
     os.chown(place, stranger, stranger)
-    assert store.folders().writable.parent.name == "beside"
+    assert store.writable_folder().parent.name == "beside"
 
 
 @posix

@@ -30,19 +30,31 @@ def install(tmp_path):
     return Install(tmp_path)
 
 
+def files_needed(work):
+    """The cache files that `work` looks for in a new process, and the functions it compiles."""
+    needed, compiled = run(FILES_NEEDED.format(tests=str(Path(__file__).parent), work=work))
+    return set(needed), compiled
+
+
+def files_of(jobs):
+    return files_needed(f"from pmjit.cli import warm_up\nfor job in warm_up.{jobs}: job()")[0]
+
+
 def test_after_it_nothing_compiles():
     """Other tests have filled this cache too, so the jobs must also be seen to reach each file."""
     assert "for this CPU" in output(start(["-m", "pmjit", "compile"]))
-    (prepared, _), (needed, compiled) = (
-        run(FILES_NEEDED.format(tests=str(Path(__file__).parent), work=work))
-        for work in (
-            "from pmjit.cli.warm_up import JOBS\nfor job in JOBS: job()",
-            "import workload\nworkload.use_everything()",
-        )
-    )
+    needed, compiled = files_needed("import workload\nworkload.use_everything()")
     assert compiled == []
     assert needed
-    assert set(needed) - set(prepared) == set()
+    assert needed - files_of("JOBS") == set()
+
+
+def test_after_an_install_the_demo_the_readme_and_float_vectors_compile_nothing():
+    shipped = files_of("SHIPPED_JOBS")
+    needed, compiled = files_needed("import workload\nworkload.use_what_is_shipped()")
+    assert compiled == []
+    assert needed
+    assert needed - shipped == set()
 
 
 @pytest.mark.skipif(os.name != "posix", reason="the workers take locks on POSIX only")

@@ -16,7 +16,7 @@ from pmjit.runtime import progress
 from pmjit.runtime.threads import map_ranges
 from pmjit.state import updates
 
-LINE = progress.COMPILING + "\n"
+LINE = f"{progress.COMPILING}, because it must. `pmjit compile` does it ahead.\n"
 POINTS = np.arange(20.0).reshape(10, 2)
 
 
@@ -26,8 +26,15 @@ def test_a_terminal_is_told_once_and_not_when_the_cache_is_warm(tmp_path):
     on_a_terminal = "import os; screen, terminal = os.openpty(); os.dup2(terminal, 2)"
     shown = "[toy.scaled(5), toy.scaled(0.5), os.write(2, b'$')] and "
     shown += "''.join(iter(lambda: os.read(screen, 1).decode(), '$'))"
-    assert install.run(shown, before=on_a_terminal)[0].splitlines() == [progress.COMPILING]
+    assert install.run(shown, before=on_a_terminal)[0].splitlines() == [
+        "pmjit: compiling for first use, which takes a while, because an editable install or a "
+        "checkout comes with no compiled code. `pmjit compile` does it ahead."
+    ]
     assert install.run(shown, before=on_a_terminal) == ("", [])
+
+
+def announce():
+    progress.announce_compiling(lambda: "it must")
 
 
 @pytest.fixture
@@ -35,7 +42,7 @@ def said(monkeypatch, capsys):
     """What a notebook has been told, where each build, query and insert has to compile."""
 
     def compiling(function):
-        return lambda *args, **options: progress.announce_compiling() or function(*args, **options)
+        return lambda *args, **options: announce() or function(*args, **options)
 
     def told():
         monkeypatch.setattr(progress, "_announced", False)
@@ -66,7 +73,7 @@ def test_the_call_or_the_tree_can_silence_it(said):
 def test_the_threads_of_a_silent_batch_are_silent(said):
     both = threading.Barrier(2, timeout=60)
     with progress.compile_notice(False):
-        map_ranges(lambda *_: (both.wait(), progress.announce_compiling()), 2, 2, False)
+        map_ranges(lambda *_: (both.wait(), announce()), 2, 2, False)
     assert said() == ""
 
 

@@ -1,4 +1,4 @@
-"""A container's quota limits the threads."""
+"""A container's quota limits the threads, and the processes that compile."""
 
 import os
 
@@ -35,3 +35,22 @@ def test_the_quota_on_a_host_of_64_cores(membership, files, expected, tmp_path, 
     monkeypatch.setattr(cores, "GROUPS", tmp_path)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
     assert cores.available_cores() == expected
+
+
+@pytest.mark.parametrize(
+    ("files", "expected"),
+    [
+        ({"cgroup": "0::/a", "a/memory.max": "max", "memory.max": "300"}, 300),
+        ({"cgroup": "4:memory:/", "memory/memory.limit_in_bytes": "500"}, 500),
+        ({"cgroup": "0::/", "memory.max": "9000", "meminfo": "MemAvailable:   2 kB\n"}, 2048),
+        ({}, float("inf")),
+    ],
+)
+def test_memory_is_the_least_of_what_is_free_and_allowed(files, expected, tmp_path, monkeypatch):
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(text)
+    monkeypatch.setattr(cores, "MEMBERSHIP", tmp_path / "cgroup")
+    monkeypatch.setattr(cores, "GROUPS", tmp_path)
+    monkeypatch.setattr(cores, "MEMORY_REPORT", tmp_path / "meminfo")
+    assert cores.available_memory() == expected

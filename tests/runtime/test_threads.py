@@ -15,7 +15,7 @@ import pmjit
 from pmjit.build import insert
 from pmjit.index import queries
 from pmjit.runtime.threads import map_ranges
-from pmjit.state import updates
+from pmjit.state import field, updates
 
 
 def test_queries_from_several_threads(rng, tuned):
@@ -98,7 +98,7 @@ def test_ctrl_c_stops_a_batch_and_its_threads(workers, rng, monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         tree.skyline_batch(rng.random((2000, 4, 8)), workers=workers, method="m-tree")
     assert len(seen) < 1000
-    assert threading.active_count() <= threads + 1  # tqdm may have started its monitor.
+    assert threading.active_count() <= threads
     assert tree.insert(np.zeros(8)).tolist() == [20_000]
 
 
@@ -169,7 +169,7 @@ def test_ctrl_c_during_an_update_changes_nothing_and_returns_at_once(update, rng
     mirror = Mirror(rng.random((400, 2)), node_capacity=4)
     with monkeypatch.context() as patch:
         ctrl_c_after(patch, updates, "insert_rows", [1])
-        rebuilds = ctrl_c_after(patch, updates, "build_tree", [])
+        rebuilds = ctrl_c_after(patch, field, "build_tree", [])
         with pytest.raises(KeyboardInterrupt):
             getattr(mirror.tree, update)(rng.random((90, 2)) if update == "insert" else range(90))
     assert not rebuilds
