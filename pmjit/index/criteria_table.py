@@ -67,7 +67,7 @@ def _patched_table(old: Table, rows: Array, columns: Any, total: int) -> Table |
     lines[:, rows] = new.lines
     if old.gaps is not None or new.gaps is not None:
         old_gaps = np.zeros(total, bool) if old.gaps is None else old.gaps
-        gaps = patched_mask(old_gaps, total, rows, np.isnan(new.lines).any(axis=0))
+        gaps = patched_mask(old_gaps, total, rows, False if new.gaps is None else new.gaps)
     return Table(lines, old.divisors, gaps, np.maximum(old.sizes, new.sizes))
 
 
@@ -103,7 +103,8 @@ def _below(lines: Array, floors: Array) -> Array:
 
 
 def _new_division(subset: Subset, table: Table, quantile: float | None) -> Division:
-    eligible, lacking, lines = subset.eligible, NO_ROWS, table.lines[:, : subset.total]
+    eligible, lines = subset.eligible, table.lines[:, : subset.total]
+    lacking: Array = NO_ROWS
     if table.gaps is not None:
         eligible, lacking = eligible & ~table.gaps, np.flatnonzero(eligible & table.gaps)
     floors, first_rows = np.full(len(lines), -np.inf), NO_ROWS
@@ -125,7 +126,9 @@ def _patched_rows(old: Array, rows: Array, are_in: Array) -> Array:
 
 
 def _patched_division(old: Division, rows: Array, subset: Subset, table: Table) -> Division | None:
-    if (changes := old.changes + len(rows)) > subset.passing * MOST_CHANGED_SHARE:
+    changes = old.changes + len(rows)
+    # An update can move the ranks of all rows, and the floors are then among other numbers.
+    if changes > subset.passing * MOST_CHANGED_SHARE or RANKS in table.divisors:
         return None
     lines, passes = table.lines[:, rows], subset.eligible[rows]
     is_lacking = passes & np.isnan(lines).any(axis=0)
@@ -150,8 +153,5 @@ def division_for(
         ("division", key, subset.key, has_floors, table.divisors) if is_kept else None,
         lambda: _new_division(subset, table, quantile if has_floors else None),
         [*_names_in(columns), *subset.names],
-        # An update can move the ranks of all rows.
-        None
-        if RANKS in table.divisors
-        else lambda *given: _patched_division(*given, subset, table),
+        lambda old, rows: _patched_division(old, rows, subset, table),
     )

@@ -19,7 +19,7 @@ MIN_TUNED_NANOSECONDS = 5_000  # A scan that takes less is over before a travers
 
 # Rough nanoseconds, to choose between a search with a mask and measuring a list of rows.
 MASKED_COST, MASKED_COST_A_BYTE = 0.7, 0.01  # for each row of the index, whether it passes or not
-FETCH_COST, FETCH_COST_A_BYTE = 15.0, 0.06  # for each listed row, besides its distance
+FETCH_COST, FETCH_COST_A_BYTE = 40.0, 0.12  # for each listed row, besides its distance
 
 FEW_IDS = 64  # Python sorts this many sooner than NumPy does.
 

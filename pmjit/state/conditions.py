@@ -5,7 +5,7 @@ This reads no rows, so it is cheap, and the tree is also the key under which its
 """
 
 import re
-from collections.abc import Callable, Hashable, Mapping, Set
+from collections.abc import Callable, Mapping, Set
 from enum import Enum
 from typing import Any, NamedTuple
 
@@ -21,7 +21,6 @@ from pmjit.state.dictionaries import Texts
 from pmjit.state.spans import NOTHING, Span, WrongKindError
 
 MAX_NESTING = 32  # of $and, $or and $not within one another
-LARGEST_KEY = 4096  # spans, whose size the cache does not count
 COMPARISONS = "$gt", "$gte", "$lt", "$lte"
 OPERATORS = "$eq", "$ne", *COMPARISONS, "$in", "$nin", "$all", "$exists", "$not"
 LIST_AS_TEXT = re.compile(r"""\[(['"].*['"])?\]""")
@@ -288,9 +287,3 @@ def conditions_for(where: Mapping[Any, Any], attributes: Attributes, rows: int) 
     An index without objects or attributes may get any attribute later, so it takes any name.
     """
     return _read(where, attributes, rows, 0)
-
-
-def key_of(condition: Condition) -> Hashable | None:
-    """None for a condition that is too large to keep in a cache."""
-    size = sum(1 + len(getattr(test, "spans", ())) for test in tests_in(condition))
-    return condition if size <= LARGEST_KEY else None

@@ -87,7 +87,7 @@ class Contents:
             return Subset(self._chosen(where), self.rows)
         assert isinstance(where, Mapping)
         condition = conditions_for(where, self.attributes, self.rows)
-        return passing(condition, self.attributes, live, self.memo)
+        return passing(condition, self.attributes, live, self.size, self.memo)
 
     def eligible(self, where: Where) -> Array:
         """By row, the live objects that pass `where`."""

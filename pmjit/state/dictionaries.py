@@ -16,6 +16,7 @@ from pmjit.state.labels import LabelIndex
 from pmjit.structs import STRINGS, Array, Objects
 
 NO_CODE = -1  # of a missing value
+TAG_TYPE = np.dtype(np.int32)  # of the code of a single tag
 
 
 def code_type(count: int) -> np.dtype:
@@ -73,7 +74,7 @@ class Texts:
 
 
 def _pack_lists(tags: Array, offsets: Array) -> Objects:
-    return storage.table_of(tags.astype(np.int32).reshape(-1, 1), offsets, 1)
+    return storage.table_of(tags.astype(TAG_TYPE).reshape(-1, 1), offsets, 1)
 
 
 class TagLists:
@@ -88,7 +89,7 @@ class TagLists:
 
     @classmethod
     def empty(cls, kind: str) -> "TagLists":
-        return cls(kind, Texts(), np.empty(0, np.int32), np.zeros(1, np.int64))
+        return cls(kind, Texts(), np.empty(0, TAG_TYPE), np.zeros(1, np.int64))
 
     def flat(self, codes: Array | None = None) -> tuple[Array, Array]:
         """The tags' codes of these lists, or of all, in one array; and where each list starts."""
@@ -104,7 +105,7 @@ class TagLists:
         known = dict(
             zip(distinct, self.names.encode(list(map(str, distinct))).tolist(), strict=True)
         )
-        tags = np.fromiter(map(known.__getitem__, chain.from_iterable(places)), np.int32)
+        tags = np.fromiter(map(known.__getitem__, chain.from_iterable(places)), TAG_TYPE)
         more = _pack_lists(tags, storage.offsets_of(list(map(len, places))))
         self._table = storage.append(self._table, self.count, more)
         self.count += len(places)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -54,7 +55,7 @@ def _type_for_both(stored: Array, given: Array, title: str) -> np.dtype:
 def category_codes(categories: Array, values: Array) -> Array:
     """The place of each value among the categories, or `NO_CODE`."""
     key = times.nanoseconds if categories.dtype.kind in "mM" else cells.plain
-    places = {key(category): place for place, category in enumerate(categories)}
+    places: dict[Any, int] = {key(category): place for place, category in enumerate(categories)}
     if categories.dtype == object:
         spelled = {form: at for text, at in places.items() for form in cells.bin_spellings(text)}
         places = spelled | places

@@ -8,6 +8,7 @@ from collections.abc import Callable, Collection, Hashable
 from copy import copy
 from dataclasses import dataclass, replace
 from itertools import count
+from operator import attrgetter
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -16,11 +17,14 @@ from pmjit.structs import Array
 
 MAX_ENTRIES = 64
 MAX_BYTES_A_ROW = 64
+SHARE_KEPT = 3 / 4  # of either limit, when it has been reached
 FEWEST_ROWS = 16_384  # A smaller index gets the room of one with this number of rows.
 # An entry is dropped once this share of the rows has changed, as patching it would save little.
 # Each update counts for some rows more than it has, since a note takes memory too.
 MOST_CHANGED_SHARE, ROWS_AN_UPDATE = 1 / 16, 32
 USES_BEFORE_MAKING = 16  # see `Memo.once_frequent`
+
+_NBYTES = attrgetter("nbytes")
 
 Value = TypeVar("Value")
 # Takes an old value and the distinct rows that have changed. It returns None to have it made anew.
@@ -112,11 +116,14 @@ class Memo:
 
     def _keep(self, key: Hashable, new: _Entry) -> None:
         entries = self._entries | {key: new}
-        ages = [(x.last_use, other) for other, x in entries.items() if not x.is_pinned]
-        excess = sum([x.nbytes for x in entries.values()]) - MAX_BYTES_A_ROW * self._rows
-        while len(ages) > MAX_ENTRIES or (excess > 0 and len(ages) > 1):
-            ages.remove(oldest := min(ages))
-            excess -= entries.pop(oldest[1]).nbytes
+        room = MAX_BYTES_A_ROW * self._rows
+        if len(entries) > MAX_ENTRIES or sum(map(_NBYTES, entries.values())) > room:
+            # Sorting takes as long as a small query, so it makes room for several more entries.
+            places, room = MAX_ENTRIES * SHARE_KEPT, room * SHARE_KEPT
+            for other, entry in sorted(entries.items(), key=lambda item: -item[1].last_use):
+                places, room = places - 1, room - entry.nbytes
+                if min(places, room) < 0 and entry is not new and not entry.is_pinned:
+                    del entries[other]
         self._entries = entries
 
     def after_update(

@@ -4,7 +4,7 @@ Under tags a row stands once for each of its tags. The order is not kept up thro
 that have changed since the sort are listed apart, and every look-up tests them one by one.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,18 +30,12 @@ class SortedColumn(NamedTuple):
             else self._replace(changed=changed)
         )
 
-    def places(self, spans: tuple[Span, ...]) -> tuple[Array, Array]:
-        """Where the numbers of each span start, and how many they are."""
-        lows, highs = np.array(spans, self.numbers.dtype).reshape(-1, 2).T
-        starts = self.numbers.searchsorted(lows)
-        return starts, self.numbers.searchsorted(highs, "right") - starts
-
-    def rows_at(self, starts: Array, lengths: Array) -> Array:
-        """The rows in these runs. The caller must not write to them."""
-        if len(starts) == 1:
-            return self.rows[starts[0] :][: lengths[0]]
-        ends = np.cumsum(lengths)
-        return self.rows[np.arange(lengths.sum()) + np.repeat(starts + lengths - ends, lengths)]
+    def rows_in(self, spans: tuple[Span, ...]) -> list[Array]:
+        """For each span, a view of the rows whose numbers were in it at the time of the sort."""
+        ends = np.array(spans, self.numbers.dtype).reshape(-1, 2)
+        starts: Any = self.numbers.searchsorted(ends[:, 0])
+        stops: Any = self.numbers.searchsorted(ends[:, 1], "right")
+        return [self.rows[a:b] for a, b in zip(starts.tolist(), stops.tolist(), strict=True)]
 
 
 def sort_column(attribute: Attribute, count: int) -> SortedColumn:

@@ -8,13 +8,14 @@ does among integers, the ends cross: its span (3, 2) holds nothing, but still bo
 
 import math
 from collections.abc import Iterable
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from pmjit.inputs import cells, times
 from pmjit.state.attributes import Attribute
-from pmjit.state.dictionaries import NO_CODE, TagLists, Texts
+from pmjit.state.dictionaries import NO_CODE, TAG_TYPE, TagLists, Texts
 from pmjit.state.fitting import category_codes
 from pmjit.structs import Array
 
@@ -137,20 +138,20 @@ def span_beyond(attribute: Attribute, operator: str, span: Span) -> Span:
     return (low, math.inf) if operator == "$gte" else (-math.inf, high)
 
 
-def _limits(attribute: Attribute) -> Span:
+@cache
+def _limits(dtype: np.dtype, is_coded: bool) -> Span:
     """The stored numbers that stand for a value, and not for a missing one."""
-    dtype = attribute.values.dtype
-    if dtype.kind == "f" or attribute.has_tags:  # The codes of tags are not those of the rows.
+    if dtype.kind == "f":
         return EVERYTHING
-    largest = 256**dtype.itemsize - 1 if dtype.kind in "bu" else 256**dtype.itemsize // 2 - 1
-    if attribute.is_coded or dtype.kind in "bu":
-        return 0, largest
-    return (times.NOT_A_TIME + 1 if dtype.kind in "mM" else -largest - 1), largest
+    limits = np.iinfo(_NUMBER_TYPES.get(dtype.kind, dtype))
+    return 0 if is_coded else limits.min + (dtype.kind in "mM"), limits.max
 
 
 def tidied(attribute: Attribute, spans: Iterable[Span]) -> tuple[Span, ...]:
     """The same numbers as rising spans that do not overlap, and that the attribute's type holds."""
-    least, largest = _limits(attribute)
+    # The spans of tags hold the codes of single tags, whereas its values are the codes of lists.
+    dtype = TAG_TYPE if attribute.has_tags else attribute.values.dtype
+    least, largest = _limits(dtype, attribute.is_coded)
     tidy: list[Span] = []
     for low, high in sorted(spans):
         low, high = max(low, least), min(high, largest)

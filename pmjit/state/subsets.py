@@ -11,13 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from pmjit.state.attributes import Attributes
-from pmjit.state.conditions import Combination, Condition, InSpans, Logic, key_of, tests_in
+from pmjit.state.conditions import Combination, Condition, InSpans, Logic, tests_in
 from pmjit.state.matching import combined, passes
 from pmjit.state.memo import Memo
 from pmjit.state.sorted_columns import SortedColumn, sort_column
 from pmjit.structs import Array
 
 FEWEST_SORTED_ROWS = 16_384  # A shorter column is read as soon as it is looked up.
+LARGEST_KEY = 4096  # spans in a condition that is cached; the memo does not count their bytes
 LISTED_SHARE = 1 / 16  # Up to this share of the rows, listing them beats reading the column.
 
 
@@ -39,7 +40,8 @@ class Subset:
         self.key = key  # the same for the same conditions; None for a mask or ids
         self.names = names  # of the attributes in its conditions
         self.is_listed = chosen.dtype != bool
-        self._mask, self._rows = (None, chosen) if self.is_listed else (chosen, None)
+        self._mask: Array | None = None if self.is_listed else chosen
+        self._rows: Array | None = chosen if self.is_listed else None
         if passing is None:
             passing = len(chosen) if self.is_listed else int(np.count_nonzero(chosen))
         self.passing = passing
@@ -71,7 +73,7 @@ def subset_of(eligible: Array) -> Subset:
     return Subset(eligible, len(eligible))
 
 
-def patched_mask(old: Array, total: int, rows: Array, values: Array) -> Array:
+def patched_mask(old: Array, total: int, rows: Array, values: Array | bool) -> Array:
     """A copy with these values in these rows. Those include all rows that the old mask lacks."""
     mask = np.empty(total, bool)
     mask[: len(old)] = old
@@ -83,15 +85,18 @@ def rising(rows: Array) -> Array:
     """The rows sorted, without repeats. This is several times as quick as `np.unique`."""
     rows = np.sort(rows)
     is_repeat = rows[1:] == rows[:-1]
-    return np.delete(rows, np.flatnonzero(is_repeat)) if is_repeat.any() else rows
+    return np.delete(rows, np.flatnonzero(is_repeat)) if np.count_nonzero(is_repeat) else rows
+
+
+def _joined(parts: list[Array]) -> Array:
+    return parts[0] if len(parts) == 1 else np.concatenate([np.empty(0, np.int32), *parts])
 
 
 class _Runs(NamedTuple):
-    """Where a sorted column has the numbers that pass a test."""
+    """The parts of a sorted column that pass a test."""
 
-    column: SortedColumn
-    starts: Array
-    lengths: Array
+    rows: list[Array]
+    changed: Array  # rows for which the runs may be wrong
     size: int  # at most this number of rows pass
 
 
@@ -114,9 +119,8 @@ class _Finder:
             )
             self._runs[id(test)] = None
             if column is not None:
-                starts, lengths = column.places(test.spans)
-                size = int(lengths.sum()) + len(column.changed)
-                self._runs[id(test)] = _Runs(column, starts, lengths, size)
+                rows, changed = column.rows_in(test.spans), column.changed
+                self._runs[id(test)] = _Runs(rows, changed, sum(map(len, rows)) + len(changed))
         return self._runs[id(test)]
 
     def rows_to_read(self, condition: Condition) -> float:
@@ -132,14 +136,13 @@ class _Finder:
         """The rising rows that pass."""
         if isinstance(condition, Combination):
             if condition.logic is Logic.ANY:
-                parts = [np.empty(0, np.int32), *map(self.listed, condition.parts)]
-                return rising(np.concatenate(parts))
+                return rising(_joined(list(map(self.listed, condition.parts))))
             narrowest, *others = sorted(condition.parts, key=self.rows_to_read)
             rows = self.listed(narrowest)
             return rows[passes(Combination(Logic.ALL, tuple(others)), self._attributes, rows)]
         runs = self._runs_of(condition)
         assert runs is not None
-        rows, changed = runs.column.rows_at(runs.starts, runs.lengths), runs.column.changed
+        rows, changed = _joined(runs.rows), runs.changed
         if not len(changed):
             return rising(rows)
         is_passing = passes(condition, self._attributes, changed)
@@ -153,16 +156,20 @@ class _Finder:
         # A column of tags is slow to read, so there the sorted rows win however many pass.
         if not runs or not self._attributes[condition.name].has_tags:
             return passes(condition, self._attributes, slice(self._total))
-        mask, changed = np.zeros(self._total, bool), runs.column.changed
-        mask[runs.column.rows_at(runs.starts, runs.lengths)] = True
+        mask, changed = np.zeros(self._total, bool), runs.changed
+        mask[_joined(runs.rows)] = True
         mask[changed] = passes(condition, self._attributes, changed)
         return mask
 
 
-def passing(condition: Condition, attributes: Attributes, live: Array, memo: Memo) -> Subset:
-    """The rows that pass the condition, among those that `live` marks."""
-    total, key = len(live), key_of(condition)
-    names = {test.name for test in tests_in(condition)}
+def passing(
+    condition: Condition, attributes: Attributes, live: Array, size: int, memo: Memo
+) -> Subset:
+    """The rows that pass the condition, among the `size` rows that `live` marks."""
+    total, tests = len(live), tests_in(condition)
+    names = [test.name for test in tests]
+    spans = sum([len(test.spans) if isinstance(test, InSpans) else 1 for test in tests])
+    key = condition if spans <= LARGEST_KEY else None
 
     def make() -> Subset:
         finder = _Finder(attributes, total, memo)
@@ -170,7 +177,7 @@ def passing(condition: Condition, attributes: Attributes, live: Array, memo: Mem
             mask = finder.mask(condition)
             return Subset(np.logical_and(mask, live, out=mask), total, key, names)
         rows = finder.listed(condition)
-        return Subset(rows[live.take(rows)], total, key, names)
+        return Subset(rows if size == total else rows[live.take(rows)], total, key, names)
 
     def patch(old: Subset, rows: Array) -> Subset | None:
         if old.is_listed:  # The sorted column gives it again as quickly.

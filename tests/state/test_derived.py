@@ -69,7 +69,7 @@ def test_an_attribute_that_is_filtered_often_is_not_read_any_more(shop, rows_rea
 
 def test_the_memo_keeps_what_was_used_last_within_its_room():
     kept, made = memo.Memo(N), []
-    for key in [0, 1, 2, 3, 4, 5, 6, 7, 0, 8, 0, 1]:
+    for key in [0, 1, 2, 3, 4, 5, 6, 7, 0, 8, 0, 4, 1]:
         kept.get(key, lambda key=key: made.append(key) or np.zeros(N))
     assert made == [0, 1, 2, 3, 4, 5, 6, 7, 8, 1]
 
