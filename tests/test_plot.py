@@ -234,6 +234,34 @@ def test_a_dislike_has_an_axis_and_a_mark(tree):
         plot.front(tree, EXAMPLES[0], sky)
 
 
+def test_layers_that_a_grouped_ranking_skips_are_not_drawn():
+    tree = pmjit.PMTree([[0, 0], [1, 1], [2, 2]], attributes={"shop": ["a", "a", "b"]})
+    examples = [[-1, 0], [0, -1]]
+    figure = plot.front(tree, examples, tree.rank(examples, 2, group_by="shop"))
+    assert legend(figure) == ["1 others", "layer 1: 1", "layer 3: 1"]
+
+
+def test_the_fields_of_a_multi_tree_have_axes_in_their_own_units():
+    index = pmjit.MultiTree({"place": POINTS, "price": PRICES[:, np.newaxis]})
+    examples = {"price": [[90]], "place": EXAMPLES[0]}
+    sky = index.skyline(examples)
+    figure = plot.front(index, examples, sky)
+    expected = np.c_[DISTANCES[:, 0], np.abs(PRICES - 90)][sky.ids]
+    assert np.allclose(drawn(figure, f"skyline: {len(sky)}").get_offsets(), expected)
+    assert figure.axes[0].get_ylabel() == "distance to price_1"
+
+    examples, unlike = examples | {"place": EXAMPLES[:2]}, {"place": EXAMPLES[2]}
+    sky = index.skyline(examples, unlike=unlike)
+    figure = plot.front(index, examples, sky, unlike=unlike, names=["home", "work", "90"])
+    lines = drawn(figure, f"skyline: {len(sky)}").get_paths()
+    heights = np.array([line.vertices[:3, 1] for line in lines])
+    assert np.allclose(heights, (sky.distances - sky.distances.min(0)) / np.ptp(sky.distances, 0))
+    titles = [text.get_text() for text in figure.axes[0].get_xticklabels()]
+    assert titles == ["home", "work", "90", "distance to unlike_place_1\n(more is better)"]
+    with pytest.raises(ValueError, match="front draws"):
+        plot.shapes(index, examples, sky)
+
+
 def test_bad_arguments(tree):
     with pytest.raises(ValueError, match="one for each example"):
         plot.front(tree, EXAMPLES, [0], names=["one"])

@@ -32,12 +32,12 @@ class Answer(NamedTuple):
 class Search:
     """Runs the kind of query that the flags ask for, and adds up what that costs.
 
-    `options` are the library's `where`, `minimize`, `maximize` and `bias`.
+    `options` are those of the library's keywords that hold for every query, such as `where`.
     """
 
     def __init__(
         self,
-        tree: pmjit.PMTree,
+        tree: Any,
         names: Names,
         dislikes: ExampleSet,
         options: dict[str, Any],
@@ -100,7 +100,6 @@ class Search:
         if args.within is not None:
             found = tree.within([each[0] for each in examples], args.within, **options)
         elif k := args.top or args.knn:  # `knn` would cut each answer to the chunk's shortest.
-            options |= {"weights": args.weights, "unlike_weights": args.unlike_weights}
             by, method = args.by or "pareto", args.method or "auto"
             found = tree.rank_batch(examples, most or k, by=by, method=method, **options)
         else:

@@ -4,7 +4,7 @@ from argparse import Namespace
 
 from pmjit.cli.info import described
 from pmjit.cli.output import check_outputs, is_stream, show
-from pmjit.cli.sources import as_attributes, attribute_types, build_index
+from pmjit.cli.sources import attribute_types, build_index, wanted_attributes
 from pmjit.cli.text import printable
 
 TUNING = ("node_capacity", "n_pivots", "n_inner_pivots", "seed")
@@ -15,7 +15,7 @@ def run(args: Namespace) -> None:
         raise ValueError(f"-o {args.output}: an index is saved to a regular file")
     check_outputs({"-o": args.output}, [args.source])
     tuning = {option: getattr(args, option) for option in TUNING}
-    tree = build_index(args, as_attributes(args.attributes), **tuning).tree
+    tree = build_index(args, wanted_attributes(args), **tuning).tree
     tree.save(args.output)
     info = tree.info()
     size = f" of {info['dimensions']} dimensions" if info["dimensions"] else ""

@@ -1,13 +1,15 @@
 """The columns of --minimize and --maximize: stored attributes, or columns of a file."""
 
 from argparse import Namespace
+from collections import Counter
 from typing import Any
 
-import pmjit
-from pmjit.cli.conditions import attribute_named
+import numpy as np
+
+from pmjit.cli.conditions import attribute_named, attributes_in
 from pmjit.cli.names import spelling
 from pmjit.cli.parser import CRITERIA_PREFIX
-from pmjit.cli.sources import Source, as_attributes, attribute_types, read_data
+from pmjit.cli.sources import Index, Source, attribute_types, read_data, wanted_attributes
 from pmjit.cli.text import quoted
 from pmjit.formats.options import Wanted
 from pmjit.inputs.foreign import Column
@@ -20,8 +22,10 @@ def wanted_of_source(args: Namespace) -> Wanted | None:
     If any of them has to be stored as an attribute, the criteria are stored too.
     """
     criteria = [] if args.criteria else args.minimize + args.maximize
-    if attributes := [*args.attributes, *(name for name, _ in args.where + args.bias)]:
-        return as_attributes(attributes + criteria)
+    named = [*attributes_in(args.where), *(name for name, _ in args.bias)]
+    named += [args.group_by] if args.group_by else []
+    if wanted_attributes(args, named):
+        return wanted_attributes(args, named + criteria)
     return Wanted(criteria) if criteria else None
 
 
@@ -47,29 +51,59 @@ def gather_criteria(args: Namespace, source: Source) -> dict[str, Any]:
     }
 
 
-def _from_file(args: Namespace, tree: pmjit.PMTree) -> tuple[tuple[str, Column], ...]:
+def _from_file(args: Namespace, tree: Index) -> tuple[tuple[str, Column], ...]:
+    """The columns of --criteria, with a value for each id."""
     path, wanted = args.criteria, Wanted(args.minimize + args.maximize, alone=True)
     reading = read_data(path, args, None, CRITERIA_PREFIX, wanted)
-    rows, ids_given = len(reading.objects), tree._contents.next_id
-    if rows != ids_given:
+    columns, count, ids_given = reading.apart, len(reading.objects), tree._contents.next_id
+    if (rows := _rows_by_label(reading.labels, tree)) is not None:
+        columns = tuple((name, _taken(column, rows)) for name, column in columns)
+    elif count != ids_given:
         deleted = ", deleted ones included" * (len(tree) < ids_given)
-        skipped = "; a row without a value needs NA, as empty rows are skipped" * (rows < ids_given)
-        raise ValueError(
-            f"{path} has {rows:,} rows, but needs one for each of the {ids_given:,} ids of "
-            f"{args.source}{deleted}{skipped}"
+        by_label = ", or one row for each of its labels" * tree.info()["labels"]
+        skipped = "; a row without a value needs NA, as empty rows are skipped" * (
+            count < ids_given
         )
-    if reading.labels:
+        raise ValueError(
+            f"{path} has {count:,} rows, but needs one for each of the {ids_given:,} ids of "
+            f"{args.source}{deleted}{by_label}{skipped}"
+        )
+    elif reading.labels:
         _check_order(reading.labels, path, tree)
-    for name, _ in reading.apart:
-        if name in (tree._field.form.columns or ()):
+    for name, _ in columns:
+        if any(name in (form.columns or ()) for form in tree._back_end.forms):
             warn(
                 f"{quoted(name)} is also a feature of {args.source}, so it counts in the "
                 "distances; to leave it out, build the index with --columns"
             )
-    return reading.apart
+    return columns
 
 
-def _check_order(labels: list[str], path: str, tree: pmjit.PMTree) -> None:
+def _rows_by_label(labels: list[str] | None, tree: Index) -> np.ndarray | None:
+    """For each id, the row of the file that has its label.
+
+    None unless the file has each of the index's labels exactly once. Also None if all those labels
+    are row numbers as well, since the file's column may then hold ids.
+    """
+    own, ids_given = tree.get_labels(tree.ids), tree._contents.next_id
+    if not (labels and own):
+        return None
+    given, own = list(map(spelling, labels)), list(map(spelling, own))
+    counts = Counter(given)
+    if any(counts[label] != 1 for label in own) or set(own) <= set(map(str, range(ids_given))):
+        return None
+    row_of = {label: row for row, label in enumerate(given)}
+    rows = np.zeros(ids_given, np.intp)  # A deleted id takes no part, so any row will do.
+    rows[tree.ids] = [row_of[label] for label in own]
+    return rows
+
+
+def _taken(column: Column, rows: np.ndarray) -> Column:
+    missing = None if column.missing is None else column.missing[rows]
+    return column._replace(values=column.values[rows], missing=missing)
+
+
+def _check_order(labels: list[str], path: str, tree: Index) -> None:
     """Rows count by position, so a file that was sorted would silently give wrong answers."""
     ids = tree.ids.tolist()
     given, numbers = [spelling(labels[id_]) for id_ in ids], list(map(str, ids))

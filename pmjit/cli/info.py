@@ -7,12 +7,11 @@ from typing import Any
 from pmjit.cli.output import show
 from pmjit.cli.render import facts
 from pmjit.cli.sources import (
-    as_attributes,
-    attribute_types,
     is_index,
     kind_of,
     load_index,
     read_data,
+    wanted_attributes,
 )
 from pmjit.cli.text import quoted
 from pmjit.inputs.attributes import storable
@@ -29,16 +28,17 @@ def run(args: Namespace) -> None:
 def _of_index(args: Namespace) -> dict[str, object]:
     tree = load_index(args)
     labels = tree.get_labels(tree.ids[: SHOWN_LABELS + 1])
-    return {
-        **tree.info(),
-        "labels": _labels(labels),
-        "attributes": described(attribute_types(tree)) or None,
-        "bytes": int(tree.nbytes),
-    }
+    info = tree.info()
+    info |= {"labels": _labels(labels), "attributes": described(info["attributes"]) or None}
+    if fields := info.get("fields"):
+        info["fields"] = ", ".join(fields)
+        for field, own in fields.items():
+            info |= {f"{field}.{name}": value for name, value in own.items()}
+    return info | {"bytes": int(tree.nbytes)}
 
 
 def _of_data(args: Namespace) -> dict[str, object]:
-    reading = read_data(args.source, args, None, wanted=as_attributes(args.attributes))
+    reading = read_data(args.source, args, None, wanted=wanted_attributes(args))
     objects, labels = reading.objects, reading.labels
     types = {name: attribute_of(storable(x, name)).type_name for name, x in reading.apart}
     first: Any = objects[0]

@@ -7,8 +7,9 @@ from decimal import Decimal
 from functools import cached_property
 from typing import Any, NamedTuple
 
-import pmjit
+from pmjit.cli.sources import Index
 from pmjit.cli.text import quoted
+from pmjit.inputs.fields import chosen_fields
 
 # An id may also be a float as pandas or numpy.savetxt write it. But 1.000 may mean a thousand, and
 # 1.23E+06 has been rounded, so those are refused.
@@ -19,19 +20,25 @@ SHOWN_IDS = 5
 class ExampleSet(NamedTuple):
     """The examples of one query, or the dislikes."""
 
-    objects: Any = None
+    objects: Any = None  # for a MultiTree, a dict by field
     titles: Sequence[str] = ()  # what a picture calls each
     stored: Sequence[int] = ()  # their ids, if they were named by id or by label
     name: int | str = 0  # of the query: its number, or its label in a file of examples
+
+    @property
+    def fields(self) -> list[str]:
+        """The fields that it has objects for. Empty unless the index is a MultiTree."""
+        return list(self.objects) if isinstance(self.objects, dict) else []
 
 
 class Names:
     """The labels of an index. In a list of words that has none, each word is its own label."""
 
-    def __init__(self, tree: pmjit.PMTree) -> None:
-        info = tree.info()
-        self._tree = tree
-        self.are_words = info["kind"] == "strings" and not info["labels"]
+    def __init__(self, tree: Index, fields: list[str] | None) -> None:
+        """`fields` are those of a MultiTree that the query compares, or None for all of them."""
+        info, forms = tree.info(), tree._back_end.forms
+        self._tree, self._fields = tree, [forms[at].name for at in chosen_fields(fields, forms)]
+        self.are_words = info.get("kind") == "strings" and not info["labels"]
         self.labelled = self.are_words or info["labels"]
 
     def labels_of(self, ids: Any) -> list[str] | None:
@@ -48,14 +55,18 @@ class Names:
     def by_ids(self, cells: Sequence[str]) -> ExampleSet:
         ids = [_id_from(cell) for cell in cells]
         titles = self.labels_of(ids) or [f"id {id_}" for id_ in ids]
-        return ExampleSet(self._tree.get(ids), titles, ids)
+        return ExampleSet(self._objects(ids), titles, ids)
 
     def by_labels(self, labels: Sequence[str]) -> ExampleSet:
         """A label must name one object. A word may be stored any number of times, or not at all."""
         if self.are_words:
             return ExampleSet(labels, labels, [id_ for x in labels for id_ in self.ids_with(x)])
         ids = list(map(self._only_id, labels))
-        return ExampleSet(self._tree.get(ids), labels, ids)
+        return ExampleSet(self._objects(ids), labels, ids)
+
+    def _objects(self, ids: list[int]) -> Any:
+        found = self._tree.get(ids)
+        return {name: found[name] for name in self._fields} if isinstance(found, dict) else found
 
     @cached_property
     def _by_spelling(self) -> dict[str, list[int]]:
@@ -80,7 +91,10 @@ class Names:
 
 def _id_from(cell: str) -> int:
     if not ID.fullmatch(cell) or Decimal(cell) % 1:
-        raise ValueError(f"{quoted(cell)} is not an id, which is a row number from 0")
+        raise ValueError(
+            f"{quoted(cell)} is not an id, which is a row number from 0; "
+            "for labels, use --labels or --batch-labels"
+        )
     return int(Decimal(cell))
 
 

@@ -4,14 +4,12 @@ Nothing here may import NumPy or Numba, or `--help` would have to wait for them.
 """
 
 import argparse
-import csv
-import math
 import textwrap
-from contextlib import suppress
 from typing import Any, NoReturn
 
 from pmjit import __version__
-from pmjit.cli.text import printable, quoted
+from pmjit.cli import values
+from pmjit.cli.text import printable
 
 METHODS = ("auto", "scan", "m-tree", "pm-tree", "pm-tree+psf", "pm-tree+psf+def")
 OUTPUT_FORMATS = ("table", "csv", "jsonl")
@@ -53,8 +51,8 @@ class Parser(argparse.ArgumentParser):
 class _ExtendByEach(argparse._ExtendAction):
     """Joins the lists that the words of a flag give, so `--weights 1,2 3` is three weights."""
 
-    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
-        super().__call__(parser, namespace, [item for each in values for item in each])
+    def __call__(self, parser: Any, namespace: Any, lists: Any, option_string: Any = None) -> None:
+        super().__call__(parser, namespace, [item for each in lists for item in each])
 
 
 def flag(option: str) -> str:
@@ -99,7 +97,7 @@ def _add_demo(commands: Any) -> None:
     parser = _command(commands, "demo", "", "compare the index with a scan", examples)
     parser.add_argument(
         "--objects",
-        type=_count,
+        type=values.count,
         default=1_000_000,
         metavar="N",
         help="how many vectors to generate (default: a million)",
@@ -113,6 +111,7 @@ def _add_build(commands: Any) -> None:
         pmjit build cophir/ -o cophir.pmjit --descriptors cophir12
         pmjit build countries.geojson -o countries.pmjit
         pmjit build hotels.csv -o hotels.pmjit --metric haversine --attributes price,stars,city
+        pmjit build films.csv -o films.pmjit --attributes year --tags genres
     """
     summary = "index a data file and save the index"
     parser = _command(commands, "build", "DATA -o INDEX ", summary, examples)
@@ -136,6 +135,9 @@ def _add_query(commands: Any) -> None:
         pmjit query photos.pmjit --labels beach.jpg --unlike crowd.jpg --top 20 --by sum
         pmjit query hotels.pmjit --ids 3 --minimize price --where city=Lyon,Nice --where stars=4..
         pmjit query hotels.pmjit --ids 3 17 --top 20 --by sum --bias price=0.001
+        pmjit query films.pmjit --labels Up --top 10 --where '{"genres": {"$ne": "horror"}}'
+        pmjit query chunks.pmjit --ids 3 --top 10 --group-by document
+        pmjit query towns.pmjit --labels Lyon --top 5 --fields place,name --weights name=25
         pmjit query photos.pmjit --examples new.csv --examples-header no --knn 10
         pmjit query photos.pmjit --batch-ids queries.txt -o answers.csv --stats
         pmjit query words.txt --labels flower tower --representatives 5
@@ -148,7 +150,7 @@ def _add_query(commands: Any) -> None:
     group = parser.add_argument_group("EXAMPLES (give exactly one of these flags)")
     add: Any = group.add_mutually_exclusive_group(required=True).add_argument
     several: dict[str, Any] = {"nargs": "+", "action": "extend"}
-    weights: dict[str, Any] = {"nargs": "+", "action": _ExtendByEach, "type": _weights}
+    weights: dict[str, Any] = {"nargs": "+", "action": _ExtendByEach}
     add("--ids", **several, metavar="ID", help="stored objects by id: the row number, from 0")
     add("--labels", **several, metavar="LABEL", help="stored objects by label, or any words")
     add("--examples", metavar="FILE", help="a data file that holds the examples")
@@ -166,6 +168,7 @@ def _add_query(commands: Any) -> None:
     add(
         "--unlike-weights",
         **weights,
+        type=values.weights,
         metavar="W",
         help="for --by sum: a factor for each dislike (default: together they weigh half as "
         "much as the examples)",
@@ -173,10 +176,15 @@ def _add_query(commands: Any) -> None:
 
     group = parser.add_argument_group("what to find (default: the whole skyline)")
     add = group.add_mutually_exclusive_group().add_argument
-    add("--top", type=_count, metavar="K", help="the K best objects, leaving out the examples")
-    add("--knn", type=_count, metavar="K", help="the K nearest objects to each example")
     add(
-        "--within", type=_radius, metavar="RADIUS", help="all objects within RADIUS of each example"
+        "--top", type=values.count, metavar="K", help="the K best objects, leaving out the examples"
+    )
+    add("--knn", type=values.count, metavar="K", help="the K nearest objects to each example")
+    add(
+        "--within",
+        type=values.radius,
+        metavar="RADIUS",
+        help="all objects within RADIUS of each example",
     )
     add = group.add_argument
     add(
@@ -189,14 +197,37 @@ def _add_query(commands: Any) -> None:
     add(
         "--weights",
         **weights,
+        type=values.weights_or_factors,
         metavar="W",
-        help="for --by sum, max or min: a factor for each example",
+        help="for --by sum, max or min: a factor for each example; for an index with several "
+        "fields: a factor for each field, as in name=25",
     )
+    add(
+        "--fields",
+        action="extend",
+        type=values.listed,
+        metavar="LIST",
+        help="for an index with several fields: those to compare (default: all)",
+    )
+    add("--group-by", metavar="NAME", help="for --top: one result for each value of this attribute")
+    add("--group-size", type=values.count, metavar="N", help="N results for each value instead")
     add("--exclude-examples", action="store_true", help="leave the examples out of the answer")
-    add("--limit", type=_count, metavar="K", help="only the K members with the least distance sum")
-    add("--representatives", type=_count, metavar="K", help="K members spread over the skyline")
+    add(
+        "--limit",
+        type=values.count,
+        metavar="K",
+        help="only the K members with the least distance sum",
+    )
+    add(
+        "--representatives",
+        type=values.count,
+        metavar="K",
+        help="K members spread over the skyline",
+    )
     add("--method", choices=METHODS, metavar="NAME", help=f"{', '.join(METHODS)} (default: auto)")
-    add("--workers", type=_count, metavar="N", help="threads for a batch (default: all cores)")
+    add(
+        "--workers", type=values.count, metavar="N", help="threads for a batch (default: all cores)"
+    )
 
     add = parser.add_argument_group("criteria and conditions (each may be repeated)").add_argument
     criterion: dict[str, Any] = {"action": "append", "default": [], "metavar": "COLUMN"}
@@ -207,15 +238,16 @@ def _add_query(commands: Any) -> None:
         "--where",
         action="append",
         default=[],
-        type=_condition,
-        metavar="NAME=VALUES",
-        help="only objects with one of the values, as in city=Lyon,Nice, or in a range: stars=4..",
+        type=values.condition,
+        metavar="CONDITION",
+        help="only objects with one of some values or tags (city=Lyon,Nice), in a range "
+        f"(stars=4..), or that pass conditions in JSON ({values.JSON_EXAMPLE})",
     )
     add(
         "--bias",
         action="extend",
         default=[],
-        type=_factors,
+        type=values.factors,
         metavar="NAME=FACTOR",
         help="for --by sum, max or min: add FACTOR times the attribute NAME to the score",
     )
@@ -287,14 +319,13 @@ def _add_progress(parser: Parser) -> None:
 
 
 def _add_reading(parser: Parser) -> None:
-    parser.add_argument(
-        "--attributes",
-        action="extend",
-        default=[],
-        type=listed,
-        metavar="LIST",
-        help="columns of a data file to store but not measure, as in price,stars,city",
-    )
+    for name, meaning in (
+        ("--attributes", "columns of a data file to store but not measure, as in price,stars,city"),
+        ("--tags", "columns to store as lists of tags; their text is split at | or ;"),
+    ):
+        parser.add_argument(
+            name, action="extend", default=[], type=values.listed, metavar="LIST", help=meaning
+        )
     _add_progress(parser)
     _add_reader_options(parser.add_argument_group("reading data (default: detected)"), "")
 
@@ -304,53 +335,3 @@ def _add_reader_options(group: Any, prefix: str) -> None:
         form = {"metavar": value} if value else {"action": "store_const", "const": True}
         shown = argparse.SUPPRESS if prefix else meaning
         group.add_argument(flag(prefix + option), help=shown, **form)
-
-
-def _count(text: str) -> int:
-    if not text.isdecimal() or int(text) < 1:
-        raise argparse.ArgumentTypeError(f"takes a whole number from 1 up, not {quoted(text)}")
-    return int(text)
-
-
-def listed(text: str) -> list[str]:
-    """Split text at its commas. An item may be quoted as in CSV."""
-    rows = csv.reader(text.splitlines(), skipinitialspace=True)
-    return [cell.strip() for row in rows for cell in row if cell.strip()] or [text]
-
-
-def _condition(text: str) -> tuple[str, str]:
-    name, _, values = (part.strip() for part in text.partition("="))
-    if not (name and values) or name[-1] in "<>!" or values[0] in "=<>":
-        raise argparse.ArgumentTypeError(
-            f"takes values or a range, as in city=Lyon,Nice, stars=4.. or price=..90, "
-            f"not {quoted(text)}"
-        )
-    return name, values
-
-
-def _factors(text: str) -> list[tuple[str, float]]:
-    with suppress(ValueError):
-        terms = [cell.rpartition("=") for cell in listed(text)]
-        factors = [(name.strip(), float(factor)) for name, _, factor in terms]
-        if all(name and math.isfinite(factor) for name, factor in factors):
-            return factors
-    raise argparse.ArgumentTypeError(
-        f"takes a name and a finite number, as in price=0.001, not {quoted(text)}"
-    )
-
-
-def _weights(text: str) -> list[float]:
-    with suppress(ValueError):
-        weights = [float(cell) for cell in text.removesuffix(",").split(",")]
-        if all(0 < weight < math.inf for weight in weights):
-            return weights
-    raise argparse.ArgumentTypeError(f"takes finite numbers above 0, not {quoted(text)}")
-
-
-def _radius(text: str) -> float:
-    try:
-        if 0 <= float(text) < math.inf:
-            return float(text)
-    except ValueError:
-        pass
-    raise argparse.ArgumentTypeError(f"takes a finite number from 0 up, not {quoted(text)}")

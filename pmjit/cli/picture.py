@@ -17,12 +17,12 @@ def check_picture(path: str) -> None:
     require("matplotlib.figure", "plot")
 
 
-def save_picture(path: str, tree: pmjit.PMTree, examples: Any, result: Any, **options: Any) -> None:
+def save_picture(path: str, tree: Any, examples: Any, result: Any, **options: Any) -> None:
     """Draw the answer by its distances. Objects of two dimensions are also drawn where they lie."""
     if not len(result.ids):
         raise ValueError(f"--plot {path}: the answer is empty, so there is nothing to draw")
     info = tree.info()
-    if info["dimensions"] == 2 and info["kind"] != "bits":
+    if info.get("dimensions") == 2 and info["kind"] != "bits":
         width, height = PANEL_INCHES
         figure = require("matplotlib.figure", "plot").Figure(
             figsize=(2 * width, height), layout="constrained"

@@ -2,9 +2,10 @@
 
 import sys
 from argparse import Namespace
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
 import pmjit
 from pmjit.cli.answers import Answer, Search
@@ -15,8 +16,8 @@ from pmjit.cli.names import ExampleSet, Names
 from pmjit.cli.output import check_outputs, is_stream, writing
 from pmjit.cli.parser import CRITERIA_PREFIX, EXAMPLES_PREFIX, flag
 from pmjit.cli.picture import check_picture, save_picture
-from pmjit.cli.render import facts, renderer
-from pmjit.cli.sources import open_index, reader_options
+from pmjit.cli.render import cell_of, facts, renderer
+from pmjit.cli.sources import Index, open_index, reader_options
 from pmjit.inputs.order import refuse_paper_method, require_fitting
 from pmjit.runtime.progress import progress_bar
 
@@ -29,12 +30,13 @@ FORMAT_BY_SUFFIX = {
 }
 INPUTS = ("source", "examples", "batch_ids", "batch_labels", "batch_examples", "criteria")
 BYTE_ORDER_MARK = "\ufeff"  # Without it, Excel reads UTF-8 as a code page.
+DRAWN_OPTIONS = ("where", "minimize", "maximize", "bias")
 SKYLINES, TOP, NEAREST = "skylines", "--top", "--knn or --within"
 # The flags that only some kinds of query take, and those kinds.
 KINDS_OF_QUERY = {
     **{option: [SKYLINES] for option in ("limit", "representatives")},
     **{option: [SKYLINES, TOP] for option in ("method", "plot", "minimize", "maximize", "unlike")},
-    **{option: [TOP] for option in ("by", "weights", "unlike_weights", "bias")},
+    **{option: [TOP] for option in ("by", "unlike_weights", "bias", "group_by", "group_size")},
 }
 
 
@@ -46,9 +48,11 @@ def run(args: Namespace) -> None:
     _check_files(args)
     output_format = args.output_format or _format_of(args.output or "")
     source = open_index(args, wanted_of_source(args))
-    tree, names = source.tree, Names(source.tree)
+    _check_fields(args, source.tree)
+    tree, names = source.tree, Names(source.tree, args.fields)
     queries, dislikes = gather_queries(args, source, names), gather_dislikes(args, source, names)
     options = gather_criteria(args, source) | gather_conditions(args, tree)
+    options |= _weights(args, queries[0].fields)
     if args.plot and len(queries) > 1:
         raise ValueError(f"--plot draws one query, and this batch has {len(queries):,}")
     search = Search(tree, names, dislikes, options, args)
@@ -56,12 +60,54 @@ def run(args: Namespace) -> None:
     answers: Iterable[list[Answer]] = search.in_chunks(queries)
     if args.plot:
         answers, (query,) = list(answers), queries
-        titles, result = [*query.titles, *dislikes.titles], answers[0][0].result
-        options = options | {"unlike": dislikes.objects, "exclude": search.left_out(query)}
-        save_picture(args.plot, tree, query.objects, result, names=titles, **options)
+        drawn = {option: options[option] for option in DRAWN_OPTIONS if option in options}
+        drawn |= {"unlike": dislikes.objects, "exclude": search.left_out(query)}
+        drawn["names"] = [*_axis_names(query), *_axis_names(dislikes)]
+        save_picture(args.plot, tree, query.objects, answers[0][0].result, **drawn)
     _write(answers, queries, _all_texts(tree, names), output_format, args)
     if args.stats:
         sys.stderr.write(facts(search.cost()))
+
+
+def _weighs_examples(args: Namespace) -> bool:
+    return any(isinstance(weight, float) for weight in args.weights or ())
+
+
+def _weighs_fields(args: Namespace) -> bool:
+    return any(isinstance(weight, tuple) for weight in args.weights or ())
+
+
+def _weights(args: Namespace, fields: list[str]) -> dict[str, Any]:
+    """A query's `weights` and `unlike_weights`. A dislike has the same weight in every field."""
+    likes, dislikes = args.weights, args.unlike_weights
+    if fields:
+        likes, dislikes = likes and dict(likes), dislikes and dict.fromkeys(fields, dislikes)
+        if likes and len(likes) < len(args.weights):
+            raise ValueError("--weights names a field twice")
+    options = {"weights": likes, "unlike_weights": dislikes}
+    return {option: given for option, given in options.items() if given}
+
+
+def _axis_names(given: ExampleSet) -> Sequence[str]:
+    in_fields = [f"{title} ({field})" for field in given.fields for title in given.titles]
+    return in_fields or given.titles
+
+
+def _check_fields(args: Namespace, tree: Index) -> None:
+    if isinstance(tree, pmjit.PMTree):
+        if _weighs_fields(args):
+            raise ValueError(
+                f"{args.source} has no named fields, so --weights takes a number for each example"
+            )
+        return
+    problem = f"{args.source} has the fields {', '.join(tree.metric)}, so "
+    if args.examples or args.batch_examples:
+        raise ValueError(problem + "its examples must be stored objects: use --ids or --labels")
+    if args.knn is not None or args.within is not None:
+        raise ValueError(problem + "it takes no --knn or --within: use --top K --by sum")
+    if _weighs_examples(args):
+        example = f"{next(iter(tree.metric))}=2"
+        raise ValueError(problem + f"--weights takes a factor for each field, as in {example}")
 
 
 def _check_kind_of_query(args: Namespace) -> None:
@@ -75,6 +121,10 @@ def _check_kind_of_query(args: Namespace) -> None:
                 else f"is for {' and '.join(kinds)}, not for {kind}"
             )
             raise ValueError(f"{flag(option)} {use}")
+    if _weighs_examples(args) and kind != TOP:
+        raise ValueError("--weights needs --top K")
+    if args.group_size and not args.group_by:
+        raise ValueError("--group-size needs --group-by")
 
 
 def _check_examples(args: Namespace) -> None:
@@ -97,7 +147,7 @@ def _check_order(args: Namespace) -> None:
         criteria=bool(args.minimize or args.maximize),
         bias=bool(args.bias),
         dislikes=bool(args.unlike),
-        weights=bool(args.weights),
+        weights=_weighs_examples(args) and not _weighs_fields(args),
         unlike_weights=bool(args.unlike_weights),
     )
     for option in ("top", "minimize", "maximize", "unlike"):
@@ -138,11 +188,11 @@ def _format_of(path: str) -> str:
     return FORMAT_BY_SUFFIX[suffix]
 
 
-def _all_texts(tree: pmjit.PMTree, names: Names) -> Iterator[str]:
+def _all_texts(tree: Index, names: Names) -> Iterator[str]:
     """All the text that an answer can show: the labels, and the values of attributes."""
     yield from names.all_labels()
     for values in tree.get_attributes(tree.ids).values():
-        yield from map(str, set(values.tolist())) if values.dtype == object else ()
+        yield from map(cell_of, values) if values.dtype == object else ()
 
 
 def _write(

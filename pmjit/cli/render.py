@@ -20,6 +20,7 @@ from pmjit.results import Ranking
 
 ID_WIDTH, DISTANCE_WIDTH, SCORE_WIDTH = 8, 12, 12
 SAMPLED_ROWS = 10_000  # for the widths of criteria and attributes
+TAG_SEPARATOR = "|"
 MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(?:[a-z]*(?:ary|ber)|ch|il|ust|[ety])?"
 # Text that a spreadsheet would read as a formula, an error or a boolean. Text that starts with an
 # apostrophe gets another too, so that removing the first apostrophe always restores the text.
@@ -46,7 +47,8 @@ class Columns(ABC):
 
     def __init__(self, queries: Sequence[ExampleSet], first: Sequence[Answer]) -> None:
         model, examples = first[0], max(len(query.titles) for query in queries)
-        self._distances = [f"distance_{number + 1}" for number in range(examples)]
+        fields = queries[0].fields or ["distance"]
+        self._distances = [f"{name}_{at + 1}" for name in fields for at in range(examples)]
         self._distances += [x for x in model.result._distances() if x not in self._distances]
         has_scores = isinstance(model.result, Ranking)
         self._last = ["score"] * has_scores + ["label"] * (model.labels is not None)
@@ -68,7 +70,7 @@ class Columns(ABC):
         distances = result._distances()
         columns = [[answer.query] * len(result), result.ids.tolist()]
         columns += [distances.get(title, blank).tolist() for title in self._distances]
-        columns += [list(map(_cell, _plain(column))) for _, column in _own_columns(answer)]
+        columns += [list(map(cell_of, _plain(column))) for _, column in _own_columns(answer)]
         columns += [result.scores.tolist()] if isinstance(result, Ranking) else []
         columns += [] if answer.labels is None else [answer.labels]
         return zip(*columns, strict=True)
@@ -83,7 +85,8 @@ class Table(Columns):
     def __init__(self, queries: Sequence[ExampleSet], first: Sequence[Answer]) -> None:
         super().__init__(queries, first)
         query_width = max(len("query"), *(len(str(query.name)) for query in queries))
-        self._widths = [query_width, ID_WIDTH, *[DISTANCE_WIDTH] * len(self._distances)]
+        self._widths = [query_width, ID_WIDTH]
+        self._widths += [max(DISTANCE_WIDTH, len(title)) for title in self._distances]
         sample = [self._titles, *islice(chain(*map(self._rows, first)), SAMPLED_ROWS)]
         for at in range(len(self._widths), len(self._titles) - len(self._last)):
             self._widths.append(max(len(printable(row[at])) for row in sample))
@@ -111,6 +114,9 @@ class Csv(Columns):
 class JsonLines:
     """A line for each query."""
 
+    def __init__(self, fields: list[str]) -> None:
+        self._fields = fields
+
     def head(self) -> str:
         return ""
 
@@ -122,6 +128,8 @@ class JsonLines:
             "distances": result.distances.tolist(),
             "labels": answer.labels,
         }
+        if self._fields:
+            line["fields"] = self._fields
         if result._unlike is not None:
             line["unlike"] = result._unlike.tolist()
         for title, columns in (("criteria", answer.criteria), ("attributes", answer.attributes)):
@@ -139,7 +147,7 @@ def renderer(
 ) -> Columns | JsonLines:
     """`first` are the first answers. All later ones have the same columns."""
     if name == "jsonl":
-        return JsonLines()
+        return JsonLines(queries[0].fields)
     return (Csv if name == "csv" else Table)(queries, first)
 
 
@@ -153,7 +161,10 @@ def _plain(column: Column) -> list[Any]:
     return [None if cell != cell else cell for cell in cells]
 
 
-def _cell(value: Any) -> str:
+def cell_of(value: Any) -> str:
+    """An attribute's value in a table or in CSV. Tags are joined in the form that --tags reads."""
+    if isinstance(value, list):
+        return TAG_SEPARATOR.join(map(str, value))
     if isinstance(value, str):
         return value
     return Exact("" if value is None else str(value).lower() if type(value) is bool else value)
@@ -162,7 +173,7 @@ def _cell(value: Any) -> str:
 def _for_json(column: Column) -> list[Any]:
     """JSON has no number for infinity. Python and JavaScript both convert these strings."""
     spelled = {math.inf: "Infinity", -math.inf: "-Infinity"}
-    return [spelled.get(value, value) for value in _plain(column)]
+    return [spelled.get(x, x) if isinstance(x, float) else x for x in _plain(column)]
 
 
 def kept_as_text(label: str) -> str:
@@ -175,6 +186,6 @@ def facts(values: Mapping[str, object]) -> str:
     """Two aligned columns, with a name and its value on each line."""
     width = max(map(len, values))
     return "".join(
-        f"{name:<{width}}  {f'{value:,}' if type(value) is int else printable(str(value))}\n"
+        printable(f"{name:<{width}}  {f'{value:,}' if type(value) is int else value}") + "\n"
         for name, value in values.items()
     )

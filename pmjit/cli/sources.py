@@ -26,11 +26,13 @@ INDEX_SUFFIX = ".pmjit"
 ARRAY_SUFFIXES = {".npy", ".npz", ".h5", ".hdf5", ".hdf"}
 DEFAULT_METRICS = {VECTORS: "euclidean", POINT_SETS: "hausdorff", STRINGS: "levenshtein"}
 
+Index = pmjit.PMTree | pmjit.MultiTree
+
 
 class Source(NamedTuple):
     """An index. If it was just built from a data file, also what only that file can tell."""
 
-    tree: pmjit.PMTree
+    tree: Index
     criteria: tuple[tuple[str, Column], ...] = ()  # the columns of --minimize and --maximize
     longitude_first: bool | None = None  # whether the file had that order
 
@@ -82,7 +84,7 @@ def with_names(reading: Reading) -> Any:
     return Named(objects, names) if names and isinstance(objects, np.ndarray) else objects
 
 
-def attribute_types(tree: pmjit.PMTree) -> dict[str, str]:
+def attribute_types(tree: Index) -> dict[str, str]:
     return tree.info()["attributes"]
 
 
@@ -92,8 +94,10 @@ def kind_of(objects: Any) -> str:
     return POINT_SETS if isinstance(objects, list) else VECTORS
 
 
-def as_attributes(keys: Sequence[str]) -> Wanted | None:
-    return Wanted(keys, ATTRIBUTES) if keys else None
+def wanted_attributes(args: Namespace, more: Sequence[str] = ()) -> Wanted | None:
+    """The columns of --attributes and --tags, and `more` that other flags name."""
+    keys = [*args.attributes, *args.tags, *more]
+    return Wanted(keys, ATTRIBUTES, tags=args.tags) if keys else None
 
 
 def build_index(args: Namespace, wanted: Wanted | None, **tuning: Any) -> Source:
@@ -126,8 +130,9 @@ def build_index(args: Namespace, wanted: Wanted | None, **tuning: Any) -> Source
     return Source(tree, () if attributes else reading.apart, longitude_first)
 
 
-def load_index(args: Namespace) -> pmjit.PMTree:
-    for option in [*reader_options(args), *["attributes"] * bool(args.attributes)]:
+def load_index(args: Namespace) -> Index:
+    columns = [option for option in ("attributes", "tags") if getattr(args, option)]
+    for option in [*reader_options(args), *columns]:
         raise ValueError(f"{flag(option)} is for a data file, but {args.source} is a saved index")
     return pmjit.load(args.source)
 

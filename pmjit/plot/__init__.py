@@ -8,8 +8,8 @@ import numpy as np
 import pmjit
 from pmjit.index.checking import selection_of
 from pmjit.inputs.criteria import Criterion
-from pmjit.inputs.kinds import Bias, Criteria, Data, Filter, Items
-from pmjit.plot.fronts import draw_parallel_axes, draw_staircase
+from pmjit.inputs.kinds import Bias, Criteria, Data, DataByField, Filter, Items
+from pmjit.plot.fronts import draw_axes_of_fields, draw_parallel_axes, draw_staircase
 from pmjit.plot.plane import draw_outlines, draw_points
 from pmjit.plot.scales import Scale
 from pmjit.plot.scene import scene_of
@@ -25,12 +25,12 @@ _MOST_POINTS, _MOST_OUTLINES = 50_000, 300
 
 
 def front(
-    tree: "pmjit.PMTree",
-    examples: Data,
+    tree: "pmjit.PMTree | pmjit.MultiTree",
+    examples: DataByField,
     ids: "pmjit.Skyline | pmjit.Ranking | Items",
     *,
     names: Sequence[str] | None = None,
-    unlike: Data | None = None,
+    unlike: DataByField | None = None,
     where: Filter | None = None,
     exclude: Items | None = None,
     minimize: Criteria | None = None,
@@ -47,15 +47,16 @@ def front(
 
     Parameters
     ----------
-    tree : PMTree
+    tree : PMTree or MultiTree
         The index that answered the query.
-    examples : array-like
+    examples : array-like, or a dict of them for a MultiTree
         The examples of the query. After `like`, `tree.get(items)` gives them.
     ids : Skyline, Ranking, or ids and labels
         The answer to draw. Each Pareto layer of a ranking gets its own colour.
     names : list of str, optional
-        A name for each example, optionally followed by a name for each dislike.
-    unlike : array-like, optional
+        A name for each example, optionally followed by a name for each dislike. For a
+        MultiTree they go field by field, like the columns of the answer's `distances`.
+    unlike : array-like or dict, optional
         The dislikes of the query, as objects in the form of `examples`.
     where, exclude : optional
         As they were passed to the query. Objects that took no part in it are not drawn.
@@ -100,8 +101,13 @@ def front(
         ]
     scales = [Scale(criterion, len(scene.ids)) for criterion in criteria]
     ax = ax or new_axes()
-    draw = draw_staircase if len(scene.names) + len(scales) == 2 else draw_parallel_axes
-    draw(ax, scene, tree.distances(scene.examples, scene.other_ids), scales)
+    others = tree.distances(scene.examples, scene.other_ids)
+    if len(scene.names) + len(scales) == 2:
+        draw_staircase(ax, scene, others, scales)
+    elif isinstance(scene.examples, dict):
+        draw_axes_of_fields(ax, scene, others, scales)
+    else:
+        draw_parallel_axes(ax, scene, others, scales)
     return finished(ax)
 
 
@@ -165,7 +171,7 @@ def shapes(
     ['a', 'b', 'c', 'park', 'road']
     """
     info = tree.info()
-    if info["dimensions"] != 2 or info["kind"] == "bits":
+    if info.get("dimensions") != 2 or info["kind"] == "bits":
         raise ValueError(
             f"shapes draws vectors or point sets of 2 dimensions, which {tree!r} does not hold; "
             "front draws any answer"

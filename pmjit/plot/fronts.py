@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from pmjit.inputs.criteria import Criterion
 from pmjit.plot.scales import Scale
 from pmjit.plot.scene import Scene
 from pmjit.plot.style import (
@@ -61,7 +62,10 @@ def draw_parallel_axes(ax: Any, scene: Scene, others: np.ndarray, scales: Sequen
 
     A criterion's axis is scaled to the height of the members' distances, and has its own ticks.
     """
-    names, height = [*scene.names, *(each.title for each in scales)], scene.distances.max() or 1.0
+    names, height = (
+        [*scene.names, *(each.title for each in scales)],
+        scene.distances.max(initial=0) or 1.0,
+    )
     members = np.column_stack([scene.distances, *(height * each.members for each in scales)])
     others = np.column_stack([others, *(height * each.others for each in scales)])
     places = np.arange(len(names))
@@ -86,6 +90,21 @@ def draw_parallel_axes(ax: Any, scene: Scene, others: np.ndarray, scales: Sequen
     left = 0.2 * len(places) if len(scene.groups) > 1 else 0.2
     ax.set(ylabel="distance to the example", xlim=(-left, len(places) - (0.6 if scales else 0.8)))
     ax.grid(axis="x", color=OTHERS, lw=0.6)
+
+
+def draw_axes_of_fields(ax: Any, scene: Scene, others: np.ndarray, scales: Sequence[Scale]) -> None:
+    """Parallel axes for a MultiTree. Its fields have different units, so each axis has own ticks.
+
+    An axis ends at the farthest member, so that the other objects do not squeeze the answer.
+    """
+    distances = np.vstack([scene.distances, np.minimum(others, scene.distances.max(axis=0))])
+    of_examples = [
+        Scale(Criterion(name, values, maximized=False), len(scene.ids), title=name)
+        for name, values in zip(scene.names, distances.T, strict=True)
+    ]
+    without_distances = scene._replace(names=[], distances=scene.distances[:, :0])
+    draw_parallel_axes(ax, without_distances, others[:, :0], [*of_examples, *scales])
+    ax.set_yticks([])
 
 
 def _lines(ax: Any, scene: Scene, lines: np.ndarray) -> None:

@@ -61,9 +61,10 @@ class Scale:
     `members`. The places of the rest are `others`.
     """
 
-    def __init__(self, criterion: Criterion, n_members: int) -> None:
+    def __init__(self, criterion: Criterion, n_members: int, title: str = "") -> None:
         self._criterion = criterion = _with_numpy_times(criterion)
-        self.title = f"{criterion.name} ({'more' if criterion.maximized else 'less'} is better)"
+        better = "more" if criterion.maximized else "less"
+        self.title = title or f"{criterion.name} ({better} is better)"
         values = _as_floats(criterion.values)
         finite = values[np.isfinite(values)]
         self._low, self._high = (

@@ -1,5 +1,6 @@
 """What a picture shows: the members of an answer, their layers, and a sample of the others."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +9,8 @@ import pmjit
 from pmjit.index.local import LocalIndex
 from pmjit.inputs import items
 from pmjit.inputs.criteria import Criterion
-from pmjit.inputs.query import Selection, Stored
+from pmjit.inputs.objects import Form
+from pmjit.inputs.query import Examples, Selection, Stored
 from pmjit.results import total_stats
 from pmjit.space import storage
 
@@ -49,10 +51,10 @@ def scene_of(
 ) -> Scene:
     """`selection` holds the query's other options, as the library has checked them."""
     index = tree._back_end
-    ((packed, n_examples, n_unlike, _),) = tree._examples(examples, unlike)[0]
-    given = storage.unpack(packed, index.forms[0].metric.kind, np.arange(n_examples + n_unlike))
-    examples, unlike = given[:n_examples], given[n_examples:]
-    names, unlike_names = _names(names, n_examples, n_unlike)
+    (checked,) = tree._examples(examples, unlike)
+    examples, default_names = _one_side(index.forms, checked, dislikes=False)
+    unlike, unlike_names = _one_side(index.forms, checked, dislikes=True)
+    names, unlike_names = _names(names, default_names, unlike_names)
 
     is_result = isinstance(answer, pmjit.Skyline | pmjit.Ranking)
     ids = tree._stored(items.read_flat(answer.ids if is_result else answer, "ids"))
@@ -90,14 +92,31 @@ def _name_of(tree: LocalIndex, id_: int) -> str:
     return _short(name) if isinstance(name, str) else f"id {id_}"
 
 
-def _names(given: Any, n_examples: int, n_unlike: int) -> tuple[list[str], list[str]]:
-    names = [f"example {number + 1}" for number in range(n_examples)]
-    names += [f"dislike {number + 1}" for number in range(n_unlike)]
+def _one_side(
+    forms: Sequence[Form], checked: Sequence[Examples], *, dislikes: bool
+) -> tuple[Any, list[str]]:
+    """A query's examples or its dislikes in the form that `get` returns, and their names."""
+    by_field, names = {}, []
+    for objects, n_likes, n_dislikes, field in checked:
+        form = forms[field]
+        places = np.arange(n_likes, n_likes + n_dislikes) if dislikes else np.arange(n_likes)
+        by_field[form.name] = storage.unpack(objects, form.metric.kind, places)
+        stem = "dislike " if dislikes else "example "
+        if form.name is not None:  # as in `to_frame`
+            stem = "unlike_" * dislikes + f"{form.name}_"
+        names += [f"{stem}{number + 1}" for number in range(len(places))]
+    return by_field.get(None, by_field), names
+
+
+def _names(given: Any, of_examples: list[str], of_unlike: list[str]) -> tuple[list[str], list[str]]:
+    """The default names of the examples and the dislikes, unless `given` replaces them."""
+    names, n_examples = of_examples + of_unlike, len(of_examples)
     if given is not None:
         if isinstance(given, str) or len(given) not in (n_examples, len(names)):
-            more = ", and then perhaps one for each dislike" * bool(n_unlike)
+            more = ", optionally followed by one for each dislike" * bool(of_unlike)
             raise ValueError(
-                f"names must be a list of {n_examples} strings, one for each example{more}"
+                f"names must be a list of {n_examples} strings, one for each example{more}, "
+                f"not {given!r:.80}"
             )
         names[: len(given)] = [_short(str(name)) for name in given]
     return names[:n_examples], names[n_examples:]
@@ -132,13 +151,13 @@ def _groups(scores: np.ndarray | None, everyone: np.ndarray) -> tuple[list[Group
         return [Group(f"skyline: {len(everyone):,}", everyone)], 1
     if scores.dtype.kind == "f":
         return [Group(f"best {len(everyone):,}", everyone)], 0
-    deepest, groups = int(scores.max()), []
-    fronts = deepest if deepest <= MOST_GROUPS else MOST_GROUPS - 1
-    for layer in range(1, fronts + 1):
+    layers, groups = np.unique(scores).tolist(), []  # With `group_by`, some may be skipped.
+    fronts = len(layers) if len(layers) <= MOST_GROUPS else MOST_GROUPS - 1
+    for layer in layers[:fronts]:
         chosen = everyone[scores == layer]
-        groups.append(Group(f"layer {layer}: {len(chosen):,}", chosen))
-    if len(rest := everyone[scores > fronts]):
-        groups.append(Group(f"layers {fronts + 1} to {deepest:,}: {len(rest):,}", rest))
+        groups.append(Group(f"layer {layer:,}: {len(chosen):,}", chosen))
+    if len(rest := everyone[scores > layers[fronts - 1]]):
+        groups.append(Group(f"layers {layers[fronts]:,} to {layers[-1]:,}: {len(rest):,}", rest))
     return groups, fronts
 
 

@@ -192,7 +192,7 @@ def test_a_condition_does_not_take_a_chosen_feature_in_silence(warned):
         ("--where stars", "takes values or a range"),
         ("--where rooms=4", "--where: there is no attribute 'rooms'; there are 'price', "),
         ("--where stars=many", "'many' is not a number"),
-        ("--where stars=1..2..3", "is no range"),
+        ("--where stars=1..2..3", "is not a range"),
         ("--where stars=2.. --where Stars=..4", "'stars' twice"),
         ("--where opened=01/02/2019", "as 2019-01-02 or 2019-02-01"),
         ("--where opened=soon", "ISO 8601"),
