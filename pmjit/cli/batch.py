@@ -12,6 +12,7 @@ from pmjit.formats.files import open_source
 from pmjit.formats.lines import check_decoded, line_blocks
 from pmjit.formats.options import checked_options
 from pmjit.formats.problems import errors_in
+from pmjit.runtime.caution import warn
 
 DELIMITERS = "\t;,"  # The first one that a file has is used: a label rarely holds a tab.
 # A comment needs a space after the #. Otherwise a query that starts with a label such as #f00, or
@@ -58,7 +59,11 @@ def _is_comment(line: str, is_label: Callable[[str], object] | None) -> bool:
     if not COMMENT.match(line):
         return False
     starts = (line.partition(delimiter)[0].strip() for delimiter in DELIMITERS)
-    return not (is_label and line.strip("# ") and any(map(is_label, starts)))
+    if is_label is None or not any(map(is_label, starts)):
+        return True
+    if is_empty := not line.strip("# "):
+        warn(f"a line with {line.strip()} alone is a comment; for that label, put it in quotes")
+    return is_empty
 
 
 def _delimiter(lines: list[str]) -> str | None:

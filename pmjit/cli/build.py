@@ -20,6 +20,7 @@ def run(args: Namespace) -> None:
     info = tree.info()
     size = f" of {info['dimensions']} dimensions" if info["dimensions"] else ""
     labels = "with labels" if info["labels"] else "no labels"
-    show(f"{printable(args.output)}: {len(tree):,} objects{size}, {tree.metric}, {labels}\n")
+    objects = f"{len(tree):,} object{'s' * (len(tree) != 1)}"
+    show(f"{printable(args.output)}: {objects}{size}, {tree.metric}, {labels}\n")
     if types := attribute_types(tree):
         show(f"attributes: {printable(described(types))}\n")

@@ -15,7 +15,7 @@ import numpy as np
 
 from pmjit.cli.sources import Index, attribute_types
 from pmjit.cli.text import quoted
-from pmjit.cli.values import listed
+from pmjit.cli.values import listed, real
 from pmjit.formats.options import SWITCHES
 from pmjit.formats.problems import listed as shown_names
 from pmjit.formats.tabular.dates import iso_spellings, looks_like_date
@@ -75,6 +75,8 @@ def _bias(terms: list[tuple[str, float]], tree: Index) -> dict[str, float]:
 
 def _where(given: list[Any], tree: Index) -> dict[str, Any] | None:
     """All conditions must hold. Only an object with tags can have two values of one attribute."""
+    if not (len(tree) or attribute_types(tree)):
+        return None  # A new, empty index does not know its attributes yet, and has no answers.
     parts, named = [], set()
     for each in filter(None, given):
         if isinstance(each, dict):
@@ -175,7 +177,7 @@ def _value(name: str, kind: str, text: str) -> Any:
             return switches[text.lower()]
     else:
         expected = "a number"
-        for number in (int, float):
+        for number in (int, real):
             with suppress(ValueError):
                 if (value := number(text)) == value:
                     return value

@@ -14,6 +14,14 @@ from pmjit.cli.text import quoted
 JSON_START = re.compile(r"""\s*[{\[](?:\s*["'}{]|[^=]*$)""")
 JSON_EXAMPLE = """'{"price": {"$gt": 5}}'"""
 MAX_JSON_DEPTH = 100  # More than any condition may have, and safe for recursive functions.
+BEYOND_FLOATS = 10**309
+
+
+def real(text: str) -> float:
+    """Like `float`, except that a number such as 1e400 does not become equal to infinity."""
+    value = float(text)
+    overflows = math.isinf(value) and "inf" not in text.lower()
+    return (BEYOND_FLOATS if value > 0 else -BEYOND_FLOATS) if overflows else value
 
 
 def count(text: str) -> int:
@@ -68,7 +76,7 @@ def _require_shallow(parsed: Any) -> None:
 
 def _json_conditions(text: str) -> dict[str, Any]:
     try:
-        parsed = json.loads(text, object_pairs_hook=_json_object)
+        parsed = json.loads(text, object_pairs_hook=_json_object, parse_float=real)
         _require_shallow(parsed)
     except RecursionError:
         raise ArgumentTypeError(f"is nested more than {MAX_JSON_DEPTH} levels deep") from None

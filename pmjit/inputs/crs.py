@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from pmjit.inputs import geoarrow
 from pmjit.inputs.tables import is_pandas
 from pmjit.runtime.caution import warn
+from pmjit.runtime.messages import Message, Option
 from pmjit.space.registry import Metric
 
 LONGITUDE_LATITUDE = "EPSG:4326", "OGC:CRS84"  # the same for us, as x is always the longitude
@@ -128,11 +129,11 @@ def require_degrees(crs: Crs, title: str) -> None:
 
 def warn_of_degrees(finding: str, metric: Metric) -> None:
     """Warn that a metric of the plane is used on longitudes and latitudes."""
-    warn(
+    problem = (
         f"{finding}, so {metric.name} distances are in degrees, and a degree of longitude shrinks "
         "towards the poles: project the coordinates first, as .to_crs() of GeoPandas does, or for "
-        'single points use metric="haversine"'
     )
+    warn(Message(problem, "single points use ", Option("metric", "haversine")))
 
 
 def first_crs(data: Any, metric: Metric | None, title: str) -> str | None:
