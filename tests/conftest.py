@@ -27,6 +27,8 @@ def pytest_cmdline_main(config):
         option.dist = "worksteal" if option.dist == "no" else option.dist
         for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
             os.environ.setdefault(name, "1")
+        # Workers must agree on the names of the tests, and some names print a set.
+        os.environ.setdefault("PYTHONHASHSEED", str(os.getpid()))
 
 
 def pytest_configure(config):

@@ -70,7 +70,7 @@ def adder(step):
 
 def start(command, home=PACKAGE.parent, **environment):
     """Start Python with these arguments. A variable set to None is removed."""
-    environment = {**os.environ, "PYTHONPATH": str(home), **environment}
+    environment = {**os.environ, "PYTHONPATH": str(home), "PYTHONHASHSEED": None, **environment}
     return subprocess.Popen(
         [sys.executable, *command],
         env={name: str(value) for name, value in environment.items() if value is not None},
