@@ -72,7 +72,7 @@ def _one_step(sketch: Sketch) -> float:
     return math.sqrt(axes) if sketch.norm == L2 else axes if sketch.norm == L1 else 1.0
 
 
-@njit
+@njit(forceinline=False)
 def _put_code(tree: Tree, leaf: int, slot: int, point: Array, code: Array) -> float:
     """Returns its error, in steps. `code` is a buffer."""
     nodes, sketch = tree.nodes, tree.sketch

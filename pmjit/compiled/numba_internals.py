@@ -3,7 +3,7 @@
 | group    | without it                                                   |
 | REQUIRED | importing pmjit fails, with a line that says what to install |
 | CACHE    | a warning, and each process compiles for itself              |
-| SHORTCUT | compiling takes twice as long                                |
+| SHORTCUT | compiling takes twice as long, and so does a process's start |
 """
 
 import gc
@@ -60,7 +60,11 @@ SHORTCUT = (
     *_OWN_LIBRARY,
     "codegen:JITCodeLibrary._finalize_final_module",
     "registry:CPUDispatcher.get_call_template",
+    "runtime:rtsys.initialize",
 )
+
+# Numba's passes for inner functions and for expressions of whole arrays. pmjit's code has neither.
+_IDLE_PASSES = "inline_closure_likes", "nopython_rewrites"
 
 _MANGLED = "_ZN"  # starts the symbol of each function that Numba compiles from Python
 _REMEDY = f'pip install "numba<{NEWEST_TESTED[0]}.{NEWEST_TESTED[1] + 1}"'
@@ -115,14 +119,27 @@ def target_features(context: Any) -> list[str]:
     return [] if _lacking(CACHE) else context.codegen().magic_tuple()[2].split(",")
 
 
+def _may_take_shortcuts() -> bool:
+    return numba.version_info.short <= NEWEST_TESTED and not _lacking(SHORTCUT)
+
+
 def _pipeline(library_class: Any, prepare: Callable[[Any], None] = lambda _: None) -> Any:
     """A compiler that puts a function's code into a new library of `library_class`."""
+
+    skipped = _IDLE_PASSES if _may_take_shortcuts() else ()
 
     class Pipeline(_find("compiler:Compiler")):  # type: ignore[misc]
         def __init__(self, *args: Any, **kwargs: Any) -> None:
             super().__init__(*args, **kwargs)
             self.state.library = library_class(self.state.targetctx.codegen(), "pmjit")
             prepare(self.state.library)
+
+        def define_pipelines(self) -> Any:
+            managers = super().define_pipelines()
+            if skipped and self.state.func_id.modname.startswith("pmjit."):
+                for each in managers:
+                    each.passes = [step for step in each.passes if step[0].name() not in skipped]
+            return managers
 
     return Pipeline
 
@@ -141,8 +158,7 @@ def _link_only_pipeline() -> Any:
         def get_pointer_to_function(self, name: str) -> int:
             return 0
 
-    is_safe = numba.version_info.short <= NEWEST_TESTED and not _lacking(SHORTCUT)
-    return _pipeline(LinkOnlyLibrary) if is_safe else None
+    return _pipeline(LinkOnlyLibrary) if _may_take_shortcuts() else None
 
 
 def _plain(given: Any) -> Any:
@@ -227,7 +243,10 @@ def kept_in(files: Files, function: Any, options: dict[str, Any]) -> Any:
     target, load_or_compile = dispatcher.targetctx.codegen().magic_tuple, dispatcher.compile
 
     def load_overload(signature: Any, context: Any) -> Any:
-        context.refresh()
+        if _may_take_shortcuts():  # Stored code needs Numba's runtime, but not its whole library.
+            _find("runtime:rtsys.initialize")(context)
+        else:
+            context.refresh()
         hook.is_used, content = True, files.read(signature, target())
         rebuild = _find("compiler:CompileResult._rebuild")
         return content and rebuild(context, *pickle.loads(content))
