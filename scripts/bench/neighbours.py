@@ -87,8 +87,9 @@ def neighbours(space: Workspace, data: str, approximate: bool = False) -> list[O
                 rivals.append(make(sample))
         queries, sides = space.draw(sample, 1, slow), [rival.nearest for rival in rivals]
         if approximate and not slow:
-            with space.skipping():
-                sides += searchers.approximate(sample)
+            for make_sides in (searchers.approximate, searchers.turbovec):
+                with space.skipping():
+                    sides += make_sides(sample)
         if rivals and sample.metric != "cosine":
             ranges += _ranges(indexed, rivals, queries)
         singles += race(sample.name, f"{K} nearest", ours, sides, queries, reference=reference)

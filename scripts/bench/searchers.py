@@ -15,6 +15,7 @@ from pmjit.runtime.extras import require
 K = 10
 TANIMOTO = 0  # FPSim2's number for it
 GRAPH_WIDTHS, REFINED_A_RESULT = (64, 256), 4
+CALIBRATED = 1024  # vectors, as turbovec advises
 
 
 class Searcher(NamedTuple):
@@ -176,6 +177,28 @@ def approximate(sample: Sample) -> list[Side]:
         _faiss_nearest(sample, f"faiss {name}", *built, params=params)._replace(approximate=True)
         for name, (built, params) in settings.items()
     ]
+
+
+def turbovec(sample: Sample) -> list[Side]:
+    """4-bit and 2-bit codes of unit vectors, whose best few are measured again in float32."""
+    build = require("turbovec", "bench").TurboQuantIndex
+    table = _faiss_points(sample, sample.objects)
+    drawn = np.random.default_rng(0).choice(len(table), min(len(table), CALIBRATED), replace=False)
+
+    def side(bits: int, refined: int) -> Side:
+        index = build(dim=table.shape[1], bit_width=bits)
+        seconds = timed(index.calibrate, table[drawn])[1] + timed(index.add, table)[1]
+
+        def nearest(queries: np.ndarray) -> np.ndarray:
+            points = _faiss_points(sample, queries)
+            gaps = table[index.search(points, refined)[1]] - points[:, np.newaxis]
+            return np.sort(np.einsum("ijk,ijk->ij", gaps, gaps))[:, :K]
+
+        name = f"turbovec, {bits} bits, the best {refined} reranked"
+        answer = partial(from_squares, sample.metric)
+        return Side(name, nearest, answer, seconds, exact=False, approximate=True)
+
+    return [side(bits, REFINED_A_RESULT * K) for bits in (4, 2)]
 
 
 def flat(sample: Sample) -> Searcher:
