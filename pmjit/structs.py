@@ -133,7 +133,7 @@ class Space(NamedTuple):
 
 
 class Bitmaps(NamedTuple):
-    """`space/bitmaps.py` has what they mean."""
+    """For each feature of bits or strings, the rows that have it: see `space/bitmaps.py`."""
 
     lines: Int64s3D  # (runs, features + 1, HALF): a bit for each row of the run
     sizes: Float32s2D  # (runs, RUN): a row's set bits, or its characters
@@ -142,13 +142,15 @@ class Bitmaps(NamedTuple):
 
 
 class Ground(NamedTuple):
+    """The ground entries: a value or a line for each row."""
+
     leaf: Int32s
     to_parent: Float64s
     pivot_distances: Float32s2D  # (rows, pivots): the paper's PD
 
 
 class Nodes(NamedTuple):
-    """But for the first and the last, each column has a value or a line for each node."""
+    """The node table. Each column but `header` and `boxes` has a value or a line for each node."""
 
     header: Int64s
     level: Int32s
@@ -176,7 +178,7 @@ class Nodes(NamedTuple):
 
 
 class Sketch(NamedTuple):
-    """How an object gets its coordinates. `space/sketch.py` has the ways."""
+    """How an object gets its coordinates. `space/sketch.py` lists the ways."""
 
     origin: Float64s
     axes: Float64s2D

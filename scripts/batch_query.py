@@ -37,7 +37,9 @@ def main() -> None:
     )
     parser.add_argument("index", help="a file from pmjit build, or from PMTree.save")
     parser.add_argument("queries", help="a text file with a query a line")
-    parser.add_argument("--limit", type=int, help="the first so many of each skyline")
+    parser.add_argument(
+        "--limit", type=int, help="keep only the first LIMIT objects of each skyline"
+    )
     parser.add_argument("--workers", type=int, help="threads (default: all cores)")
     args = parser.parse_args()
 

@@ -8,7 +8,7 @@ from pmjit.space.registry import BY_REACH, BY_VALUES, ON_GLOBE, Metric
 from pmjit.space.sketch import as_points, new_sketch, uses_pivots
 from pmjit.structs import Array, Sketch, Space
 
-# The axes are fitted on at most about so many numbers, from so many objects.
+# The sample for the axes holds about SAMPLE_VALUES numbers, within these limits on its objects.
 SAMPLE_VALUES, FEWEST_SAMPLED, MOST_SAMPLED = 4_000_000, 256, 8192
 SMALL_SAMPLE = 512  # enough for a median or a scale
 SCALE_PIVOTS, ROWS_A_SCALE_PIVOT = 4, 16

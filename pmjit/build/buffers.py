@@ -22,7 +22,7 @@ MAX_CANDIDATES = 24
 
 
 class Buffers(Record):
-    """But for the first four, each has room for a node's blocks of entries."""
+    """Scratch arrays. From `rows` on, each has room for all the entries of one node."""
 
     arena: Arena
     path: Int32s  # by level, the routing objects above a new object...

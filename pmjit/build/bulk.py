@@ -119,7 +119,7 @@ def _cover(tree: Tree, made: Array, level: int, points: Array) -> None:
     Updates do this in compiled code, for which a first build should not have to wait.
     """
     nodes, ground, sizes = tree.nodes, tree.ground, tree.nodes.size[made, np.newaxis]
-    # The short lines repeat their last.
+    # A node with fewer entries than the others repeats its last one.
     entries = nodes.entries[made[:, np.newaxis], np.minimum(np.arange(sizes.max()), sizes - 1)]
     rows = nodes.center[entries] if level else entries
     by_slot = points.take(rows.T, axis=0)  # NumPy reduces the first axis fastest.

@@ -46,7 +46,7 @@ def axis_count(tree: Tree) -> int:
 
 
 def chunk_size(tree: Tree) -> int:
-    """The objects to place at a time."""
+    """How many objects get their coordinates at a time."""
     axes = max(axis_count(tree), 1)
     return min(max(CHUNK_VALUES // axes, BLAS_ROWS), MOST_VALUES // axes)
 
@@ -56,7 +56,7 @@ def leaves_in_a_chunk(tree: Tree) -> int:
 
 
 def points_of(metric: Metric, tree: Tree, rows: Array) -> Array:
-    """All their coordinates, padded with zeros to whole groups."""
+    """All coordinates of these rows, padded with zeros to whole groups."""
     points = coordinates(metric, tree, rows, axis_count(tree))
     if not points.shape[1] % GROUP:
         return points
@@ -74,7 +74,7 @@ def _one_step(sketch: Sketch) -> float:
 
 @njit(forceinline=False)
 def _put_code(tree: Tree, leaf: int, slot: int, point: Array, code: Array) -> float:
-    """Returns its error, in steps. `code` is a buffer."""
+    """Write the code of `point` to a slot, and return its error in steps. `code` is a buffer."""
     nodes, sketch = tree.nodes, tree.sketch
     inverse, errors = np.float32(1) / nodes.step[leaf], broadcast(0, np.float32, GROUP)
     square = 0.0
@@ -163,7 +163,7 @@ def encode(metric: Metric, tree: Tree, leaves: Array) -> None:
 
 @njit(cache=True)
 def _tighten_boxes(tree: Tree, leaves: Array) -> None:
-    """From these leaves up to the root."""
+    """Fit the boxes anew, from these leaves up to the root."""
     nodes = tree.nodes
     for node in leaves:
         while node != NONE:
@@ -175,7 +175,7 @@ def _tighten_boxes(tree: Tree, leaves: Array) -> None:
 
 
 def renew_stale_codes(metric: Metric, tree: Tree, steps: Steps, share: float = 0.0) -> Array:
-    """Returns the leaves that were stale."""
+    """Code the stale leaves anew, and return their numbers."""
     nodes = tree.nodes
     stale = np.flatnonzero(nodes.error == np.inf).astype(np.int64)
     if len(stale):

@@ -93,7 +93,7 @@ def _append(arena: Arena, vectors: _Vectors, vector: Array) -> None:
 
 @njit(forceinline=True)
 def _make_room(s: _Search) -> None:
-    """For one more queued entry."""
+    """Make sure that there is room for one more queued entry."""
     if s.queued == len(s.entries):
         s.corners = s.heap.ties = lengthened(s.arena, s.corners, 2 * s.queued)
         s.entries = lengthened(s.arena, s.entries, 2 * s.queued)
@@ -127,7 +127,7 @@ def _filter(s: _Search, corner: Array) -> bool:
 
 @njit(forceinline=True)
 def _routing_node(tree: Tree, entry: int) -> int:
-    """Negative for a ground entry."""
+    """The node that an entry points to; negative for a ground entry."""
     return entry - len(tree.ground.leaf)
 
 

@@ -57,7 +57,7 @@ def _prefetch_row(objects: Objects, row: int) -> None:
 
 @njit
 def _measure(collector: Collector, kernel: Measure, rows: Array, lane: int) -> None:
-    """Fill the lanes from `lane` on."""
+    """Write the distances of these rows to the collector's lanes, from `lane` on."""
     objects, examples = collector.job.space.objects, collector.job.queries.examples
     cost, first = collector.job.space.cost, first_example(collector)
     step = len(rows) if cost * len(rows) < LONGEST_CALL else 1 + int(LONGEST_CALL / cost)
@@ -104,7 +104,7 @@ def bound_by(collector: Collector, kernel: Measure, rows: Array) -> None:
 def refine(collector: Collector, rows: Int32s, known: int) -> None:
     """Measure objects, and offer those that are not ruled out.
 
-    They are at most 32, or any number that are ALIKE, and so need one distance an example.
+    There are at most 32 rows, unless they are ALIKE: then one of them is measured for all.
     """
     space, bounds, criteria = collector.job.space, collector.bounds, collector.criteria
     if known == ALIKE:
@@ -176,7 +176,7 @@ def begin(collector: Collector) -> None:
 
 @njit(forceinline=True)
 def eligible_lanes(eligible: Array, start: int) -> int:
-    """Those of the 32 rows from `start` on. `eligible` is viewed as int8."""
+    """Which of the 32 rows from `start` on are eligible. The mask is viewed as int8."""
     if start + LANES <= len(eligible):
         return load(eligible, (start,)) >= 1
     lanes = 0
@@ -187,7 +187,7 @@ def eligible_lanes(eligible: Array, start: int) -> int:
 
 @njit(forceinline=True)
 def enqueue(collector: Collector, start: int, lanes: int) -> None:
-    """Let these of the 32 rows from `start` on wait for their distances."""
+    """Queue the `lanes` of the 32 rows from `start` on, and measure the queue when it is full."""
     rows, count = collector.rows, collector.waiting
     if not count and lanes == first_lanes(LANES):  # as always where there is no filter
         for lane in range(LANES):

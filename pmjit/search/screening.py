@@ -45,7 +45,7 @@ def _by_corners(collector: Collector, blocks: Array) -> int:
 
 @njit(forceinline=True)
 def _pass_on(collector: Collector, bounds: Array, start: int, alive: int) -> None:
-    """Let those of a block's objects wait for their distances that its bounds do not rule out."""
+    """Queue the objects of a block that its bounds do not rule out, to be measured."""
     has_criteria, own = len(collector.criteria) > 0, bounds[: 1 + collector.m]
     effort = QUICK if has_criteria else FOR_OBJECTS
     alive = collector.parts.prune(collector, own, collector.floors, alive, effort)

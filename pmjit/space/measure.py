@@ -33,7 +33,7 @@ from pmjit.structs import (
 )
 
 LONGEST_CALL = 1e8  # of a kernel, in rough nanoseconds, unless one distance takes longer
-SHORT_SUM = 4  # terms, up to which another order saves nothing, and an estimate only doubles work
+SHORT_SUM = 4  # Up to this many terms, summing in another order saves nothing.
 
 
 @njit(inline="always")
@@ -222,7 +222,7 @@ def _sizes(objects: Objects, rows: Array) -> Array:
 
 
 def _rows_a_call(space: Space, others: Objects, origins: Array, rows: Array) -> int:
-    """How many distances take a moment, if all are between the largest of these objects."""
+    """How many distances fit in LONGEST_CALL, if all are between the largest of these objects."""
     cost = space.cost
     if len(others.offsets) and origins.size and rows.size:
         mean = 1 + len(space.objects.lines) / storage.count(space.objects)
@@ -232,7 +232,7 @@ def _rows_a_call(space: Space, others: Objects, origins: Array, rows: Array) -> 
 
 
 def _measured(kernel: Measure, space: Space, others: Objects, origins: Any, rows: Any) -> Array:
-    """In pieces, since Python sees Ctrl-C only between two calls."""
+    """Run a kernel in short calls, since Python sees Ctrl-C only between two of them."""
     origins, rows = np.array(origins, np.int32), np.array(rows, np.int32, order="C", ndmin=2)
     out = np.empty((len(origins), rows.shape[1]))
     space = space if kernel == space.exact else space._replace(exact=kernel)
@@ -255,6 +255,6 @@ def distances_from(space: Space, origins: Any, rows: Any) -> Array:
 
 
 def distances_to(space: Space, examples: Objects, rows: Any, *, exact: bool = True) -> Array:
-    """A line for each example, and a column for each row."""
+    """The distances from examples to stored rows, as a table with a line for each example."""
     kernel = space.exact if exact else space.estimate
     return _measured(kernel, space, examples, range(storage.count(examples)), rows)

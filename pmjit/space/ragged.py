@@ -14,7 +14,7 @@ from pmjit.compiled.jit import njit
 from pmjit.compiled.lanes import Lanes, broadcast, largest, smallest
 from pmjit.structs import HALF, Array, Float64s, Int32s, Objects
 
-LANES_COST = 2  # A step in all lanes takes about as long as so many of one track alone.
+LANES_COST = 2  # A step in all lanes takes about as long as this many steps of one track.
 
 
 @njit(inline="always")
@@ -38,7 +38,7 @@ def plain_kernel(function: Any, stored: Any, given: Any, of_strings: bool) -> An
 
 @njit(forceinline=True)
 def _lengths(objects: Objects, rows: Array) -> tuple[int, int]:
-    """The longest, and all together."""
+    """The length of the longest of these objects, and the sum of their lengths."""
     longest = total = 0
     for i in range(len(rows)):
         length = objects.offsets[rows[i] + 1] - objects.offsets[rows[i]]
@@ -121,7 +121,7 @@ def _walk_together(objects: Objects, lines: Array, rows: Array, b: Array, room: 
 
 
 def frechet_kernel(stored: Any, given: Any) -> Any:
-    """Each step of one walk waits for the one before, so many tracks walk at once, a lane each."""
+    """Each step of a walk waits for the one before, so 16 tracks walk at once, a lane each."""
 
     @njit
     def loop(objects: Objects, rows: Array, b: Array, room: Array, out: Array) -> None:

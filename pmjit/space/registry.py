@@ -74,7 +74,7 @@ class Metric(NamedTuple):
         return measured.copy()
 
     def measured(self, reported: Array) -> Array:
-        """The reverse. The root of a square is the number itself, so it loses nothing."""
+        """The reverse of `reported`. The root of a square is the number itself, so it is exact."""
         return np.sqrt(reported) if self.chordal else reported
 
     @property

@@ -49,7 +49,7 @@ def as_points(metric: Metric, values: Array) -> Array:
 
 
 def own_coordinates(metric: Metric, sketch: Sketch, objects: Objects, most: int) -> Array:
-    """The first `most` of those that need no pivot, in float64 and in the metric's own units."""
+    """The first `most` coordinates that need no pivot, in float64 and in the metric's units."""
     if not sketch.own:
         return np.empty((storage.count(objects), 0))
     points, axes = as_points(metric, storage.values(objects)), sketch.axes[:, :most]

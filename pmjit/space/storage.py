@@ -24,7 +24,7 @@ STORED_TYPES: dict[str, tuple[np.dtype, ...]] = {
 
 
 def values(objects: Objects) -> Array:
-    """The lines, as numbers."""
+    """The table's raw bytes, viewed as numbers."""
     lines = objects.lines
     if not lines.size:  # NumPy does not always view an empty array as another type.
         return np.empty((len(lines), lines.shape[1] // objects.itemsize), objects.dtype)
@@ -122,7 +122,7 @@ def widened(vectors: Objects) -> Objects:
 
 
 def _holds(dtype: Any, numbers: Array) -> bool:
-    """Whether no bit of them would be lost, be it the sign of a zero."""
+    """Whether `dtype` holds these numbers exactly, down to the sign of a zero."""
     with np.errstate(all="ignore"):
         return numbers.astype(dtype).astype(numbers.dtype).tobytes() == numbers.tobytes()
 

@@ -16,7 +16,7 @@ GROUP_SIZE = LANES * LANES
 
 @njit(forceinline=True)
 def put(members: Array, corners: Array, member: int, row: int, value: float) -> None:
-    """One value of the next member. Both tables are (blocks, rows, LANES)."""
+    """Write one value of the next member. Both tables are (blocks, rows, LANES)."""
     block, lane, group = member // LANES, member % LANES, member // GROUP_SIZE
     if lane == 0:
         store(members, (block, row, 0), np.inf)

@@ -40,14 +40,14 @@ def new_candidates(arena: Arena, values: int) -> Candidates:
 
 @njit(forceinline=True)
 def make_room(found: Candidates) -> None:
-    """For one more line."""
+    """Make sure that there is room for one more line."""
     if found.size == len(found.lines):
         found.lines = lengthened(found.arena, found.lines, 4 * found.size)
 
 
 @njit
 def list_lines(found: Candidates, column: int, highest: float) -> None:
-    """List those that are not above `highest` in a column."""
+    """List the candidates whose value in `column` is not above `highest`."""
     if len(found.order) <= found.size:
         room = 2 * found.size + FIRST_CAPACITY
         found.order = empty(found.arena, (room,), np.int64)

@@ -83,7 +83,7 @@ class Collector(Record):
     upper: Front
     enough: int  # candidates to keep; 0 until the goal has chosen
     seeds: Int32s  # the rows that an earlier run of this query kept, rising; they are offered first
-    offered: Int32s  # those, once they have been
+    offered: Int32s  # the seeds, once they have been offered
     next_review: int  # a number of candidates
 
     # Objects that wait for their distances, and tables with a lane for each.
@@ -159,7 +159,7 @@ def clear(collector: Collector) -> None:
 
 @njit
 def load_criteria(collector: Collector, rows: Array, lanes: int) -> None:
-    """Nothing is known yet of their distances to any dislikes."""
+    """Copy the criteria of these rows to their lanes. Those of dislikes start out unknown."""
     criteria = collector.job.scope.criteria
     while lanes:
         lane = lowest_bit(lanes)
@@ -197,7 +197,7 @@ def _score(collector: Collector, line: Array) -> float:
 
 @njit(forceinline=True)
 def first_example(collector: Collector) -> int:
-    """Its query's, among those of the whole batch."""
+    """The number of its query's first example, among the examples of the whole batch."""
     return collector.query * len(collector.distances)
 
 

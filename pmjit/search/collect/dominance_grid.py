@@ -15,7 +15,7 @@ from pmjit.search.collect.front import TOTAL, Front
 from pmjit.structs import LANES, Array
 
 CELLS_OF_TWO, CELLS_OF_THREE = 1024, 64  # along each tilt, by the number of distances
-FIRST_COMPARISONS = 1024  # The front has made so many before a grid is worth its upkeep.
+FIRST_COMPARISONS = 1024  # A grid is worth its upkeep only after this many with the front.
 HEADROOM = 1.1  # The grid is drawn anew when a member's tilt lies beyond it.
 ROUNDING = 2e-6  # of a height or a tilt, as a share of both
 SMALLEST_RANGE = 1e-30

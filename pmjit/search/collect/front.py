@@ -84,7 +84,7 @@ def new_front(arena: Arena, space: Space, m: int, criteria: int) -> Front:
     front.recent_vectors = empty(arena, (RECENT, 1 + m), np.float32)
     front.for_leaves, front.for_objects = new(arena, Account), new(arena, Account)
     front.for_leaves.worth = LEAF_WORTH * m
-    # Its distances, and its share of the sorting and layering, which grow with the columns.
+    # Dropping an object saves its distances, and its share of the sorting and layering.
     front.for_objects.worth = int(m * space.cost) + COMPARISON_COST * (m + criteria) ** 3
     front.first_row = 1 if space.slack else TOTAL
     return front
@@ -98,7 +98,7 @@ def clear_front(front: Front) -> None:
 
 @njit(forceinline=True)
 def above_any_rounding(total: float, terms: int) -> float:
-    """More than float32 can make of a sum of so many terms."""
+    """More than float32 can make of `total`, if it adds up that number of `terms`."""
     return total * (1 + FLOAT32_ROUNDING * (terms + 1)) + FLOAT32_FLOOR
 
 
@@ -113,7 +113,7 @@ def _remember(front: Front, member: int) -> None:
 
 @njit
 def add_member(front: Front, line: Array) -> None:
-    """`line` begins with its distances and criteria."""
+    """Add a candidate, whose `line` begins with its distances and criteria."""
     block, lane = front.size // LANES, front.size % LANES
     if block == len(front.members):
         front.members = lengthened(front.arena, front.members, 4 * block)
@@ -153,7 +153,7 @@ def _beaten_by(front: Front, age: int, bounds: Array, criteria: Array) -> int:
 
 @njit(forceinline=True)
 def _find_dominator(front: Front, bounds: Array, criteria: Array, lane: int) -> int:
-    """The newest members are the nearest, and so the likeliest."""
+    """A member that dominates one lane, or NONE. The newest are the likeliest, so they go first."""
     bound = flat(bounds)[lane:]
     for group in range((front.size - 1) // GROUP_SIZE, -1, -1):
         blocks = margins_below(front.corners, group, TOTAL, bound, LANES) >= 0

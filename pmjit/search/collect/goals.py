@@ -18,9 +18,10 @@ from pmjit.structs import NONE, UNLIMITED
 
 # A later object can push candidates deeper, so those that are kept hold some to spare.
 SPARE_SHARE, SPARE_OBJECTS = 0.25, 12
-RETRY_GROWTH = 2  # of their number, where they turned out too few
-REVIEW_GROWTH = 0.25  # of the candidates, between two reviews of their layers
-WHOLE_LAYERS = 2  # A layer after the first stays whole while they are at most so many times enough.
+RETRY_GROWTH = 2  # If they turn out too few, the next run keeps this many times as many.
+REVIEW_GROWTH = 0.25  # Layers are reviewed each time the candidates have grown by this share.
+# A layer after the first is kept whole, unless that keeps this many times the candidates needed.
+WHOLE_LAYERS = 2
 
 
 @njit
@@ -60,7 +61,7 @@ def admit_by_depth(collector: Collector) -> None:
 
 @njit
 def _list_kept(collector: Collector) -> None:
-    """Those up to `last_score` in layer `depth`, and all of the layers before it."""
+    """List the candidates up to `last_score` in layer `depth`, and all of the earlier layers."""
     found, depth = collector.candidates, collector.depth
     for i in range(found.size if collector.last_score < np.inf else 0):
         line = found.lines[i]
@@ -118,7 +119,7 @@ def review(collector: Collector) -> None:
 
 @njit(forceinline=True)
 def _prepare_another_run(collector: Collector) -> None:
-    """What came late and pushed the others deeper must come first, or it would happen again."""
+    """Offer the kept candidates first next time, or the late ones would push others out again."""
     found = collector.candidates
     collector.parts.sort(found, ROW, NONE)
     collector.enough *= RETRY_GROWTH
@@ -129,7 +130,7 @@ def _prepare_another_run(collector: Collector) -> None:
 
 @njit
 def finish_by_depth(collector: Collector) -> bool:
-    """The depths of the candidates that are kept are exact. They may turn out too few."""
+    """The candidates that are kept have their true depths, but there may be too few of them."""
     found, goal = collector.candidates, collector.goal
     _find_layers(collector)
     if found.listed < goal.limit and (

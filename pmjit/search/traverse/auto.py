@@ -16,9 +16,9 @@ from pmjit.structs import BOXES_USED, DISTANCES, LANES, NODES_USED, NONE, RUN, U
 # Rough nanoseconds; only their ratios to `Space.cost` matter.
 NODE_COST = 100.0
 SAMPLE_COST = 400.0  # a leaf and its parent's boxes, fetched at random
-MISS_COST = 15.0  # fetching an object's row, which a scan would stream...
-BYTE_COST = 0.06  # ...and each byte of it
-ROW_COST = 0.7  # a scan passing a row, eligible or not
+MISS_COST = 15.0  # fetching an object out of turn
+BYTE_COST = 0.06  # reading a byte of an object from memory
+ROW_COST, MASK_COST = 0.7, 0.1  # a scan passing an eligible row, and any row
 CALL_COST = 60_000.0  # Python's part in any query
 
 SAMPLE_SHARE = 0.01  # of a scan's time, for the forecast
@@ -31,20 +31,25 @@ SWEEP_BYTES = 1 << 20  # of codes, which stay in the cache while each query of a
 
 
 @njit(forceinline=True)
-def _refining_cost(collector: Collector) -> float:
+def _measuring_cost(collector: Collector) -> float:
+    """Of one object that a scan reads in turn."""
     space = collector.job.space
-    return (
-        len(collector.distances) * space.rough_cost
-        + MISS_COST
-        + BYTE_COST * space.objects.lines.shape[1]
-    )
+    return len(collector.distances) * space.rough_cost + BYTE_COST * space.objects.lines.shape[1]
+
+
+@njit(forceinline=True)
+def _refining_cost(collector: Collector) -> float:
+    return _measuring_cost(collector) + MISS_COST
 
 
 @njit(forceinline=True)
 def _scan_cost(collector: Collector) -> float:
+    """By measuring the eligible objects, or through the bitmaps if that is quicker."""
     job, rows = collector.job, len(collector.job.scope.eligible)
-    an_example = min(job.scope.passing * job.space.rough_cost, (1 + rows // RUN) * job.bitmaps.cost)
-    return len(collector.distances) * an_example + rows * ROW_COST
+    skipped = 1 - job.scope.passing / max(rows, 1)
+    plain = job.scope.passing * (_measuring_cost(collector) + ROW_COST + skipped * MISS_COST)
+    screened = len(collector.distances) * (1 + rows // RUN) * job.bitmaps.cost + rows * ROW_COST
+    return min(plain + rows * MASK_COST, screened)
 
 
 @njit(forceinline=True)
@@ -87,7 +92,7 @@ def _fresh_walk(collector: Collector) -> Walk:
 
 @njit
 def start(collector: Collector) -> bool:
-    """Search best first. Returns True if so much is left that it is better read in a sweep."""
+    """Search best first. Returns True if what is left is better read in a sweep."""
     walk, scope, m = _fresh_walk(collector), collector.job.scope, len(collector.distances)
     scan_cost = _scan_cost(collector)
     best_first = BEST_FIRST_SHARE * walk.tree.nodes.header[NODES_USED]

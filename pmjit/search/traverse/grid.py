@@ -62,10 +62,10 @@ def _prepare_leaves(walk: Walk, first: int, last: int) -> int:
 
 @njit(forceinline=True)
 def scale_to_grids(walk: Walk, first: int, last: int) -> None:
-    """For |p - step c|² = |p|² - 2 step p·c + step² |c|². Only the product sees p rounded.
+    """Prepare the terms of |p - step c|² = |p|² - 2 step p·c + step² |c|², for each leaf.
 
-    p is scaled to a length below GRID_LIMIT, so no sum of products overflows int32. The scale of
-    one leaf mostly suits the next, and is tried first.
+    Only the product sees p rounded. There p is scaled to a length below GRID_LIMIT, so that no sum
+    overflows int32. The scale of one leaf mostly suits the next, and is tried first.
     """
     nodes, width = walk.tree.nodes, (last - first) * GROUP
     leaves = _prepare_leaves(walk, first, last)
@@ -99,7 +99,7 @@ def scale_to_grids(walk: Walk, first: int, last: int) -> None:
 
 @njit(forceinline=True)
 def round_to_grids(walk: Walk, first: int, last: int, sums: bool) -> None:
-    """For L1, if `sums`, or else L-infinity.
+    """Round the examples to each leaf's grid: for L1 if `sums`, and else for L-infinity.
 
     Under L1, whatever an example lies beyond the codes' range adds to every gap alike.
     """

@@ -8,7 +8,7 @@ from pmjit.compiled.interrupts import spend
 from pmjit.compiled.jit import njit
 from pmjit.compiled.records import present
 from pmjit.search.collect.collector import load_criteria
-from pmjit.search.collect.front import FOR_OBJECTS, QUICK, TOTAL
+from pmjit.search.collect.front import FOR_OBJECTS, NO_FRONT, QUICK, TOTAL
 from pmjit.search.job import BY_SCORE
 from pmjit.search.scan import PRUNED, UNTRIED, prefetch_lines, refine_waiting
 from pmjit.search.traverse.probe import as_distances
@@ -26,6 +26,7 @@ from pmjit.structs import HALF, LANES, Array, Objects
 # The first stage widens while it keeps over MOST_KEPT of its blocks, and narrows under FEWEST_KEPT.
 MOST_KEPT, FEWEST_KEPT = 0.7, 0.3
 STAGE_SHARE = 5  # A later stage adds about a fifth to the groups that have been read.
+SAMPLED_BLOCKS = 5
 OFFSET_LAG = 6  # Where objects vary in size, this many survivors pass while an offset arrives.
 
 
@@ -41,7 +42,7 @@ def list_block(walk: Walk, leaf: int, segment: int) -> None:
     walk.blocks_used += 1
 
 
-@njit
+@njit(forceinline=False)
 def _prune_block(walk: Walk, i: int, effort: int) -> int:
     """The lanes of a block that its bounds do not rule out."""
     collector, bounds, alive = walk.collector, walk.bounds, peek(walk.blocks, (i, ALIVE))
@@ -60,10 +61,23 @@ def _prune_block(walk: Walk, i: int, effort: int) -> int:
 
 
 @njit(forceinline=True)
+def _some_block_dies(walk: Walk, effort: int) -> bool:
+    """Try a sample. If all of it survives, pruning the rest would cost more than it saves."""
+    for i in range(0, walk.blocks_used, 1 + walk.blocks_used // SAMPLED_BLOCKS):
+        if not _prune_block(walk, i, effort):
+            return True
+    return False
+
+
+@njit(forceinline=True)
 def _drop_dead_blocks(walk: Walk) -> None:
+    # On some of the axes, the front rules out little that a threshold does not.
+    effort = NO_FRONT if walk.collector.threshold < np.inf else QUICK
+    if not _some_block_dies(walk, effort):
+        return
     blocks, kept = walk.blocks, 0
     for i in range(walk.blocks_used):
-        alive = _prune_block(walk, i, QUICK)
+        alive = _prune_block(walk, i, effort)
         if alive:
             blocks[kept, NODE], blocks[kept, SEGMENT] = blocks[i, NODE], blocks[i, SEGMENT]
             blocks[kept, ALIVE] = alive
@@ -129,7 +143,7 @@ def _refine_survivors(walk: Walk) -> None:
 
 @njit(forceinline=True)
 def _enqueue(walk: Walk, row: int) -> None:
-    """A short wait lets its values arrive in the cache."""
+    """Queue a row to be measured. The short wait lets its values arrive in the cache."""
     collector, objects = walk.collector, walk.tree.space.objects
     if len(objects.offsets):
         prefetch(objects.offsets, (row,))
@@ -159,7 +173,7 @@ def _least_lanes(bounds: Array, alive: int, count: int) -> int:
 
 @njit
 def read_blocks(walk: Walk, in_earnest: bool) -> int:
-    """Returns the number of survivors. They are refined only if `in_earnest`."""
+    """Bound the listed blocks, and count the survivors. They are measured only if `in_earnest`."""
     _compare_in_stages(walk)
     blocks, entries, count = walk.blocks, walk.tree.nodes.entries, 0
     is_by_score, limit = walk.collector.goal.depth == BY_SCORE, walk.collector.goal.limit

@@ -58,7 +58,7 @@ def _place(blocks: Array, i: int, segments: int) -> int:
 
 @njit(forceinline=True)
 def _start_fetching(walk: Walk, first: int, last: int) -> int:
-    """Fetch the first blocks' codes, and return their number. Each read then fetches so far on."""
+    """Fetch the codes of the first few blocks. Returns how many blocks ahead to keep fetching."""
     nodes, ahead = walk.tree.nodes, -(-GROUPS_AHEAD // (last - first))
     for i in range(min(walk.blocks_used, ahead)):
         leaf, segment = peek(walk.blocks, (i, NODE)), peek(walk.blocks, (i, SEGMENT))
@@ -77,7 +77,7 @@ def _next_pairs(codes: Array, byte: int, lead: int) -> Lanes:
 
 @njit(forceinline=True)
 def _squared_lengths(squares: Array, groups: int, leaf: int, segment: int) -> Lanes:
-    """Of a block's codes, over the first `groups` groups of axes."""
+    """The squared lengths of a block's codes, over the first `groups` groups of axes."""
     return cast(load(squares, (groups - 1, leaf, segment * LANES)), np.float32) * (
         groups * SQUARE_UNIT
     )
@@ -85,7 +85,7 @@ def _squared_lengths(squares: Array, groups: int, leaf: int, segment: int) -> La
 
 @njit(forceinline=True)
 def _products(walk: Walk, start: int, lead: int, pairs: int, a: int, b: int) -> tuple:
-    """Of a block's codes with the examples at two places of `grid_points`, which share each load.
+    """The dot products of a block's codes with the two examples at `a` and `b` in `grid_points`.
 
     If the caller ignores the second, it is not computed. Each example's sum fills a quarter of the
     registers of AVX2 or NEON. AVX-512 has room for two each, and needs them to keep busy.

@@ -86,7 +86,7 @@ def _chord(collector: Collector, probe: Probe, distance: float) -> float:
 
 @njit(forceinline=True)
 def _tightest_place(tube: Tube, u: float, v: float) -> int:
-    """Counted in balls along the segment."""
+    """The place along the segment, counted in balls, where the smallest ball covers u and v."""
     t = 0.5 + (u - v) / tube.length * (u + v) / tube.length / 2
     return int(min(max(t, 0.0), 1.0) * (BALLS - 1) + 0.5)
 

@@ -114,7 +114,7 @@ def _read(walk: Walk, siblings: Array, lanes: int, level: int) -> None:
 
 @njit(forceinline=True)
 def _read_next(walk: Walk) -> None:
-    """One child of the best block, or all its leaves that are still worth it."""
+    """Read one child of the heap's best block, or all of its leaves that are still worth it."""
     collector, nodes, table = walk.collector, walk.tree.nodes, pop(walk.heap)
     collector.counters[HEAP_OPERATIONS] += 1
     parent, start = walk.waiting[table, NODE], walk.waiting[table, SEGMENT] * LANES

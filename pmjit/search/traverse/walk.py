@@ -22,7 +22,7 @@ from pmjit.structs import (
     Tree,
 )
 
-GROUP_COST, GROUP_COST_AN_EXAMPLE = 20.0, 15.0  # of a block's axes, in rough nanoseconds
+GROUP_COST, GROUP_COST_AN_EXAMPLE = 18.0, 12.0  # of a block's axes, in rough nanoseconds
 # Blocks are read together, until their number times the examples is this. Any leaf has to fit.
 MOST_BOUNDS, FEWEST_BLOCKS = 512, 32
 WIDEST_STAGE = 8  # groups of axes. Each is a stream from memory; sums over 16 fit their integers.
