@@ -1,4 +1,4 @@
-"""Tiny runs of reproduce_paper.py and scaling.py."""
+"""Tiny runs of reproduce_paper.py, scaling.py and auto_against_scan.py."""
 
 import csv
 import dataclasses
@@ -176,3 +176,10 @@ def test_scaling_stops_at_the_size_of_a_file(tmp_path):
 def test_scaling_notices_wrong_answers(tmp_path, faulty_auto):
     with pytest.raises(ValueError, match="answers differ"):
         scaling.main(["--max-size", "200", "--output", str(tmp_path)])
+
+
+def test_auto_against_the_scan_has_a_ratio_for_each_size_and_task(tmp_path):
+    script("auto_against_scan").main(["--most-values", "200", "--output", str(tmp_path)])
+    rows = table_rows(tmp_path / "auto.md")
+    assert [row[:2] for row in rows] == [["2", "10"], ["2", "100"], ["12", "10"]]
+    assert all(float(ratio) > 0 for row in rows for ratio in row[2:])

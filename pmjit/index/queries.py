@@ -76,15 +76,16 @@ def search(
     """
     metric, tree, pinned = field.form.metric, field.tree, field.pinned()
     m, criteria = storage.count(examples) // len(numbers) - dislikes, len(scope.floors) + dislikes
-    bitmaps = field.bitmaps(request.contents.rows) if scope.traverses else NO_BITMAPS
-    if scope.traverses and (metric.projected or not plan.needs_upper_bounds(goal, dislikes)):
-        parts = plan.traversing(metric, bitmaps, goal, m, criteria, dislikes)
-        coordinates = own_coordinates(metric, tree.sketch, examples, tree.sketch.own)
-    elif bitmaps is not NO_BITMAPS:
-        parts = plan.screened_scanning(metric, bitmaps, goal, m, criteria)
-        coordinates = NO_COORDINATES
+    bitmaps, coordinates = NO_BITMAPS, NO_COORDINATES
+    if not scope.traverses:
+        parts = plan.scanning(goal, m, criteria)
     else:
-        parts, coordinates = plan.scanning(goal, m, criteria), NO_COORDINATES
+        bitmaps = field.bitmaps(request.contents.rows)
+        if plan.pays_to_traverse(metric, tree, goal, scope, len(numbers), m, dislikes):
+            parts = plan.traversing(metric, bitmaps, goal, m, criteria, dislikes)
+            coordinates = own_coordinates(metric, tree.sketch, examples, tree.sketch.own)
+        else:
+            parts = plan.screened_scanning(metric, bitmaps, goal, m, criteria)
     excluded = request.exclusions.of_queries(numbers)
     queries = Queries(examples, m, dislikes, coordinates, radii, *excluded)
     return plan.run(pinned, parts, Job(tree.space, goal, scope, queries, bitmaps), len(numbers))
@@ -108,11 +109,13 @@ def _search_as_in_the_paper(
     request: Request, field: Field, examples: Objects, number: int, limit: int
 ) -> tuple[Array, Stats]:
     m, pinned = storage.count(examples), field.pinned()
-    subset = request.scope(field).eligible, request.exclusions.of_query(number)
-    settings = m, paper.VARIANTS.index(request.method), limit
+    eligible, excluded = request.scope(field).eligible, request.exclusions.of_query(number)
+    query = paper.PaperQuery(
+        examples, m, eligible, excluded, paper.VARIANTS.index(request.method), limit
+    )
     report = np.zeros(REPORT_COLUMNS, np.int64)
     with OpenArena() as arena:
-        paper.search(arena, pinned, examples, subset, settings, report)  # type: ignore[arg-type]
+        paper.search(arena, pinned, query, report)  # type: ignore[arg-type]
         lines = arena.result(m + EXTRA_COLUMNS)
     return lines, stats_of(report.tolist(), request.method)
 

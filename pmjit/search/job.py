@@ -68,7 +68,7 @@ class Scope(NamedTuple):
     eligible: Bools  # a mask by row; False for those in `first_rows`
     passing: int  # the number of objects in the mask, or in the list if there is no mask
     size: int  # of the tree
-    traverses: bool  # whether the search starts in the tree, and not as a scan
+    traverses: bool  # whether the search may use the tree and the bitmaps
     trial: float  # the share of a scan's time that the traversal gets to prove itself
     patience: int  # the groups of a block's axes that it reads best first, before it sweeps
     criteria: Float64s2D  # (criteria, rows): less is better

@@ -3,6 +3,8 @@
 An *entry* is a row, for a ground entry, or the number of rows plus a node, for a routing entry.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pmjit.compiled.arena import Arena, empty, hand_over, lengthened, new
@@ -50,6 +52,15 @@ FIRST_LINES = 256
 # The last column of a corner breaks ties: the row of a ground entry with its B-MDDR, else NONE. So
 # a bound leaves the heap before a finished object with its key.
 TIE = -1
+
+
+class PaperQuery(NamedTuple):
+    examples: Objects
+    m: int  # their number
+    eligible: Bools  # by row
+    excluded: Int32s  # rows, rising
+    variant: int  # its place in VARIANTS
+    limit: int
 
 
 class _Vectors(Record):
@@ -275,17 +286,11 @@ def _ms_query(tree: Tree, s: _Search, limit: int) -> None:
 
 
 @njit(cache=True)
-def search(
-    arena: Arena, tree: Tree, examples: Objects, subset: tuple, settings: tuple, report: Array
-) -> None:
-    """Answer one query, as `batch.search` does.
-
-    `subset` is the eligible mask and the excluded rows; `settings` is m, the variant and the limit.
-    """
-    s = new(arena, _Search)
-    m, s.variant, limit = settings
-    s.eligible, s.excluded = subset
-    s.arena, s.examples, s.counters = arena, as_record(examples), report
+def search(arena: Arena, tree: Tree, query: PaperQuery, report: Array) -> None:
+    """Answer one query, and hand over its lines as `batch.search` does."""
+    s, m = new(arena, _Search), query.m
+    s.variant, s.eligible, s.excluded = query.variant, query.eligible, query.excluded
+    s.arena, s.examples, s.counters = arena, as_record(query.examples), report
     s.heap = new_heap(arena)
     s.corners = s.heap.ties = empty(arena, (FIRST_LINES, m + 1), np.float64)
     s.entries = empty(arena, (FIRST_LINES,), np.int32)
@@ -295,5 +300,5 @@ def search(
     s.skyline, s.pivot_skyline = _new_vectors(arena, m), _new_vectors(arena, m)
     pivots = max(tree.leaf_pivots, tree.nodes.ring_low.shape[1])
     s.to_pivots = empty(arena, (m, pivots), np.float32)
-    _ms_query(tree, s, limit)
+    _ms_query(tree, s, query.limit)
     hand_over(arena, s.results.lines, s.results.size)

@@ -10,7 +10,7 @@ from pmjit.compiled.linking import link_all
 from pmjit.compiled.records import Handle
 from pmjit.search import batch, scan, screening
 from pmjit.search.collect import candidates, dominance_grid, goals, layers, pruning
-from pmjit.search.job import BY_SCORE, EXTRA_COLUMNS, MINIMUM, SUM, Goal, Job, Parts
+from pmjit.search.job import BY_SCORE, EXTRA_COLUMNS, MINIMUM, SUM, Goal, Job, Parts, Scope
 from pmjit.search.traverse import auto, dislikes, leaves, norms, probe, tuned
 from pmjit.space.bitmap_bounds import bounding_part
 from pmjit.space.bitmaps import NO_BITMAPS
@@ -19,6 +19,13 @@ from pmjit.structs import L2, UNLIMITED, Array, Bitmaps, Tree
 
 NO_WEIGHTS = np.empty(0)
 NO_TREE = Handle(Tree, 0)
+
+# Rough nanoseconds, as in `Space.cost`.
+WALK_COST = 3_000.0  # setting up a traversal, and reading its first nodes
+PLACING_COST = 15_000.0  # NumPy's calls that give the examples their coordinates
+AXES_COST, TURNING_COST = 0.2, 0.1  # for each value of the axes: reading it, and one example
+CACHED_BYTE_COST = 0.03  # a scan reading a byte of a small index
+MOST_FOR_A_START = 0.4  # of a scan's time
 
 
 def goal_by_depth(limit: int, depth: int) -> Goal:
@@ -128,16 +135,36 @@ def screened_scanning(
     return _screened_scan_parts(_shape_of(goal, m, criteria), metric, bitmaps is not NO_BITMAPS)
 
 
-def needs_upper_bounds(goal: Goal, dislikes: int) -> bool:
+def _needs_upper_bounds(goal: Goal, dislikes: int) -> bool:
     """Whether the tree is of no use without them. The first k by depth can go by their sum."""
     return dislikes > 0 and (goal.depth == BY_SCORE or goal.limit == UNLIMITED)
+
+
+def pays_to_traverse(
+    metric: Metric, tree: Tree, goal: Goal, scope: Scope, count: int, m: int, dislikes: int
+) -> bool:
+    """Whether `count` queries should start in the tree. Placing their examples has a price.
+
+    Once in the tree, `auto.start` decides for each query whether to stay there.
+    """
+    if _needs_upper_bounds(goal, dislikes) and not metric.projected:
+        return False
+    space, sketch, examples = tree.space, tree.sketch, count * (m + dislikes)
+    start = count * WALK_COST + examples * sketch.pivots * space.cost
+    if sketch.own:
+        turns = 2 if sketch.own > space.objects.width and metric.projected else 1
+        start += PLACING_COST + turns * sketch.axes.size * (AXES_COST + examples * TURNING_COST)
+    an_object = (
+        examples * space.rough_cost + count * CACHED_BYTE_COST * space.objects.lines.shape[1]
+    )
+    return start < MOST_FOR_A_START * scope.passing * an_object or scope.trial == np.inf
 
 
 def traversing(
     metric: Metric, bitmaps: Bitmaps, goal: Goal, m: int, criteria: int, dislikes: int = 0
 ) -> Handle:
     """The parts that search the tree, and hand over to a screened scan where it does not help."""
-    shape = _shape_of(goal, m, criteria, needs_upper_bounds(goal, dislikes))
+    shape = _shape_of(goal, m, criteria, _needs_upper_bounds(goal, dislikes))
     return _traversal_parts(shape, metric, bitmaps is not NO_BITMAPS)
 
 

@@ -38,7 +38,7 @@ ALPHABETS = {
 def always_screened():
     """In this context "auto" leaves out the tree, and scans through bitmaps however dense."""
     with (
-        mock.patch.object(plan, "traversing", lambda *given: plan.screened_scanning(*given[:5])),
+        mock.patch.object(plan, "pays_to_traverse", lambda *_: False),
         mock.patch.object(scope, "MIN_TUNED_NANOSECONDS", -1),
         mock.patch.object(bitmaps, "DENSEST", 1),
     ):
