@@ -131,6 +131,10 @@ class Space(NamedTuple):
     rough_cost: float  # of one from `rough`, which is what a scan pays
     bound: Measure = ABSENT  # from an example: far cheaper than `exact`, and never above it
 
+    def plain(self) -> tuple[Any, ...]:
+        """Its fields as plain tuples, which `records.converter_to` takes fastest."""
+        return (self.objects[:], *self[1:])
+
 
 class Bitmaps(NamedTuple):
     """For each feature of bits or strings, the rows that have it: see `space/bitmaps.py`."""

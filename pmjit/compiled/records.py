@@ -138,34 +138,41 @@ def _write(context: Any, builder: Any, signature: Any, args: Any, name: str) -> 
     builder.store(value, kind.place(context, builder, args[0], name))
 
 
-def emit_copy(context: Any, builder: Any, given: Any, value: Any, allocate: Any) -> Any:
-    """A record with the fields of a named tuple, and so on for those that are named tuples."""
-    kind = compiled_type(given.instance_class)
+def _emit_copy(context: Any, builder: Any, kind: Any, given: Any, value: Any, allocate: Any) -> Any:
+    """Make a record of `kind` from a tuple of its fields, and likewise for the tuples in that."""
     record = builder.bitcast(allocate(kind.layout(context)), POINTER)
-    for number, (name, field) in enumerate(zip(given.fields, given.types, strict=True)):
-        item = builder.extract_value(value, number)
-        if isinstance(field, types.BaseNamedTuple):
-            item = emit_copy(context, builder, field, item, allocate)
-        elif isinstance(kind.fields[name], PartType):  # Python holds its address.
+    for number, (name, field) in enumerate(zip(kind.fields, given.types, strict=True)):
+        item, declared = builder.extract_value(value, number), kind.fields[name]
+        if isinstance(field, types.BaseTuple):
+            item = _emit_copy(context, builder, declared, field, item, allocate)
+        elif isinstance(declared, PartType):  # Python holds its address.
             item = builder.inttoptr(item, POINTER)
-        elif field != kind.fields[name]:
-            raise TypeError(f"{kind}.{name} is {field}, not {kind.fields[name]}")
+        elif field != declared:
+            raise TypeError(f"{kind}.{name} is {field}, not {declared}")
         builder.store(item, kind.place(context, builder, record, name))
     return record
 
 
-@intrinsic
-def as_record(_: Any, fields: Any) -> Any:
-    """A record of a named tuple. It lasts until the calling function returns."""
+def converter_to(named_tuple: type) -> Any:
+    """A compiled function that makes a record from a tuple, which lasts until its caller returns.
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        def on_the_stack(layout: Any) -> Any:
-            with builder.goto_entry_block():
-                return builder.alloca(layout)
+    The tuple may be a plain one with the same fields. Numba types that in a fraction of the time,
+    since it reads all the names of a named tuple at every call from Python.
+    """
+    kind = compiled_type(named_tuple)
 
-        return emit_copy(context, builder, fields, args[0], on_the_stack)
+    @intrinsic
+    def convert(_: Any, fields: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            def on_the_stack(layout: Any) -> Any:
+                with builder.goto_entry_block():
+                    return builder.alloca(layout)
 
-    return compiled_type(fields.instance_class)(fields), emit
+            return _emit_copy(context, builder, kind, fields, args[0], on_the_stack)
+
+        return kind(fields), emit
+
+    return convert
 
 
 @intrinsic
@@ -179,7 +186,7 @@ def _copy_to(_: Any, address: Any, fields: Any) -> Any:
             assert sum(sizes) <= 8 * PINNED_WORDS
             return builder.inttoptr(builder.add(args[0], WORD(start)), POINTER)
 
-        emit_copy(context, builder, fields, args[1], in_turn)
+        _emit_copy(context, builder, compiled_type(fields.instance_class), fields, args[1], in_turn)
 
     return types.none(types.int64, fields), emit
 

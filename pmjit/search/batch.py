@@ -4,10 +4,10 @@ import numpy as np
 
 from pmjit.compiled.arena import Arena, empty, hand_over, lengthened, new
 from pmjit.compiled.jit import njit
-from pmjit.compiled.records import Record, as_record, present
+from pmjit.compiled.records import Record, present
 from pmjit.kernels import copy
 from pmjit.search.collect.collector import Collector, new_collector
-from pmjit.search.job import Job, Parts
+from pmjit.search.job import Parts, as_job
 from pmjit.structs import COUNTERS, DOMINANCE_CHECKS, LANES, Array, Float64s2D, Tree
 
 # A report has the counters of a query, and then where its answer lies among all lines.
@@ -50,13 +50,13 @@ def _deliver(answers: _Answers, collector: Collector) -> None:
 
 
 @njit(cache=True)
-def search(arena: Arena, tree: Tree, parts: Parts, fields: Job, reports: Array) -> None:
-    """Answer a query for each report, and hand over all their lines.
+def search(arena: Arena, tree: Tree, parts: Parts, fields: tuple, reports: Array) -> None:
+    """Answer a query for each report, and hand over all their lines. `fields` is `Job.plain`.
 
     A query that has much of the tree left to read waits in a chain of collectors, and they sweep
     it together.
     """
-    job, answers, waiting = as_record(fields), new(arena, _Answers), 0
+    job, answers, waiting = as_job(fields), new(arena, _Answers), 0
     collector = first = new_collector(arena, tree, parts, job)
     first.first = first
     room = len(reports) * (job.goal.limit if job.goal.limit <= FEW_LINES else 0)

@@ -8,11 +8,11 @@ each other as C structs do through forward declarations. So this module names th
 the type checker, and `compiled/records.py` looks the names up when it first compiles a part.
 """
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from pmjit.compiled.records import Record
+from pmjit.compiled.records import Record, converter_to
 from pmjit.space.bitmap_bounds import Screen
 from pmjit.space.bitmaps import NO_BITMAPS
 from pmjit.structs import (
@@ -100,6 +100,14 @@ class Job(NamedTuple):
     scope: Scope
     queries: Queries
     bitmaps: Bitmaps = NO_BITMAPS
+
+    def plain(self) -> tuple[Any, ...]:
+        """Its fields as plain tuples, which `as_job` takes fastest."""
+        space, goal, scope, queries, bitmaps = self
+        return space.plain(), goal[:], scope[:], (queries.examples[:], *queries[1:]), bitmaps[:]
+
+
+as_job = converter_to(Job)
 
 
 class Parts(Record):

@@ -11,7 +11,7 @@ from pmjit.compiled.arena import Arena, empty, hand_over, lengthened, new
 from pmjit.compiled.heap import Heap, new_heap, pop, push
 from pmjit.compiled.interrupts import spend
 from pmjit.compiled.jit import njit
-from pmjit.compiled.records import Record, as_record
+from pmjit.compiled.records import Record
 from pmjit.kernels import (
     basic_bound,
     copy,
@@ -23,6 +23,7 @@ from pmjit.kernels import (
     ties,
 )
 from pmjit.search.job import EXTRA_COLUMNS
+from pmjit.space.measure import as_objects
 from pmjit.structs import (
     BOUNDS,
     DISTANCES,
@@ -290,7 +291,7 @@ def search(arena: Arena, tree: Tree, query: PaperQuery, report: Array) -> None:
     """Answer one query, and hand over its lines as `batch.search` does."""
     s, m = new(arena, _Search), query.m
     s.variant, s.eligible, s.excluded = query.variant, query.eligible, query.excluded
-    s.arena, s.examples, s.counters = arena, as_record(query.examples), report
+    s.arena, s.examples, s.counters = arena, as_objects(query.examples), report
     s.heap = new_heap(arena)
     s.corners = s.heap.ties = empty(arena, (FIRST_LINES, m + 1), np.float64)
     s.entries = empty(arena, (FIRST_LINES,), np.int32)

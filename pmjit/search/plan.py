@@ -24,6 +24,7 @@ NO_TREE = Handle(Tree, 0)
 WALK_COST = 3_000.0  # setting up a traversal, and reading its first nodes
 PLACING_COST = 15_000.0  # NumPy's calls that give the examples their coordinates
 AXES_COST, TURNING_COST = 0.2, 0.1  # for each value of the axes: reading it, and one example
+TURNING_RISK = 1.5  # It counts for more, since wide vectors may be scanned after all.
 CACHED_BYTE_COST = 0.03  # a scan reading a byte of a small index
 MOST_FOR_A_START = 0.4  # of a scan's time
 
@@ -153,7 +154,8 @@ def pays_to_traverse(
     start = count * WALK_COST + examples * sketch.pivots * space.cost
     if sketch.own:
         turns = 2 if sketch.own > space.objects.width and metric.projected else 1
-        start += PLACING_COST + turns * sketch.axes.size * (AXES_COST + examples * TURNING_COST)
+        turning = turns * sketch.axes.size * (AXES_COST + examples * TURNING_COST)
+        start += PLACING_COST + TURNING_RISK * turning
     an_object = (
         examples * space.rough_cost + count * CACHED_BYTE_COST * space.objects.lines.shape[1]
     )
@@ -175,6 +177,6 @@ def run(tree: Any, parts: Any, job: Job, count: int) -> tuple[Array, Array]:
     """
     reports = np.zeros((count, batch.REPORT_COLUMNS), np.int64)
     with OpenArena() as arena:
-        batch.search(arena, tree, parts, job, reports)
+        batch.search(arena, tree, parts, job.plain(), reports)
         values = job.queries.m + len(job.scope.floors) + job.queries.dislikes
         return arena.result(values + EXTRA_COLUMNS), reports

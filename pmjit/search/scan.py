@@ -37,8 +37,8 @@ from pmjit.structs import (
 UNTRIED, PRUNED, ALIKE = range(3)
 
 MIXER = 0.618  # Steps of this share of a circle spread evenly.
-ROW_HEAD_START = 512  # bytes of an object that are fetched ahead; the CPU foresees the rest
-FEW_LANES = 8  # If no more of 32 rows are eligible, the CPU does not foresee which will be read.
+ROW_HEAD_START = 2048  # bytes of an object that are fetched ahead; the CPU foresees the rest
+FEW_LANES = 16  # If no more of 32 rows are eligible, the CPU does not foresee which will be read.
 
 
 @njit(forceinline=True)

@@ -14,7 +14,7 @@ from pmjit.compiled.halves import as_halves
 from pmjit.compiled.jit import njit
 from pmjit.compiled.lanes import ROW_LANES
 from pmjit.compiled.linking import link
-from pmjit.compiled.records import as_record
+from pmjit.compiled.records import converter_to
 from pmjit.space import storage
 from pmjit.space.ragged import plain_kernel, span
 from pmjit.space.registry import CUSTOM, FLOOR, SLACK, Metric
@@ -31,6 +31,8 @@ from pmjit.structs import (
     Objects,
     Space,
 )
+
+_as_space, as_objects = converter_to(Space), converter_to(Objects)
 
 LONGEST_CALL = 1e8  # of a kernel, in rough nanoseconds, unless one distance takes longer
 SHORT_SUM = 4  # Up to this many terms, summing in another order saves nothing.
@@ -211,8 +213,8 @@ def space_of_points(points: Array) -> Space:
 
 
 @njit(cache=True)
-def _measure_lines(fields: Space, others: Objects, origins: Array, rows: Array, out: Array) -> None:
-    space, given = as_record(fields), as_record(others)
+def _measure_lines(fields: tuple, others: tuple, origins: Array, rows: Array, out: Array) -> None:
+    space, given = _as_space(fields), as_objects(others)
     for i in range(len(origins)):
         space.exact(space.objects, rows[min(i, len(rows) - 1)], given, origins[i], out[i])
 
@@ -237,14 +239,15 @@ def _measured(kernel: Measure, space: Space, others: Objects, origins: Any, rows
     out = np.empty((len(origins), rows.shape[1]))
     space = space if kernel == space.exact else space._replace(exact=kernel)
     step = _rows_a_call(space, others, origins, rows)
+    fields, given = space.plain(), others[:]
     if out.size <= step:
-        _measure_lines(space, others, origins, rows, out)
+        _measure_lines(fields, given, origins, rows, out)
         return out
     for i, line in enumerate(np.broadcast_to(rows, out.shape)):
         for start in range(0, len(line), step):
             piece = np.s_[start : start + step]
             _measure_lines(
-                space, others, origins[[i]], line[None, piece].copy(), out[i, None, piece]
+                fields, given, origins[[i]], line[None, piece].copy(), out[i, None, piece]
             )
     return out
 

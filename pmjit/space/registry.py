@@ -26,6 +26,8 @@ SHARE_OF_ALL_BITS, SHARE_OF_SET_BITS, EDITS = "share_of_all_bits", "share_of_set
 
 
 def _refuse_zero_vectors(vectors: Array, name: str) -> None:
+    if vectors.size and np.count_nonzero(vectors[:, 0]) == len(vectors):  # Mostly this settles it.
+        return
     if not (has_length := vectors.any(axis=1)).all():
         row = has_length.argmin()
         raise ValueError(f"{name} has a zero vector in row {row}, which has no cosine distance")

@@ -14,7 +14,7 @@ NO_OFFSETS = np.empty(0, np.int64)
 
 # Vectors are stored in these types if they come in them. `unpack` gives them as float32.
 NARROW_TYPES = tuple(map(np.dtype, (np.uint8, np.int8, np.int16, np.float16)))
-_FLOAT_TYPES = np.dtype(np.float32), np.dtype(np.float64)
+_FLOAT32, _FLOAT64 = _FLOAT_TYPES = np.dtype(np.float32), np.dtype(np.float64)
 STORED_TYPES: dict[str, tuple[np.dtype, ...]] = {
     VECTORS: (*_FLOAT_TYPES, *NARROW_TYPES),
     POINT_SETS: _FLOAT_TYPES,
@@ -54,12 +54,14 @@ def unpack(objects: Objects, kind: str, rows: Array) -> Any:
         return found.astype(np.float32) if objects.dtype in NARROW_TYPES else found
     if kind == BITS:
         return np.unpackbits(objects.lines[rows], axis=1, count=objects.width).astype(bool)
-    spans = zip(objects.offsets[rows].tolist(), objects.offsets[rows + 1].tolist(), strict=True)
+    offsets = objects.offsets
+    spans = zip(offsets.take(rows).tolist(), offsets[1:].take(rows).tolist(), strict=True)
     if kind == POINT_SETS:
         points = values(objects)
         return [points[start:stop].copy() for start, stop in spans]
-    codec = "utf-8" if objects.itemsize == 1 else "utf-32-le"
-    return [objects.lines[a:b].tobytes().decode(codec, "surrogatepass") for a, b in spans]
+    raw, size = objects.lines.ravel().data, objects.itemsize
+    codec = "utf-8" if size == 1 else "utf-32-le"
+    return [str(raw[start * size : stop * size], codec, "surrogatepass") for start, stop in spans]
 
 
 def in_shape(found: Any, shape: tuple[int, ...]) -> Any:
@@ -118,7 +120,7 @@ def _recast(objects: Objects, dtype: Any) -> Objects:
 
 
 def widened(vectors: Objects) -> Objects:
-    return _recast(vectors, np.float64)
+    return _recast(vectors, _FLOAT64)
 
 
 def _holds(dtype: Any, numbers: Array) -> bool:
@@ -132,7 +134,7 @@ def _type_for(objects: Objects, more: Objects) -> np.dtype:
     numbers = values(widened(more))
     if _holds(objects.dtype, numbers):
         return objects.dtype
-    needed = np.float32 if more.itemsize == 8 and _holds(np.float32, numbers) else more.dtype
+    needed = _FLOAT32 if more.itemsize == 8 and _holds(_FLOAT32, numbers) else more.dtype
     return np.promote_types(objects.dtype, needed)
 
 

@@ -7,13 +7,12 @@ from scipy.spatial.distance import cdist
 
 from pmjit.compiled.arena import OpenArena, new
 from pmjit.compiled.jit import njit
-from pmjit.compiled.records import as_record
 from pmjit.index.queries import NO_COORDINATES, NO_RADII
 from pmjit.index.scope import Exclusions, plain_scope
 from pmjit.search import plan
 from pmjit.search.collect.collector import clear, new_collector, set_threshold
 from pmjit.search.collect.front import add_member
-from pmjit.search.job import MAXIMUM, SUM, Job, Queries
+from pmjit.search.job import MAXIMUM, SUM, Job, Queries, as_job
 from pmjit.search.traverse.probe import Probe
 from pmjit.search.traverse.tube import BALLS, lay_tube, narrow_tube, new_tube
 from pmjit.space.measure import space_of_points
@@ -24,7 +23,7 @@ pytestmark = pytest.mark.kernels
 
 @njit
 def fit(arena, tree, parts, fields, members, threshold, centres, radii):
-    collector, probe = new_collector(arena, tree, parts, as_record(fields)), new(arena, Probe)
+    collector, probe = new_collector(arena, tree, parts, as_job(fields)), new(arena, Probe)
     probe.points, probe.unit, probe.shrink, probe.error = centres, 1, 1 - 1e-6, 1e-6
     tube = new_tube(arena, GROUP)
     clear(collector)

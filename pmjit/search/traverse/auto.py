@@ -6,6 +6,7 @@ from pmjit.compiled.heap import push
 from pmjit.compiled.jit import njit
 from pmjit.compiled.records import present
 from pmjit.search.collect.collector import Collector
+from pmjit.search.job import BY_SCORE
 from pmjit.search.scan import begin
 from pmjit.search.traverse.probe import locate
 from pmjit.search.traverse.tube import lay_tube
@@ -23,6 +24,8 @@ CALL_COST = 60_000.0  # Python's part in any query
 
 SAMPLE_SHARE = 0.01  # of a scan's time, for the forecast
 FEWEST_SAMPLES, MOST_SAMPLES = 3, 32
+FILLED = 3.0  # objects for each result, after which a threshold is near its final value
+LARGEST_SHARE = 0.03  # of the objects; a traversal does not wait for a threshold on more results
 MARGIN = 0.85  # A traversal must promise to take less than this share of a scan's time.
 
 FIRST_READS, READS_GROWTH = 6, 1.25  # between two decisions on how to go on
@@ -50,6 +53,14 @@ def _scan_cost(collector: Collector) -> float:
     plain = job.scope.passing * (_measuring_cost(collector) + ROW_COST + skipped * MISS_COST)
     screened = len(collector.distances) * (1 + rows // RUN) * job.bitmaps.cost + rows * ROW_COST
     return min(plain + rows * MASK_COST, screened)
+
+
+@njit(forceinline=True)
+def _filling_cost(collector: Collector) -> float:
+    """Of measuring enough objects to get a threshold. Until then a forecast says nothing."""
+    goal, passing = collector.goal, collector.job.scope.passing
+    is_worth_it = goal.depth == BY_SCORE and goal.limit < LARGEST_SHARE * passing
+    return is_worth_it * FILLED * goal.limit * _refining_cost(collector)
 
 
 @njit(forceinline=True)
@@ -96,6 +107,7 @@ def start(collector: Collector) -> bool:
     walk, scope, m = _fresh_walk(collector), collector.job.scope, len(collector.distances)
     scan_cost = _scan_cost(collector)
     best_first = BEST_FIRST_SHARE * walk.tree.nodes.header[NODES_USED]
+    filling = _filling_cost(collector)
     before, on_trial = collector.counters[DISTANCES], scope.trial < np.inf
     while True:
         collector.parts.advance(walk, FIRST_READS + int(walk.reads * READS_GROWTH), np.inf)
@@ -106,9 +118,11 @@ def start(collector: Collector) -> bool:
         work += walk.groups_read * group_cost(walk)
         may_sweep = walk.reads > best_first and walk.groups_read > scope.patience
         # The nearest leaves come first, so by now the collector rules out much of what it will.
-        has_tried = work > scope.trial * (scan_cost + CALL_COST) * (1 if measured else 2)
+        has_tried = work > filling + scope.trial * (scan_cost + CALL_COST) * (1 if measured else 2)
         if on_trial and (may_sweep or has_tried):
-            on_trial, allowed = False, MARGIN * scan_cost
+            # The scan would start afresh, while the traversal has part of the tree behind it.
+            unread = 1 - walk.reads / (1 + walk.tree.nodes.header[NODES_USED])
+            on_trial, allowed = False, MARGIN * scan_cost / unread
             at_worst = work / walk.reads * walk.tree.nodes.header[NODES_USED]
             if at_worst > allowed and _forecast(walk, SAMPLE_SHARE * scan_cost, measured) > allowed:
                 return collector.parts.scan(collector)
