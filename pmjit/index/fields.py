@@ -22,16 +22,18 @@ from pmjit.results import Stats, total_stats
 from pmjit.search import plan
 from pmjit.search.job import ROW, SCORE, SUM, Goal
 from pmjit.space import storage
+from pmjit.space.sketch import uses_pivots
 from pmjit.state.field import Field
 from pmjit.structs import UNLIMITED, Array, Objects
 
 # Rough nanoseconds, as in `Space.cost`.
 SEARCH_COST = 100_000  # of calling a source at all
 LISTING_COST = 300  # for each object that a source lists
-LINE_COST = 5  # for each distance in a scan, beyond its metric's own cost
+EXACT_FACTOR, LINE_COST = 2, 10  # An exact distance costs this times `Space.cost`, and this more.
 
 BUDGET = 0.25  # The sources may take this share of a scan's time.
-GROWTH = 4  # of the number of objects that one source is asked for, over the source before it
+FIRST_SHARE = 0.5  # see `settle`
+GROWTH = 16  # of the number of objects that one source is asked for, over the source before it
 SPARE_OBJECTS = 32
 ROUNDING = 2.0**-50  # of a score, for each of its terms
 
@@ -52,6 +54,11 @@ class Source:
     listed: int = 0  # the objects that it gave last time
 
 
+def _difficulty(source: Source) -> tuple[bool, int]:
+    """The first source has no reach to prune by, so it should be the one that prunes best."""
+    return uses_pivots(source.field.metric), source.field.tree.sketch.own
+
+
 Reach = Callable[[list[Source], Source], float]
 
 
@@ -64,7 +71,8 @@ class Search:
         self.costs: list[Stats] = []
         pairs = zip(judge.fields, judge.examples, strict=True)
         self.object_cost = sum(
-            (field.tree.space.cost + LINE_COST) * (own.likes + own.dislikes) for field, own in pairs
+            (EXACT_FACTOR * field.tree.space.cost + LINE_COST) * (own.likes + own.dislikes)
+            for field, own in pairs
         )
         is_allowed = request.method == "auto"
         self.budget = BUDGET * self.object_cost * request.subset.passing if is_allowed else 0.0
@@ -77,8 +85,8 @@ class Search:
         self.costs = [total_stats([*self.costs, _SCANNED])._replace(method="scan")]
         return self._taking_part(np.flatnonzero(self.request.subset.eligible))
 
-    def add(self, rows: Array) -> None:
-        self.table = self.table.joined(self.judge.measure(rows))
+    def add(self, rows: Array, known: tuple[Field, Array] | None = None) -> None:
+        self.table = self.table.joined(self.judge.measure(rows, known))
 
     def add_best_on_columns(self) -> bool:
         """Measure the objects below the floors of the criteria or the bias, if those have any."""
@@ -101,16 +109,16 @@ class Search:
         self.budget -= len(lines) * (LISTING_COST + self.object_cost)
         source.listed = len(lines)
         source.floor = lines[-1, SCORE] if len(lines) == count else math.nextafter(reach, math.inf)
-        self.add(lines[:, ROW].astype(np.intp))
+        self.add(lines[:, ROW].astype(np.intp), (field, lines[:, :ROW].T))
 
     def settle(self, sources: list[Source], reach_of: Reach, count: int, is_any: bool) -> bool:
         """Draw from the sources in turn until any, or else all, have floors beyond their reach.
 
         Returns False if the budget runs out first.
         """
-        sources = sorted(sources, key=lambda source: source.field.tree.space.cost)
+        sources = sorted(sources, key=_difficulty)
         # With independent fields, two lists of this length share about `count` objects.
-        length, settled = count + int(math.sqrt(count * self.request.subset.passing) / 2), 0
+        length, settled = count + int(math.sqrt(count * self.request.subset.passing) * FIRST_SHARE), 0
         for source in cycle(sources):
             while source.floor <= (reach := reach_of(sources, source)) and source.floor < math.inf:
                 affordable = (self.budget - SEARCH_COST) / (LISTING_COST + self.object_cost)

@@ -13,6 +13,7 @@ from pmjit.inputs.query import SKYLINE, Examples, Order
 from pmjit.results import Stats
 from pmjit.space.measure import distances_to
 from pmjit.space.registry import Metric
+from pmjit.state.field import Field
 from pmjit.structs import Array
 
 COMBINE = {"sum": np.add, "max": np.maximum, "min": np.minimum}
@@ -57,10 +58,15 @@ class Judge:
     def lines(self) -> int:
         return len(self.likes) + len(self.dislikes)
 
-    def measure(self, rows: Array) -> Table:
-        self.measured += len(rows) * self.lines
-        pairs = zip(self.fields, self.examples, strict=True)
-        parts = [distances_to(field.tree.space, own.objects, rows) for field, own in pairs]
+    def measure(self, rows: Array, known: tuple[Field, Array] | None = None) -> Table:
+        """`known` are the lines of one field, if a search in it has measured them already."""
+        parts = []
+        for field, own in zip(self.fields, self.examples, strict=True):
+            if known and known[0] is field and len(known[1]) == own.likes + own.dislikes:
+                parts.append(known[1])
+            else:
+                parts.append(distances_to(field.tree.space, own.objects, rows))
+                self.measured += parts[-1].size
         return Table(rows, np.concatenate(parts))
 
     def _terms(self, table: Table, columns: list[Column]) -> Iterator[Array]:
