@@ -38,6 +38,8 @@ from pmjit.structs import POINT_SETS, UNLIMITED, VECTORS, Array
 
 METHODS = ("auto", "scan", *paper.VARIANTS)
 
+EVERYTHING = Selection()
+
 _USE_RANK = ": for examples that are not stored, use rank"
 _FORMS_OF_WHERE = ". It can also be a dict of conditions on attributes, or a boolean mask"
 
@@ -108,6 +110,8 @@ def selection_of(
     batch_size: int | None = None,
 ) -> Selection:
     """With a `batch_size`, `exclude` has an entry for each query. Without, it is one entry."""
+    if where is exclude is minimize is maximize is bias is None:
+        return EVERYTHING
     if exclude is not None:
         exclude = index.concrete(exclude) if batch_size is not None else [index.concrete(exclude)]
     excluded = items.to_exclude(index, exclude, 1 if batch_size is None else batch_size)
@@ -128,7 +132,11 @@ def sizes_of(index: BackEnd, batch: Sequence[tuple[Examples, ...]]) -> list[Size
 
 
 def _has_dislikes(sizes: Sequence[Sizes]) -> bool:
-    return any(dislikes for own in sizes for _, dislikes in own)
+    for own in sizes:
+        for _, dislikes in own:
+            if dislikes:
+                return True
+    return False
 
 
 def _methods(index: BackEnd) -> tuple[str, ...]:
@@ -207,18 +215,18 @@ class Basket(NamedTuple):
         return [own if field in self.fields else [] for field in range(len(index.forms))]
 
 
+def _listed(index: BackEnd, given: Any, name: str, fields: int) -> Array:
+    listed = items.read(items.as_list(index.concrete(given), name), name, _USE_RANK)
+    if listed.ndim > 1 and listed.size:
+        raise TypeError(f"{name} must be ids or labels, not a list of lists{_USE_RANK}")
+    require_few(len(listed) * fields, name, 0)
+    return listed if listed.size else items.NO_IDS
+
+
 def basket_of(index: BackEnd, liked: Any, disliked: Any, fields: list[int]) -> Basket:
-    likes = items.read(items.as_list(index.concrete(liked), "items"), "items", _USE_RANK)
-    dislikes = likes[:0]
-    if disliked is not None:
-        listed = items.as_list(index.concrete(disliked), "unlike")
-        dislikes = items.read(listed, "unlike", _USE_RANK)
-    if not len(likes):
+    if not len(likes := _listed(index, liked, "items", len(fields))):
         raise ValueError("items is empty, but it needs at least one id or label")
-    for name, given in (("items", likes), ("unlike", dislikes)):
-        if given.ndim > 1 and given.size:
-            raise TypeError(f"{name} must be ids or labels, not a list of lists{_USE_RANK}")
-        require_few(len(given) * len(fields), name, 0)
+    dislikes = items.NO_IDS if disliked is None else _listed(index, disliked, "unlike", len(fields))
     return Basket(likes, dislikes, fields)
 
 
@@ -235,9 +243,8 @@ def looked_up(
 ) -> tuple[tuple[Examples, ...], Order, Selection]:
     """A `like`'s examples, its order with just their weights, and a selection without them."""
     ignore = arguments.choice(missing, "missing", items.ON_MISSING) == "ignore"
-    dislikes = basket.likes[:0].astype(np.int64)
-    if basket.dislikes.size:
-        dislikes = items.one_each(index, basket.dislikes, "unlike", ignore_missing=ignore)
+    if len(dislikes := basket.dislikes):
+        dislikes = items.one_each(index, dislikes, "unlike", ignore_missing=ignore)
     likes = items.one_each(index, basket.likes, "items", ignore_missing=ignore, remedy=_USE_RANK)
     if ignore:
         liked, disliked = likes != items.NOBODY, dislikes != items.NOBODY
@@ -249,13 +256,13 @@ def looked_up(
         likes, dislikes = likes[liked], dislikes[disliked]
         weights = [_without_missing(each, liked, disliked) for each in wanted.weights]
         wanted = wanted._replace(weights=tuple(weights))
-    ids, examples = np.concatenate([likes, dislikes]), []
+    ids, examples = np.concatenate([likes, dislikes]) if len(dislikes) else likes, []
     for field in basket.fields:
         objects = index.objects(field, ids)
         if index.forms[field].metric.kind in (VECTORS, POINT_SETS):
             objects = storage.widened(objects)
         examples.append(Examples(objects, len(likes), len(dislikes), field))
     where, excluded, criteria, bias = selection
-    left_out = np.concatenate([ids, excluded.objects])
+    left_out = np.concatenate([ids, excluded.objects]) if len(excluded.objects) else ids
     excluded = Exclusions(left_out, np.array([0, len(left_out)], np.int64))
     return tuple(examples), wanted, Selection(where, excluded, criteria, bias)

@@ -32,7 +32,7 @@ LISTING_COST = 300  # for each object that a source lists
 EXACT_FACTOR, LINE_COST = 2, 10  # An exact distance costs this times `Space.cost`, and this more.
 
 BUDGET = 0.25  # The sources may take this share of a scan's time.
-FIRST_SHARE = 0.5  # see `settle`
+FIRST_SHARE = 0.5  # The first list is shorter than the second, since it has no reach to prune by.
 GROWTH = 16  # of the number of objects that one source is asked for, over the source before it
 SPARE_OBJECTS = 32
 ROUNDING = 2.0**-50  # of a score, for each of its terms
@@ -117,8 +117,11 @@ class Search:
         Returns False if the budget runs out first.
         """
         sources = sorted(sources, key=_difficulty)
-        # With independent fields, two lists of this length share about `count` objects.
-        length, settled = count + int(math.sqrt(count * self.request.subset.passing) * FIRST_SHARE), 0
+        # Among n objects with independent fields, two lists of sqrt(count * n) share `count`.
+        length, settled = (
+            count + int(math.sqrt(count * self.request.subset.passing) * FIRST_SHARE),
+            0,
+        )
         for source in cycle(sources):
             while source.floor <= (reach := reach_of(sources, source)) and source.floor < math.inf:
                 affordable = (self.budget - SEARCH_COST) / (LISTING_COST + self.object_cost)

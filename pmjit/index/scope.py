@@ -37,11 +37,15 @@ def exclusions_for(contents: Contents, excluded: Exclusions) -> Exclusions:
     """From ids to rows, which are distinct and rising within each query."""
     if not len(excluded.objects) or not contents.rows:
         return NO_EXCLUSIONS
-    (ids, starts), known = excluded, contents.ids[: contents.rows]
-    rows = known[:-1].searchsorted(ids)
+    ids, starts = excluded
     if len(starts) == 2 and len(ids) <= FEW_IDS:
-        distinct = sorted(set(rows[known[rows] == ids].tolist()))
+        rows = (
+            ids if contents.rows == contents.next_id else contents.rows_of(ids[contents.has(ids)])
+        )
+        distinct = sorted(set(rows.tolist()))
         return Exclusions(np.array(distinct, np.int32), np.array([0, len(distinct)], np.int64))
+    known = contents.ids[: contents.rows]
+    rows = known[:-1].searchsorted(ids)
     rows, starts = distinct_rows(rows, starts, known[rows] == ids, len(known))
     return Exclusions(rows.astype(np.int32), starts)
 

@@ -46,9 +46,9 @@ def by_field(given: Any, forms: Sequence[Form], argument: str) -> list[Any]:
 
 def chosen_fields(fields: Any, forms: Sequence[Form]) -> list[int]:
     """The places of the fields that the argument `fields` names, in the order of the index."""
-    names = [form.name for form in forms]
     if fields is None:
-        return list(range(len(names)))
+        return list(range(len(forms)))
+    names = [form.name for form in forms]
     if names == [None]:
         raise ValueError(
             Message(Option("fields"), " is for a MultiTree, but this index has a single field")

@@ -1,6 +1,7 @@
 """Arguments that name stored objects. An integer is an id, and a string is a label."""
 
 from collections.abc import Iterator, Sequence, Set
+from itertools import repeat
 from pathlib import PurePath
 from typing import Any, Protocol
 from uuid import UUID
@@ -14,6 +15,8 @@ from pmjit.structs import Array
 LABEL_TYPES = str, UUID, PurePath  # The last two stand for their text.
 ON_MISSING = "raise", "ignore"
 NOBODY = -1  # in place of the id of an object that is not there
+
+NO_IDS = np.empty(0, np.int64)
 
 _WHOLE = int, np.integer, np.bool_
 _ID_LIMIT = 2**63
@@ -75,10 +78,11 @@ def read(given: Any, name: str, remedy: str = "") -> Array:
     elif isinstance(given, Set | Iterator):
         given = list(given)
     if type(given) is list:
-        if all([type(item) is int and abs(item) < _ID_LIMIT for item in given]):  # noqa: C419
-            return np.array(given, np.int64)
-        if all([type(item) is str for item in given]):  # noqa: C419
+        kinds = set(map(type, given))
+        if kinds == {str}:
             return np.array(given, object)
+        if kinds == {int} and min(given) > -_ID_LIMIT and max(given) < _ID_LIMIT:
+            return np.array(given, np.int64)
     if type(given) is tuple and len(given) == 1 and np.ndim(given[0]):  # as from np.where(mask)
         given = given[0]
     array = np.atleast_1d(arguments.as_array(given, name))
@@ -108,6 +112,8 @@ def is_bare(given: Any) -> bool:
 
 
 def as_list(given: Any, name: str) -> list[Any]:
+    if type(given) is list:
+        return given
     if is_bare(given):
         return [given]
     return list(given if isinstance(given, Set) else tables.as_sequence(given, name))
@@ -139,18 +145,22 @@ def _no_such_label(label: str) -> ValueError:
 def _require_stored(index: Directory, ids: Array, ignore: bool) -> Array:
     """The ids, with NOBODY for each one that is missing if that is to be ignored."""
     is_there = index.has(ids)
-    if is_there.all():
+    if np.count_nonzero(is_there) == ids.size:  # This takes a third of the time of `all`.
         return ids
     if not ignore:
         raise ValueError(f"no object has id {ids[~is_there][0]}")
     return np.where(is_there, ids, NOBODY)
 
 
-def _split(items: Array) -> tuple[list[int], list[str]]:
-    """The places of the labels in an array of objects, and those labels."""
-    listed = items.ravel().tolist()
-    places = [place for place, item in enumerate(listed) if isinstance(item, LABEL_TYPES)]
-    return places, [str(listed[place]) for place in places]
+def _only_owner(label: str, owners: list[int], ignore_missing: bool) -> int:
+    if len(owners) > 1:
+        raise ValueError(
+            f"{len(owners):,} objects have the label {label!r}, such as ids {owners[0]} and "
+            f"{owners[1]}: name one of them by its id"
+        )
+    if not owners and not ignore_missing:
+        raise _no_such_label(label)
+    return owners[0] if owners else NOBODY
 
 
 def one_each(
@@ -161,28 +171,23 @@ def one_each(
         raise _wrong_type(name, "booleans", remedy)
     if items.dtype != object:
         return _require_stored(index, items.astype(np.int64, copy=False), ignore_missing)
-    places, labels = _split(items)
-    ids = np.empty(items.size, np.int64)
-    if len(places) < items.size:
-        others = np.delete(np.arange(items.size), places)
-        ids[others] = _require_stored(index, items.ravel()[others].astype(np.int64), ignore_missing)
-    for place, label, owners in zip(places, labels, _owners(index, labels, name), strict=True):
-        if len(owners) > 1:
-            raise ValueError(
-                f"{len(owners):,} objects have the label {label!r}, such as ids {owners[0]} and "
-                f"{owners[1]}: name one of them by its id"
-            )
-        if not owners and not ignore_missing:
-            raise _no_such_label(label)
-        ids[place] = owners[0] if owners else NOBODY
-    return ids.reshape(items.shape)
+    listed = items.ravel().tolist()
+    labels = [str(item) for item in listed if isinstance(item, LABEL_TYPES)]
+    owners = _owners(index, labels, name)
+    found = list(map(_only_owner, labels, owners, repeat(ignore_missing)))
+    if len(labels) < len(listed):
+        given, _ = _ids_and_labels(items)
+        of_ids, of_labels = iter(_require_stored(index, given, ignore_missing)), iter(found)
+        found = [next(of_labels if isinstance(x, LABEL_TYPES) else of_ids) for x in listed]
+    return np.array(found, np.int64).reshape(items.shape)
 
 
 def _ids_and_labels(items: Array) -> tuple[Array, list[str]]:
     if items.dtype != object:
         return items.astype(np.int64, copy=False), []
-    places, labels = _split(items)
-    return np.delete(items, places).astype(np.int64), labels
+    listed = items.ravel().tolist()
+    ids = np.array([item for item in listed if not isinstance(item, LABEL_TYPES)], np.int64)
+    return ids, [str(item) for item in listed if isinstance(item, LABEL_TYPES)]
 
 
 def _with_owners(ids: Array, owners: Sequence[list[int]]) -> Array:
@@ -223,7 +228,7 @@ def to_search(index: Directory, items: Array) -> Array:
 
 
 def _entry(index: Directory, entry: Any) -> tuple[Array, list[str]]:
-    items = read_flat([] if entry is None else entry, "exclude")
+    items = NO_IDS if entry is None else read_flat(entry, "exclude")
     if items.dtype == bool and items.size:
         raise TypeError("exclude takes ids or labels, not a mask: for a mask, pass where=~mask")
     refuse_mask_of_numbers(items, (index.next_id,), "exclude", "where=mask == 0")
@@ -258,4 +263,4 @@ def to_exclude(index: Directory, exclude: Any, queries: int) -> Exclusions:
         for ids, own in read_entries
     ]
     starts = np.cumsum([0, *map(len, parts)], dtype=np.int64)
-    return Exclusions(np.concatenate([np.empty(0, np.int64), *parts]), starts)
+    return Exclusions(np.concatenate([NO_IDS, *parts]), starts)

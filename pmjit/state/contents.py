@@ -42,12 +42,16 @@ class Contents:
         self.memo = Memo(self.rows)
 
     def rows_of(self, ids: Array) -> Array:
-        """The rows of these ids. An id that has no row gets that of some other object."""
-        return self.ids[: max(self.rows - 1, 0)].searchsorted(ids)
+        """The rows of these stored objects. They may be the array `ids` itself."""
+        if self.rows == self.next_id:  # No deleted row has been dropped yet.
+            return ids
+        return self.ids[: self.rows].searchsorted(ids)
 
     def has(self, ids: Array) -> Array:
         """For each id, whether a live object has it."""
-        rows = self.rows_of(ids)
+        if self.size == self.next_id:
+            return (ids >= 0) & (ids < self.size)
+        rows = self.ids[: max(self.rows - 1, 0)].searchsorted(ids)
         return (self.ids[rows] == ids) & self.live[rows] if self.rows else rows < 0
 
     def by_row(self, by_id: Array) -> Array:
