@@ -16,7 +16,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from bench import awkward, neighbours, options, recommending, sentences, skylines, tables
+from bench import awkward, fields, neighbours, options, recommending, sentences, skylines, tables
 from bench.catalogue import Files
 from bench.race import Outcome
 from bench.workspace import BATCH, FEW, Workspace
@@ -28,6 +28,7 @@ SECTIONS = {
     "Skylines": (skylines.SKYLINES, tables.contests),
     "Rankings and criteria": (skylines.RANKINGS, tables.contests),
     "Many examples, dislikes and attributes": (recommending.CASES, tables.contests),
+    "Several fields": (fields.CASES, tables.contests),
     "Neighbours": (neighbours.CASES, tables.contests),
     "Awkward data": (awkward.CASES, tables.contests),
     "Options": (options.CASES, tables.options),
