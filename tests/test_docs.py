@@ -25,14 +25,6 @@ def scratch_folder(tmp_path, monkeypatch):
     monkeypatch.setenv("MPLBACKEND", "agg")
 
 
-def test_readme_code_runs():
-    sources = [source for language, source in blocks("README.md") if language == "python"]
-    namespace = {}
-    for source in sources:
-        exec(compile(source, "README.md", "exec"), namespace)
-    assert "pmjit" in namespace
-
-
 def run_page(page, capsys):
     namespace, printed = {}, ""
     for language, source in blocks(page):
@@ -41,15 +33,17 @@ def run_page(page, capsys):
         elif language == "sh":
             for program, *words in map(shlex.split, source.splitlines()):
                 assert program == "pip" or (program == "pmjit" and main(words) == 0)
-        elif not language:
+        elif language in ("", "text"):
             assert printed == source
         printed = capsys.readouterr().out
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
-@pytest.mark.parametrize("page", ["attributes.md", "tables.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/reference.md", "docs/attributes.md", "docs/tables.md"]
+)
 def test_a_page_prints_what_it_shows(page, capsys):
-    run_page(f"docs/{page}", capsys)
+    run_page(page, capsys)
 
 
 @pytest.mark.skipif(sys.version_info < (3, 11), reason="its word vectors need Python 3.11")
