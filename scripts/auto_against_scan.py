@@ -25,7 +25,7 @@ QUERIES, ROUNDS, K = 4, 5, 10
 TASKS = {
     "10 nearest": lambda tree, points, method: tree.rank(points[:1], K, by="sum", method=method),
     "skyline of 2": lambda tree, points, method: tree.skyline(points[:2], method=method),
-    "10 by depth, 8 examples": lambda tree, points, method: tree.rank(points, K, method=method),
+    "10 by layers, 8 examples": lambda tree, points, method: tree.rank(points, K, method=method),
     "5 likes, 3 dislikes": lambda tree, points, method: tree.rank(
         points[:5], K, by="sum", unlike=points[5:], method=method
     ),

@@ -133,7 +133,7 @@ def main() -> None:
     print(f"\nTwo workers are {times[1] / times[2]:.2f} times as fast as one. All answers agree.")
     if many:
         print(
-            f"\n| examples | `PMTree`, {FIRST} by depth, ms | two workers, {FIRST} by depth "
+            f"\n| examples | `PMTree`, {FIRST} by layers, ms | two workers, {FIRST} by depth "
             f"| `limit={FIRST}` | {BY_SUM} by sum |\n|---|---|---|---|---|",
             *many,
             sep="\n",

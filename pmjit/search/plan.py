@@ -137,7 +137,7 @@ def screened_scanning(
 
 
 def _needs_upper_bounds(goal: Goal, dislikes: int) -> bool:
-    """Whether the tree is of no use without them. The first k by depth can go by their sum."""
+    """Whether the tree is of no use without them. The first k by layers can go by their sum."""
     return dislikes > 0 and (goal.depth == BY_SCORE or goal.limit == UNLIMITED)
 
 

@@ -21,7 +21,7 @@ def by_depth(space: Workspace, data: str, examples: int) -> list[Outcome]:
     return contest(
         space,
         indexed,
-        f"{K} by depth, {of_examples(examples)}",
+        f"{K} by layers, {of_examples(examples)}",
         space.draw(indexed.sample, examples),
         partial(indexed.tree.rank, k=K),
         lambda scorer, query: picks.first_by_depth(scorer.rows(query), K),

@@ -94,7 +94,7 @@ def by_depth(space: Workspace, data: str, k: int, examples: int = 2) -> list[Out
     return contest(
         space,
         indexed,
-        f"{k:,} by depth, {of_examples(examples)}",
+        f"{k:,} by layers, {of_examples(examples)}",
         [(query, indexed.tree.rank(query, k).scores[-1]) for query in queries],
         lambda told, **options: indexed.tree.rank(told[0], k, **options),
         lambda scorer, told: picks.by_depth(scorer.rows(told[0]), k, depth=told[1]),

@@ -1,4 +1,4 @@
-"""The first k by depth, which a threshold on the sum finds without the rest of the front."""
+"""The first k by layers, which a threshold on the sum finds without the rest of the front."""
 
 import tracemalloc
 

@@ -57,7 +57,7 @@ def assert_prunes(tree, queries):
     batches = {"within": inside, "knn": [tree.knn(query, 20) for query in queries]}
     for name, call, options in (
         ("skyline", tree.skyline_batch, {}),
-        ("by depth", tree.rank_batch, {"k": 10}),
+        ("by layers", tree.rank_batch, {"k": 10}),
         ("by maximum", tree.rank_batch, {"k": 10, "by": "max"}),
     ):
         batches[name] = call(pairs, workers=1, **options)
