@@ -21,6 +21,7 @@ from pmjit.distributed.folder import MANIFEST, listed
 from pmjit.distributed.rounds import SPARE, SURPLUS
 from pmjit.distributed.subsets import Subset
 from pmjit.index import checking
+from pmjit.index.memory import InMemory
 from pmjit.runtime import progress
 
 distributed = pytest.importorskip("distributed")
@@ -485,8 +486,8 @@ def test_an_idle_worker_takes_no_tree_from_a_busy_one(client, tree):
         )
 
     busy, free = (distributed.Event(client=client) for _ in range(2))
-    data = da.from_array(DATA, chunks=(250, 4))
-    with ShardedIndex(data, client=client) as index, ThreadPoolExecutor(1) as pool:
+    data, labels = da.from_array(DATA, chunks=(250, 4)), da.from_array(np.array(LABELS))
+    with ShardedIndex(data, client=client, labels=labels) as index, ThreadPoolExecutor(1) as pool:
         before = holders(client, index)
         assert before.count(before[0]) == 6
         blocker = client.submit(hold, busy, free, workers=before[0])
@@ -608,7 +609,8 @@ def test_closing_frees_the_trees_and_leaves_a_users_client_open(client):
 
 def test_its_own_cluster_is_on_loopback_and_ends_with_it(tree, monkeypatch):
     monkeypatch.setattr("distributed.deploy.local.nprocesses_nthreads", lambda: (2, 1))
-    with ShardedIndex(da.from_array(DATA, chunks=(1500, 4))) as index:
+    data, labels = da.from_array(DATA, chunks=(1500, 4)), da.from_array(np.array(LABELS))
+    with ShardedIndex(data, labels=labels) as index:
         assert_same(index.knn(DATA[:3], 5), tree.knn(DATA[:3], 5))
         workers = list(index._cluster.client.run(os.getpid).values())
         listening = {
@@ -626,12 +628,12 @@ def kill_in_third_task(client, worker):
     def arm():
         calls = iter(range(2))
 
-        def skyline_batch(*given, **options):
+        def answers(*given, **options):
             if next(calls, None) is None:
                 os.kill(os.getpid(), signal.SIGKILL)
             return real(*given, **options)
 
-        real, pmjit.PMTree.skyline_batch = pmjit.PMTree.skyline_batch, skyline_batch
+        real, InMemory.answers = InMemory.answers, answers
 
     client.run(arm, workers=list(worker))
 
