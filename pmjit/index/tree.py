@@ -7,12 +7,11 @@ from pmjit.index.front import OneFieldIndex
 from pmjit.index.local import LocalIndex
 from pmjit.index.parameters import documented
 from pmjit.inputs import arguments
-from pmjit.inputs.fields import require_dict, require_known_fields, title_in
+from pmjit.inputs.fields import require_dict, require_known_fields
 from pmjit.inputs.kinds import Data, File, Labels, Table
 from pmjit.inputs.objects import MetricLike, Packed, first_objects
-from pmjit.runtime.messages import Message, message_of
 from pmjit.state import saving
-from pmjit.state.field import Field, options_for
+from pmjit.state.field import Field, naming_field, options_for
 
 
 @documented
@@ -91,11 +90,8 @@ class PMTree(LocalIndex, OneFieldIndex):
 def _packed_field(name: str, objects: Data, metric: MetricLike) -> Packed:
     if not isinstance(name, str):
         raise TypeError(f"the names of the fields in data must be strings, not {name!r}")
-    try:
+    with naming_field(name):
         packed, form = first_objects(objects, metric, "data", copy=True)
-    except (TypeError, ValueError) as error:
-        kind = TypeError if isinstance(error, TypeError) else ValueError
-        raise kind(Message(f"in {title_in('data', name)}: ", message_of(error))) from error
     return Packed(packed, form._replace(name=name))
 
 

@@ -16,7 +16,7 @@ from pmjit.space import storage
 from pmjit.space.registry import BY_REACH, BY_VALUES, MAX_PIVOT_AXES, ON_GLOBE, Metric
 from pmjit.space.sketch import uses_pivots
 from pmjit.state.contents import Contents
-from pmjit.state.field import Field
+from pmjit.state.field import Field, naming_field
 from pmjit.structs import (
     BITS,
     BOXES_USED,
@@ -193,6 +193,7 @@ def check_tables(contents: Contents) -> None:
     if contents.labels:
         check_texts(contents.labels, contents.rows, "a label")
     for field in contents.fields:
-        _check_forms(field, contents.rows)
-        _check_numbers(field.tree)
-        check_links(contents, field)
+        with naming_field(field.form.name):
+            _check_forms(field, contents.rows)
+            _check_numbers(field.tree)
+            check_links(contents, field)

@@ -1,5 +1,7 @@
 """One field of an index: its objects, their metric and their tree. A `PMTree` has just one."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -13,6 +15,7 @@ from pmjit.build.pivots import all_pairs_of_few, choose_pivots, pivot_distances
 from pmjit.compiled.records import Pinned
 from pmjit.inputs import arguments
 from pmjit.inputs.objects import Form
+from pmjit.runtime.messages import Message, message_of
 from pmjit.runtime.progress import Steps
 from pmjit.space.bitmaps import BitmapIndex
 from pmjit.space.custom import check_axioms
@@ -84,6 +87,18 @@ class Field:
         return self.bitmap_index.covering(self.metric, self.objects, rows)
 
 
+@contextmanager
+def naming_field(name: str | None) -> Iterator[None]:
+    """Say in an error which field it is about. The one field of a `PMTree` has no name."""
+    try:
+        yield
+    except (TypeError, ValueError) as error:
+        if name is None:
+            raise
+        kind = TypeError if isinstance(error, TypeError) else ValueError
+        raise kind(Message(f"in the field {name!r}: ", message_of(error))) from error
+
+
 def space_for(metric: Metric, objects: Objects, rows: int, sketch: Sketch) -> Space:
     space = make_space(metric, objects, rows)
     if metric.name != CUSTOM:
@@ -141,4 +156,6 @@ def build_tree(
 def build_field(
     form: Form, options: Options, objects: Objects, ids: Array, steps: Steps, by_insertion: bool
 ) -> Field:
-    return Field(form, options, build_tree(form.metric, options, objects, ids, steps, by_insertion))
+    with naming_field(form.name):
+        tree = build_tree(form.metric, options, objects, ids, steps, by_insertion)
+    return Field(form, options, tree)

@@ -25,7 +25,7 @@ from pmjit.state.attributes import Attribute, blank
 from pmjit.state.check_distances import gives_stored_distances
 from pmjit.state.check_tables import check_objects, check_tables, require
 from pmjit.state.contents import Contents
-from pmjit.state.field import Field, Options, options_for, space_for
+from pmjit.state.field import Field, Options, naming_field, options_for, space_for
 from pmjit.state.temporary import replacing
 from pmjit.structs import POINT_SETS, VECTORS, Array, Ground, Nodes, Objects, Tree
 
@@ -218,7 +218,8 @@ def _read(stream: BinaryIO, mmap: bool, function: Any) -> Contents:
         for number, (name, description) in enumerate(described.items()):
             prefix = _prefix(number, name)
             own = {key.removeprefix(prefix): array for key, array in arrays.items()}
-            fields.append(_field(header["format"], name, metrics[name], description, own))
+            with naming_field(name):
+                fields.append(_field(header["format"], name, metrics[name], description, own))
         contents = _contents(fields, header, arrays)
         check_tables(contents)
     for field in fields:

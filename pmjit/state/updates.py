@@ -14,7 +14,14 @@ from pmjit.runtime.progress import Steps
 from pmjit.space import storage
 from pmjit.state.attributes import Attribute, Attributes, taken
 from pmjit.state.contents import Contents
-from pmjit.state.field import MOST_GROWTH, Field, build_field, measure_pivots, space_for
+from pmjit.state.field import (
+    MOST_GROWTH,
+    Field,
+    build_field,
+    measure_pivots,
+    naming_field,
+    space_for,
+)
 from pmjit.state.fitting import fitted
 from pmjit.state.labels import LabelIndex
 from pmjit.state.memo import Memo
@@ -145,11 +152,13 @@ def insert(
         rebuild(grown)
         return grown
     for field in grown.fields:
-        measure_pivots(field.tree, contents.rows, grown.rows, Steps())
+        with naming_field(field.form.name):
+            measure_pivots(field.tree, contents.rows, grown.rows, Steps())
     contents.torn = True  # It shares its nodes with `grown`, which is to take its place.
     for field in grown.fields:
         hosts = _hosts(grown, field.options.node_capacity)
-        field.tree = insert_rows(field.metric, field.tree, rows, hosts)
+        with naming_field(field.form.name):
+            field.tree = insert_rows(field.metric, field.tree, rows, hosts)
     return grown
 
 

@@ -246,6 +246,24 @@ def test_bad_input_names_its_field_and_changes_nothing(towns, ask, error, cause)
     assert towns.get(towns.ids)["name"] == TOWNS["name"]
 
 
+def _failing_at_99(a, b):
+    return -1.0 if a[0] == 99 or b[0] == 99 else abs(a[0] - b[0])
+
+
+def test_a_fault_in_one_tree_names_its_field():
+    line, metrics = np.arange(9.0).reshape(-1, 1), {"b": _failing_at_99}
+    with pytest.raises(ValueError, match="in the field 'b': the metric returned"):
+        pmjit.MultiTree({"a": line, "b": line + 95}, metrics)
+    index = pmjit.MultiTree({"a": line, "b": line}, metrics)
+    with pytest.raises(ValueError, match="in the field 'b': the metric returned"):
+        index.insert({"a": [[0]], "b": [[99]]})
+    index._contents.fields[1].tree.ground.leaf[0] += 1
+    with pytest.raises(ValueError, match="in the field 'b': an object's link"):
+        index.validate()
+    with pytest.raises(ValueError, match="damaged: in the field 'b': an object's link"):
+        pickle.loads(pickle.dumps(index))
+
+
 def test_fields_whose_pandas_rows_are_in_other_orders_get_a_warning():
     frame = pd.DataFrame({"x": [3, 1, 2], "y": [4, 5, 6]})
     with pytest.warns(UserWarning, match="the field 'b' of data differs from"):
