@@ -16,8 +16,8 @@ import numpy as np
 from pmjit.cli.sources import Index, attribute_types
 from pmjit.cli.text import quoted
 from pmjit.cli.values import listed, real
+from pmjit.formats import problems
 from pmjit.formats.options import SWITCHES
-from pmjit.formats.problems import listed as shown_names
 from pmjit.formats.tabular.dates import iso_spellings, looks_like_date
 from pmjit.formats.tabular.selection import as_spelled
 from pmjit.formats.tabular.side_columns import criterion_name
@@ -36,7 +36,7 @@ def attribute_named(key: str, flag: str, tree: Index) -> str:
     for spelled in (key, criterion_name(None, int(key)) if key.isdecimal() else key):
         if (name := as_spelled(spelled, names)) in names:
             return name
-    known = f"there are {shown_names(names)}" if names else "build the index with --attributes"
+    known = f"there are {problems.listed(names)}" if names else "build the index with --attributes"
     raise ValueError(f"{flag}: there is no attribute {quoted(key)}; {known}")
 
 

@@ -14,6 +14,7 @@ from pmjit.cli.text import quoted
 from pmjit.formats.options import Wanted
 from pmjit.inputs.foreign import Column
 from pmjit.runtime.caution import warn
+from pmjit.state.attributes import column_at
 
 
 def wanted_of_source(args: Namespace) -> Wanted | None:
@@ -57,7 +58,7 @@ def _from_file(args: Namespace, tree: Index) -> tuple[tuple[str, Column], ...]:
     reading = read_data(path, args, None, CRITERIA_PREFIX, wanted)
     columns, count, ids_given = reading.apart, len(reading.objects), tree._contents.next_id
     if (rows := _rows_by_label(reading.labels, tree)) is not None:
-        columns = tuple((name, _taken(column, rows)) for name, column in columns)
+        columns = tuple((name, column_at(column, rows)) for name, column in columns)
     elif count != ids_given:
         deleted = ", deleted ones included" * (len(tree) < ids_given)
         by_label = ", or one row for each of its labels" * tree.info()["labels"]
@@ -98,13 +99,8 @@ def _rows_by_label(labels: list[str] | None, tree: Index) -> np.ndarray | None:
     return rows
 
 
-def _taken(column: Column, rows: np.ndarray) -> Column:
-    missing = None if column.missing is None else column.missing[rows]
-    return column._replace(values=column.values[rows], missing=missing)
-
-
 def _check_order(labels: list[str], path: str, tree: Index) -> None:
-    """Rows count by position, so a file that was sorted would silently give wrong answers."""
+    """Refuse a file whose labels show that its rows are not in the order of the ids."""
     ids = tree.ids.tolist()
     given, numbers = [spelling(labels[id_]) for id_ in ids], list(map(str, ids))
     own = list(map(spelling, tree.get_labels(tree.ids) or numbers))

@@ -10,7 +10,14 @@ from pmjit.cli.batch import read_batch
 from pmjit.cli.messages import about_file
 from pmjit.cli.names import ExampleSet, Names
 from pmjit.cli.parser import EXAMPLES_PREFIX
-from pmjit.cli.sources import Source, as_places, attribute_types, kind_of, read_data, with_names
+from pmjit.cli.sources import (
+    Source,
+    as_places,
+    attribute_types,
+    kind_in_file,
+    read_data,
+    with_names,
+)
 from pmjit.formats.dataset import Reading
 from pmjit.formats.options import IGNORED, Wanted
 from pmjit.formats.tabular.selection import has_names
@@ -151,7 +158,7 @@ def _check_measurable(objects: Any, path: str, tree: pmjit.PMTree) -> None:
     if not len(tree):
         return
     sample = tree.get(tree.ids[:1])
-    found, wanted = kind_of(objects), kind_of(sample)
+    found, wanted = kind_in_file(objects), kind_in_file(sample)
     if found != wanted:
         raise ValueError(f"{path} holds {found}, but the data are {wanted}")
     if found == "vectors" and objects.shape[1] != sample.shape[1]:

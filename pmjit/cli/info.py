@@ -8,7 +8,7 @@ from pmjit.cli.output import show
 from pmjit.cli.render import facts
 from pmjit.cli.sources import (
     is_index,
-    kind_of,
+    kind_in_file,
     load_index,
     read_data,
     wanted_attributes,
@@ -45,7 +45,7 @@ def _of_data(args: Namespace) -> dict[str, object]:
     text = isinstance(first, str)
     return {
         "objects": len(objects),
-        "kind": kind_of(objects),
+        "kind": kind_in_file(objects),
         "dimensions": None if text else first.shape[-1],
         "labels": _labels(labels),
         "attributes": described(types) or None,

@@ -88,7 +88,8 @@ def attribute_types(tree: Index) -> dict[str, str]:
     return tree.info()["attributes"]
 
 
-def kind_of(objects: Any) -> str:
+def kind_in_file(objects: Any) -> str:
+    """Whether a reader has found vectors, point sets or strings."""
     if isinstance(objects[0], str):
         return STRINGS
     return POINT_SETS if isinstance(objects, list) else VECTORS
@@ -106,7 +107,7 @@ def build_index(args: Namespace, wanted: Wanted | None, **tuning: Any) -> Source
     reading = read_data(args.source, args, args.metric and asked, wanted=wanted)
     longitude_first = place_order(reading.columns) == (1, 0)
     reading = as_places(reading) if asked == "haversine" else reading
-    objects, labels, kind = with_names(reading), reading.labels, kind_of(reading.objects)
+    objects, labels, kind = with_names(reading), reading.labels, kind_in_file(reading.objects)
     metric = args.metric or reading.metric or DEFAULT_METRICS[kind]
     measured = named_metric(metric).kind
     if (VECTORS if measured == BITS else measured) != kind:

@@ -1,11 +1,11 @@
 """Attributes across shards. Each gets one type in all shards, as it would have in one tree.
 
-A model is an `Attribute` without rows, which stands for its type.
+A model is an `Attribute` that stands for a type. It has one row with a sample value, so that the
+client can check conditions against it. If it has no row, the type is still a guess.
 """
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,16 +15,10 @@ from pmjit.state.fitting import appended, category_codes
 from pmjit.structs import Array
 
 
-class Held(NamedTuple):
-    """What a shard tells of one of its attributes."""
-
-    model: Attribute
-    has_values: bool  # If it has none, its type is only a guess.
-
-
-def held(attributes: Attributes, rows: int) -> dict[str, Held]:
+def models_of(attributes: Attributes, rows: int) -> Attributes:
+    """What a shard tells the client about its attributes."""
     return {
-        name: Held(each.take(np.arange(0)), each.has_values(rows))
+        name: each.take(np.flatnonzero(~each.gaps(slice(rows)))[:1])
         for name, each in attributes.items()
     }
 
@@ -36,8 +30,8 @@ def _kind(model: Attribute) -> str:
     return model.kind + " with a zone" * bool(model.zone)
 
 
-def _common_model(name: str, shards: Sequence[Held]) -> Attribute:
-    models = [each.model for each in shards if each.has_values] or [shards[0].model]
+def _common_model(name: str, shards: Sequence[Attribute]) -> Attribute:
+    models = [model for model in shards if len(model.values)] or [shards[0]]
     first, *others = dict.fromkeys(map(_kind, models))
     if others:
         raise ValueError(
@@ -49,10 +43,10 @@ def _common_model(name: str, shards: Sequence[Held]) -> Attribute:
     if dtype.kind == "f" and all(each.kind in "iu" for each in dtypes):
         dtype = np.dtype(np.uint64)  # NumPy would round the integers that need it.
     zone = models[0].zone and times.common_zone([str(model.zone) for model in models])
-    return replace(models[0], values=np.empty(0, dtype), zone=zone)
+    return replace(models[0], values=np.zeros(len(models[0].values), dtype), zone=zone)
 
 
-def common_models(shards: Sequence[dict[str, Held]]) -> Attributes:
+def common_models(shards: Sequence[Attributes]) -> Attributes:
     """For each attribute, a type that suits all shards. Chunks of one column can differ in it."""
     return {name: _common_model(name, [each[name] for each in shards]) for name in shards[0]}
 
@@ -67,7 +61,7 @@ def converted(attributes: Attributes, rows: int, models: Attributes) -> Attribut
         elif not own.has_values(rows):
             found[name] = blank(model, rows)
         else:
-            found |= appended({name: model}, 0, {name: own.column(slice(rows))})
+            found |= appended({name: model.at(slice(0))}, 0, {name: own.column(slice(rows))})
     return found
 
 

@@ -22,7 +22,7 @@ Ask = Callable[[list[int], Order], Iterator[Sequence[Any]]]
 
 
 def _task(work: Callable[..., Any], query: Query | NeighbourQuery | None) -> Callable[..., bytes]:
-    """The selection travels apart from the query, since each shard gets its own part of it.
+    """Wrap a query for the workers, without its selection, of which each shard gets its own part.
 
     Dask has given the worker's other threads to other tasks, so a task takes one. It gets the query
     as a pickle, because arrays that Dask sends can arrive read-only or unaligned.
@@ -32,7 +32,11 @@ def _task(work: Callable[..., Any], query: Query | NeighbourQuery | None) -> Cal
 
 
 class Calls(NamedTuple):
-    """Inside a partial, Dask neither searches a user's values for keys nor makes a task of them."""
+    """The requests that the client can make of the shards.
+
+    A user's values travel inside a partial. As plain arguments, Dask would search them for the keys
+    of its tasks, or might even run them as a task.
+    """
 
     cluster: Cluster
     shards: list[Any]

@@ -11,6 +11,9 @@ import numpy as np
 from pmjit.distributed import frames, shuffles
 from pmjit.inputs.dask_order import RowOrder, computed_parts, is_frame, is_lazy, row_order
 from pmjit.runtime.extras import require
+from pmjit.state.conditions import MAX_NESTING
+
+MOST_LEVELS = 3 * MAX_NESTING  # of dicts and lists. A deeper condition is refused later.
 
 
 def _is_bag(collection: Any) -> bool:
@@ -154,9 +157,16 @@ def computed(given: Any) -> Any:
     return frames.joined([slice(None)] * len(parts), parts)
 
 
-def concrete(given: Any) -> Any:
-    """`given` in a form that can be read twice and sent to a worker."""
-    given = computed(given)
+def concrete(given: Any, levels: int = MOST_LEVELS) -> Any:
+    """`given` in a form that can be read twice and sent to a worker.
+
+    It looks up to `levels` deep into dicts, and into lists of dicts such as those under $or.
+    """
+    if not levels:
+        return given
     if isinstance(given, Mapping):
-        return {name: concrete(value) for name, value in given.items()}
+        return {name: concrete(value, levels - 1) for name, value in given.items()}
+    if isinstance(given, list | tuple) and given and isinstance(given[0], Mapping):
+        return [concrete(part, levels - 1) for part in given]
+    given = computed(given)
     return list(given) if isinstance(given, Iterator) else given

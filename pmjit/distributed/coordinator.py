@@ -21,7 +21,6 @@ from pmjit.inputs.objects import Form, require_evidently_few
 from pmjit.inputs.query import NeighbourQuery, Order, Query, Selection, Where
 from pmjit.results import Neighbours, Ranking, rows_of
 from pmjit.space import storage
-from pmjit.state.attributes import blank
 from pmjit.state.conditions import conditions_for
 from pmjit.structs import POINT_SETS, VECTORS, Array, Objects
 
@@ -80,9 +79,8 @@ class Coordinator:
         }
 
     def _split(self, selection: Selection) -> Split:
-        if isinstance(selection.where, Mapping):  # Refuse here what every shard would.
-            models = {name: blank(model, 1) for name, model in self.attributes.items()}
-            conditions_for(selection.where, models, 1)
+        if isinstance(selection.where, Mapping):  # The user would not see a worker's warnings.
+            conditions_for(selection.where, self.attributes, rows=1)
         return Split(self.calls.bounds, self.attributes, selection)
 
     def select(self, where: Where) -> Array:
@@ -116,7 +114,7 @@ class Coordinator:
         return list(map(split.as_shown, found))
 
     def _in_groups(self, query: Query, number: int, ranked: Any) -> Ranking:
-        """A ranking by layers with groups. The shards give beginnings of the whole ranking."""
+        """Rank by layers with groups, which the client applies to the shards' merged ranking."""
 
         def count_results() -> int:
             order, examples = groups.counting(query.order, query.examples[number])

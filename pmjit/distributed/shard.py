@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pmjit import Neighbours, PMTree, load
-from pmjit.distributed.attributes import Held, converted, held
+from pmjit.distributed.attributes import converted, models_of
 from pmjit.distributed.subsets import Subset
 from pmjit.index.memory import InMemory
 from pmjit.inputs import packing
@@ -36,7 +36,7 @@ class Summary(NamedTuple):
     first_label: list[str] | None
     columns: Names | None
     crs: str | None
-    attributes: dict[str, Held]
+    attributes: Attributes
 
 
 @dataclass(frozen=True)
@@ -51,8 +51,9 @@ class Shard:
 def build(
     metric: Any, options: dict[str, Any], objects: Any, labels: Any = None, attributes: Any = None
 ) -> Shard | None:
-    """None stands for an empty chunk, which says nothing about the form of the objects."""
-    # The order of the rows has been checked over all chunks. One alone could mislead the tree.
+    """Build the tree of one chunk. An empty chunk gives None."""
+    # The order of the rows has been checked over all chunks. Dropping the pandas indexes here keeps
+    # the tree from judging it again by this chunk alone.
     labels = None if labels is None else packing.as_labels(labels)
     attributes = None if attributes is None else read_table(attributes, len(objects))
     if not len(objects) and (labels is None or not len(labels)):
@@ -101,12 +102,15 @@ def summarise(shard: Shard | None) -> Summary | None:
         first_label=tree.get_labels([0]),
         columns=columns,
         crs=crs,
-        attributes=held(contents.attributes, contents.rows),
+        attributes=models_of(contents.attributes, contents.rows),
     )
 
 
 def admit(models: Attributes, shard: Shard | None, checksum: int, start: int) -> Shard:
-    """Give the attributes the types of all shards. Dask repeats this for a shard that was lost."""
+    """Convert a shard's attributes to the types that all shards have agreed on.
+
+    Dask repeats this for a shard that was lost, so it also checks that the objects are the same.
+    """
     if shard is None or _checksum(shard.tree) != checksum:
         raise RuntimeError(
             f"the shard that starts at id {start} was lost, and its chunk has other rows now, or "
@@ -122,7 +126,7 @@ def nbytes(shard: Shard) -> int:
 
 
 def keep(_: Shard, subset: Subset) -> Subset:
-    """Leave a subset beside its shard, for many queries."""
+    """Store a subset on the worker of its shard, so that a batch sends it only once."""
     return subset
 
 
@@ -159,7 +163,10 @@ def inside(index: InMemory, query: NeighbourQuery, selection: Selection) -> list
 
 
 def nearest(index: InMemory, query: NeighbourQuery, selection: Selection) -> Neighbours:
-    """`knn` in which a query that has few objects left here does not shorten the others' lines."""
+    """`knn` on one shard. A query that finds fewer objects than the others is padded with NOBODY.
+
+    A single tree would cut all answers to the shortest, but other shards may fill this one up.
+    """
     found = index.nearest(query._replace(selection=selection))
     if found.ids.shape[1] == query.k or not len(selection.excluded.objects):
         return found

@@ -11,9 +11,9 @@ from pmjit.distributed.chunks import Chunks, known_lengths, require_collection
 from pmjit.inputs import alignment, packing, tables
 from pmjit.inputs.alignment import Digest, digest_of
 from pmjit.inputs.arguments import MAX_OBJECTS
-from pmjit.inputs.attributes import is_records, read_table
+from pmjit.inputs.attributes import is_records, read_table, title_of
 from pmjit.inputs.dask_order import RowOrder, is_frame, is_lazy
-from pmjit.inputs.foreign import Column
+from pmjit.state.attributes import column_at
 
 LABELS, ATTRIBUTES = "labels", "attributes"
 
@@ -22,10 +22,6 @@ class Inputs(NamedTuple):
     shards: list[tuple[Any, Any, Any]]  # futures of each one's objects, labels and attributes
     sizes: list[int]  # all 1 where they are not known
     origin: Origin
-
-
-def _title(name: Any) -> str:
-    return f"the attribute {str(name)!r}"
 
 
 def _digest(chunk: Any, first_id: int) -> Digest | None:
@@ -50,13 +46,6 @@ def _labels(chunks: Chunks) -> Labels | None:
     return Labels(first, lambda: list(chain(*chunks.each(packing.as_labels, parts))))
 
 
-def _piece(column: Column, rows: slice) -> Column:
-    """Some rows of a column."""
-    missing = None if column.missing is None else column.missing[rows]
-    is_whole = missing is None or not missing.any()
-    return column._replace(values=column.values[rows], missing=None if is_whole else missing)
-
-
 def _same(value: Any) -> Any:
     return value
 
@@ -68,7 +57,7 @@ class Sources:
         self._data, self._attributes, self._held = data, attributes, attributes
         self._lazy = {} if labels is None else {LABELS: labels}
         if isinstance(attributes, Mapping):
-            self._lazy |= {_title(name): x for name, x in attributes.items() if is_lazy(x)}
+            self._lazy |= {title_of(str(name)): x for name, x in attributes.items() if is_lazy(x)}
             self._held = {name: x for name, x in attributes.items() if not is_lazy(x)} or None
         elif is_frame(attributes) and attributes.ndim == 2:
             self._lazy[ATTRIBUTES], self._held = attributes, None
@@ -115,7 +104,7 @@ class Sources:
         submit = partial(chunks.client.submit, pure=False, priority=1)
         sent = {
             name: [
-                submit(partial(_same, _piece(column, slice(*span)))) for span in pairwise(bounds)
+                submit(partial(_same, column_at(column, slice(*span)))) for span in pairwise(bounds)
             ]
             for name, column in table.items()
         }
@@ -127,7 +116,9 @@ class Sources:
         columns, absent = sent, [None] * len(chunks.objects)
         if isinstance(self._attributes, Mapping):
             names = map(str, self._attributes)
-            columns = {name: sent.get(name) or chunks.columns[_title(name)] for name in names}
+            columns = {
+                name: sent.get(name) or chunks.columns[title_of(str(name))] for name in names
+            }
         by_shard = [dict(zip(columns, x, strict=True)) for x in zip(*columns.values(), strict=True)]
         attributes = chunks.columns.get(ATTRIBUTES) or by_shard or absent
         shards = zip(chunks.objects, chunks.columns.get(LABELS, absent), attributes, strict=True)

@@ -1,24 +1,23 @@
 """From the arguments of a build or an update to new contents. All checks come before any change."""
 
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pmjit.inputs import alignment, items, packing
-from pmjit.inputs import objects as incoming
 from pmjit.inputs.alignment import Digest, Rows, digest_of
-from pmjit.inputs.attributes import is_records, keys_left_out, no_values, read_table
+from pmjit.inputs.attributes import is_records, is_single, keys_left_out, no_values, read_table
 from pmjit.inputs.fields import by_field, title_in
 from pmjit.inputs.foreign import Column
-from pmjit.inputs.objects import Form, Packed
+from pmjit.inputs.objects import Form, Packed, checked, first_objects, first_of_form
 from pmjit.runtime.caution import warn
 from pmjit.runtime.progress import Steps, interruptible, progress_bar
 from pmjit.space import storage
 from pmjit.space.registry import CUSTOM
 from pmjit.state import updates
-from pmjit.state.attributes import Attributes
+from pmjit.state.attributes import Attributes, column_at
 from pmjit.state.contents import Contents
 from pmjit.state.field import Options, build_field
 from pmjit.state.fitting import Kept, appended
@@ -44,14 +43,17 @@ def _strings(labels: Objects, most: int | None = None) -> list[str]:
 
 
 def _in_one_order(parts: Sequence[Any], fields: Sequence[Packed], argument: str) -> Any:
-    """Check that the fields describe the same objects. Returns the part that speaks for all."""
+    """Check that all fields have the same length, and warn if their pandas indexes differ.
+
+    Returns the part that labels and attributes are to be matched with.
+    """
     counts = {each.form.name: storage.count(each.objects) for each in fields}
     (first, count), *others = counts.items()
     for name, own in others:
         if own != count:
             raise ValueError(
-                f"{title_in(argument, name)} has {own:,} objects, but the field {first!r} has "
-                f"{count:,}: every object needs a value in every field"
+                f"{title_in(argument, name)} has {own:,} object{'s' * (own != 1)}, but the "
+                f"field {first!r} has {count:,}: every object needs a value in every field"
             )
     indexes = {name: alignment.index_of(part) for name, part in zip(counts, parts, strict=True)}
     named = [name for name, index in indexes.items() if index is not None and len(index) == count]
@@ -102,8 +104,9 @@ def new_contents(
     progress: bool | None = None,
     declared: Attributes | None = None,
 ) -> Contents:
-    """`options` are those of each field. An index that never had an object may have `declared`
-    its attributes.
+    """Build an index of one batch, with the `options` of each field.
+
+    `declared` are the attributes that an index was given while it was still empty.
     """
     n, fields = batch.size, []
     ids, live = np.arange(n, dtype=np.int64), np.ones(n, bool)
@@ -125,12 +128,12 @@ def _packed_to_insert(contents: Contents, form: Form, given: Any) -> Packed:
             f"objects lacks the field {form.name!r}, but every object needs all fields"
         )
     if contents.next_id:
-        return Packed(incoming.checked(given, form, title, held=contents.rows), form)
+        return Packed(checked(given, form, title, held=contents.rows), form)
     if form.width:
-        objects, first = incoming.first_of_form(given, form, title)
+        objects, first = first_of_form(given, form, title)
     else:  # Its first objects decide its form.
         metric = form.metric.function if form.metric.name == CUSTOM else form.metric.name
-        objects, first = incoming.first_objects(given, metric, title, copy=True)
+        objects, first = first_objects(given, metric, title, copy=True)
     return Packed(objects, first._replace(name=form.name))
 
 
@@ -177,7 +180,10 @@ def _left_out(batch: Batch, name: str) -> Array:
 
 
 def _grown_frame(contents: Contents, batch: Batch) -> Digest | None:
-    """As if the new rows were joined to the data's frame, and counted on unless they have names."""
+    """The digest of the data's pandas index, with the batch's rows appended.
+
+    Rows that have no index of their own are numbered by their ids.
+    """
     index, first = batch.pandas_index, contents.next_id
     if not first or contents.frame is None:
         return None if first or index is None else digest_of(index)
@@ -187,7 +193,7 @@ def _grown_frame(contents: Contents, batch: Batch) -> Digest | None:
 
 
 def inserted(contents: Contents, batch: Batch) -> Contents:
-    """New contents, which have to take the place of the old."""
+    """The contents after an insert. The old ones share tables with them, and must not be used."""
     lacking = [name for name in contents.attributes if name not in batch.attributes]
     if lacking and (batch.size or batch.attributes) and batch.records is None:
         raise ValueError(
@@ -232,16 +238,25 @@ def upserted(contents: Contents, batch: Batch) -> Contents:
     return grown
 
 
-def delete(contents: Contents, ids: Array) -> None:
-    if len(ids):
-        updates.delete(contents, np.unique(contents.rows_of(ids)))
+def warn_of_unordered(ids: Any, table: Any) -> None:
+    """A set has no order, so its objects can only be given one value for all."""
+    if not isinstance(ids, set | frozenset) or len(ids) < 2:
+        return
+    columns = table.values() if isinstance(table, Mapping) else [table]
+    if not all(is_single(each) or isinstance(each, set | frozenset) for each in columns):
+        warn(
+            "ids is a set, which has no order, but the new values are matched with it by "
+            "position: pass a list of ids or labels, in the order of the values"
+        )
 
 
 def set_attributes(contents: Contents, ids: Array, table: Any) -> None:
     rows = contents.rows_of(ids)
     distinct, times = np.unique(rows, return_counts=True)
     if len(distinct) < len(rows):
-        raise ValueError(f"ids has {contents.ids[distinct[times.argmax()]]} more than once")
+        row = distinct[[times.argmax()]]
+        label = "".join(f", whose label is {each!r}" for each in contents.labels_of(row) or ())
+        raise ValueError(f"ids has {contents.ids[row].item()} more than once{label}")
 
     def labelled(most: int | None) -> tuple[Any, Sequence[str]]:
         return np.arange(len(rows))[:most], contents.labels_of(rows[:most]) or []
@@ -257,7 +272,5 @@ def set_attributes(contents: Contents, ids: Array, table: Any) -> None:
     changes = {}
     for name, column in columns.items():
         given: Any = ~keys_left_out(table, name) if is_records(table) else slice(None)
-        missing = None if column.missing is None else column.missing[given]
-        missing = missing if missing is not None and missing.any() else None
-        changes[name] = rows[given], column._replace(values=column.values[given], missing=missing)
+        changes[name] = rows[given], column_at(column, given)
     updates.set_attributes(contents, changes)

@@ -1,6 +1,6 @@
 """What `PMTree` and `MultiTree` add to the query calls: a lock, updates, saving and explaining."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import wraps
 from typing import Any, cast
 
@@ -20,7 +20,7 @@ from pmjit.space.registry import CUSTOM
 from pmjit.state import saving, updates
 from pmjit.state.check_distances import validate
 from pmjit.state.contents import Contents
-from pmjit.state.field import Field, Options
+from pmjit.state.field import Field, Options, naming_field
 from pmjit.structs import NODES_USED, ROOT, STRINGS, Array
 
 _TORN: Any = object()
@@ -76,7 +76,7 @@ class LocalIndex(Index):
         return self._back_end.contents
 
     def _read(self, work: Callable[[], Result], progress: bool | None) -> Result:
-        """Run beside other readers, on nodes that no failed update has left torn."""
+        """Run `work` beside other readers. If an update failed halfway, mend the tree first."""
 
         def attempt() -> Result:
             return _TORN if self._back_end.contents.torn else work()
@@ -265,6 +265,7 @@ class LocalIndex(Index):
         >>> {name: values.tolist() for name, values in tree.get_attributes([0, 1]).items()}
         {'price': [90, 25], 'stars': [nan, 4.5]}
         """
+        changes.warn_of_unordered(ids, table)
         changes.set_attributes(self._contents, self._stored(items.read_flat(ids, "ids")), table)
 
     @writing
@@ -369,7 +370,8 @@ class LocalIndex(Index):
             The same for labels alone. Here an integer stands for its digits.
         where : dict or boolean array, optional
             Remove every object that passes this filter, which is written as for a query. An empty
-            dict is refused, because it would remove everything.
+            dict is refused, because it would remove everything. So is a comparison with None, as
+            in `{"$ne": None}`: use `$exists`.
         missing : {"raise", "ignore"}, default "raise"
             What to do about an id or a label that no object has.
 
@@ -386,21 +388,17 @@ class LocalIndex(Index):
         >>> tree.get_labels(tree.ids)
         ['c']
         """
-        index = self._back_end
+        index, contents = self._back_end, self._contents
         ignore = arguments.choice(missing, "missing", items.ON_MISSING) == "ignore"
         if sum(given is not None for given in (ids, labels, where)) != 1:
             raise TypeError("delete takes either ids (integers or labels), labels= or where=")
         if where is None:
             named = self._labels(labels) if ids is None else items.read_flat(ids, "ids")
-            doomed = items.to_delete(index, named, ignore)
-        elif isinstance(where, Mapping) and not where:
-            raise ValueError(
-                "where is an empty dict, which every object passes: give a condition, "
-                "or call delete(index.ids) to remove all objects"
-            )
+            rows = np.unique(contents.rows_of(items.to_delete(index, named, ignore)))
         else:
-            doomed = index.select(checking.where_of(index, where))
-        changes.delete(self._contents, doomed)
+            rows = contents.subset(checking.where_of(index, where), to_delete=True).rows
+        if len(rows):
+            updates.delete(contents, rows.astype(np.int64))
 
     @writing
     def rebuild(self) -> None:
@@ -434,7 +432,8 @@ class LocalIndex(Index):
         >>> pmjit.PMTree([[0], [4], [9]]).validate()
         """
         for field in self._contents.fields:
-            validate(self._contents, field)
+            with naming_field(field.form.name):
+                validate(self._contents, field)
 
     @reading
     def save(self, path: File) -> None:

@@ -112,13 +112,23 @@ class Attribute:
 Attributes = dict[str, Attribute]
 
 
+def column_at(column: Column, rows: Any) -> Column:
+    """Some rows of a column. It keeps a mask only if one of them is missing."""
+    missing = None if column.missing is None else column.missing[rows]
+    has_gaps = missing is not None and missing.any()
+    return column._replace(values=column.values[rows], missing=missing if has_gaps else None)
+
+
 def present_in(column: Column) -> Array:
     """The values that are not missing."""
     return column.values if column.missing is None else column.values[~column.missing]
 
 
 def spread_codes(codes: Array, missing: Array | None, count: int) -> Array:
-    """Put `NO_CODE` between the codes of the values that are there. All are below `count`."""
+    """A code for every row: `NO_CODE` if it is missing, and else the next of `codes`.
+
+    `count` is the number of distinct codes, which decides their type.
+    """
     spread = np.full(len(codes if missing is None else missing), NO_CODE, code_type(count))
     spread[slice(None) if missing is None else ~missing] = codes
     return spread

@@ -80,12 +80,18 @@ def _deeper(depth: int) -> int:
     return depth + 1
 
 
-class _OnAttribute:
-    """Reads the condition on one attribute. `attribute` is None in an index that has none yet."""
+class _Context(NamedTuple):
+    attributes: Attributes
+    rows: int
+    to_delete: bool
 
-    def __init__(self, name: str, attribute: Attribute | None, count: int) -> None:
+
+class _OnAttribute:
+    """Reads the condition on one attribute, which is None in an index that has none yet."""
+
+    def __init__(self, name: str, context: _Context) -> None:
         self._name, self._title = name, title_of(name)
-        self._attribute, self._count = attribute, count
+        self._attribute, self._context = context.attributes.get(name), context
 
     def condition(self, given: Any, depth: int) -> Condition:
         if isinstance(given, slice):
@@ -119,7 +125,7 @@ class _OnAttribute:
                 raise TypeError(
                     f"{operator} for {self._title} takes a list of values, not {operand!r}"
                 )
-            values = self._values(operand)
+            values = self._values(operand, is_negated=operator == "$nin")
             found = self._every_tag(values) if operator == "$all" else self._any_of(values)
         elif operator == "$exists":
             found = self._exists(operand)
@@ -140,7 +146,7 @@ class _OnAttribute:
             )
         return plain_value(given)
 
-    def _values(self, given: Any) -> list[Any]:
+    def _values(self, given: Any, is_negated: bool = False) -> list[Any]:
         """The values of a list, a set or a column, without the missing ones."""
         if not isinstance(given, list | tuple | Set):
             column = read_column(given, self._title)
@@ -152,12 +158,23 @@ class _OnAttribute:
         if set(map(type, given)) in ({int}, {str}):
             return list(given)
         values = [value for value in map(plain_value, given) if not cells.is_missing(value)]
+        if is_negated and len(values) < len(given):
+            self._doubt(
+                f"$nin for {self._title} lists a missing value, but objects without a value pass "
+                "$nin all the same. Add '$exists': True beside it to leave them out"
+            )
         if sum(type(value) is bool for value in values) > 2:
             raise ValueError(
                 f"where has a mask for {self._title}, but needs {FORMS}; "
                 "pass a mask as where itself"
             )
         return values
+
+    def _doubt(self, message: str) -> None:
+        """In MongoDB, {"$ne": None} asks for objects with a value. Here it passes all objects."""
+        if self._context.to_delete:
+            raise ValueError(message)
+        warn(message)
 
     def _exists(self, wanted: Any) -> Condition:
         if not isinstance(wanted, bool | np.bool_):
@@ -168,20 +185,23 @@ class _OnAttribute:
     def _equal(self, given: Any) -> Condition:
         if not cells.is_missing(value := plain_value(given)):
             return self._any_of([value])
-        warn(
+        self._doubt(
             f"where compares {self._title} with {given}, which no value equals. Use "
             "{'$exists': False} for the objects that have no value, and True for the others"
         )
         return NO_ROW
 
     def _if_suitable(self, make: Callable[[Attribute, Any], Condition], given: Any) -> Condition:
-        """An attribute's type is a guess until it has a value, and so nothing is wrong for it."""
+        """Call `make`, unless the attribute has no values yet and `given` is of another type.
+
+        Then its type is only a guess, so the condition is no error, and passes no row.
+        """
         if self._attribute is None:
             return NO_ROW
         try:
             return make(self._attribute, given)
         except WrongKindError as problem:
-            if self._attribute.has_values(self._count):
+            if self._attribute.has_values(self._context.rows):
                 raise TypeError(*problem.args) from None
         return NO_ROW
 
@@ -251,8 +271,8 @@ class _OnAttribute:
             )
 
 
-def _nested(operator: str, given: Any, attributes: Attributes, count: int, depth: int) -> Condition:
-    """An empty list or dict is refused, since it might pass every object by mistake."""
+def _nested(operator: str, given: Any, context: _Context, depth: int) -> Condition:
+    """Read $and, $or or $not. An empty one is refused, as it might pass every object by mistake."""
     is_list = isinstance(given, list | tuple)
     parts, form = ([given], "a dict") if operator == "$not" else (given, "a list of dicts")
     if is_list == (operator == "$not") or not all(isinstance(part, Mapping) for part in parts):
@@ -261,29 +281,37 @@ def _nested(operator: str, given: Any, attributes: Attributes, count: int, depth
         raise ValueError(f"{operator} in where takes {form} of conditions, and none may be empty")
     logic = {"$and": Logic.ALL, "$or": Logic.ANY, "$not": Logic.NONE}[operator]
     depth = _deeper(depth)
-    return Combination(logic, tuple([_read(part, attributes, count, depth) for part in parts]))
+    return Combination(logic, tuple([_read(part, context, depth) for part in parts]))
 
 
-def _read(where: Mapping[Any, Any], attributes: Attributes, count: int, depth: int) -> Condition:
-    parts = []
+def _read(where: Mapping[Any, Any], context: _Context, depth: int) -> Condition:
+    parts, attributes = [], context.attributes
     for name, given in where.items():
         if name not in attributes and str(name).startswith("$"):
             if name not in ("$and", "$or", "$not"):
                 raise ValueError(
-                    f"where has {name!r} in place of an attribute's name, where the operators are "
-                    "$and, $or and $not. Others go with a name, as in {'price': {'$gt': 5}}"
+                    f"where has {name!r} in place of an attribute's name, but only $and, $or and "
+                    "$not can stand there. Other operators follow a name: {'price': {'$gt': 5}}"
                 )
-            parts.append(_nested(name, given, attributes, count, depth))
+            parts.append(_nested(name, given, context, depth))
             continue
-        if attributes or count:
+        if attributes or context.rows:
             require_known(name, attributes, "where")
-        parts.append(_OnAttribute(name, attributes.get(name), count).condition(given, depth))
+        parts.append(_OnAttribute(name, context).condition(given, depth))
     return _all_of(parts)
 
 
-def conditions_for(where: Mapping[Any, Any], attributes: Attributes, rows: int) -> Condition:
+def conditions_for(
+    where: Mapping[Any, Any], attributes: Attributes, rows: int, *, to_delete: bool = False
+) -> Condition:
     """Check a dict of conditions against attributes that have this number of `rows`.
 
     An index without objects or attributes may get any attribute later, so it takes any name.
+    With `to_delete`, conditions that are likely to pass far more than was meant are refused.
     """
-    return _read(where, attributes, rows, 0)
+    if to_delete and not where:
+        raise ValueError(
+            "where is an empty dict, which every object passes: give a condition, "
+            "or call delete(index.ids) to remove all objects"
+        )
+    return _read(where, _Context(attributes, rows, to_delete), 0)

@@ -67,7 +67,7 @@ class Contents:
         return None if self.labels is None else storage.unpack(self.labels, STRINGS, rows)
 
     def verdict_on(self, index: Any, title: str) -> Verdict:
-        """How the rows of a pandas object go with the ids."""
+        """Decide how the rows of a pandas object with this index are matched with the ids."""
 
         def labelled(most: int | None) -> tuple[Array, Sequence[str]]:
             rows = np.flatnonzero(self.live[: self.rows])[:most]
@@ -82,15 +82,15 @@ class Contents:
         )
         return self.memo.get(key, lambda: (alignment.judge(index, rows, title), mark))[0]
 
-    def subset(self, where: Where) -> Subset:
-        """A mask or ids have been checked already. A dict of conditions is checked here."""
+    def subset(self, where: Where, *, to_delete: bool = False) -> Subset:
+        """The live objects that pass. A dict of conditions is checked here, the rest earlier."""
         live = self.live[: self.rows]
         if where is None:
             return Subset(live, self.rows, key=(), passing=self.size)
         if isinstance(where, np.ndarray):
             return Subset(self._chosen(where), self.rows)
         assert isinstance(where, Mapping)
-        condition = conditions_for(where, self.attributes, self.rows)
+        condition = conditions_for(where, self.attributes, self.rows, to_delete=to_delete)
         return passing(condition, self.attributes, live, self.size, self.memo)
 
     def eligible(self, where: Where) -> Array:
@@ -98,7 +98,7 @@ class Contents:
         return self.subset(where).eligible
 
     def _chosen(self, given: Array) -> Array:
-        """From a mask by id to one by row, or from ids to rising rows."""
+        """The live objects among a mask by id or a list of ids, as a mask by row or as rows."""
         live = self.live[: self.rows]
         if given.dtype == bool:
             return live & self.by_row(given)

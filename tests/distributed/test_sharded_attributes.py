@@ -2,6 +2,7 @@
 
 import pickle
 from datetime import datetime
+from functools import reduce
 
 import numpy as np
 import pandas as pd
@@ -125,6 +126,21 @@ def test_tags_and_offsets_that_differ_by_shard(client, form):
             index.select({"day": "2024-05-01"})
 
 
+def test_the_client_checks_conditions_against_a_value(client, monkeypatch):
+    table = {"tags": [None, None, "['a']", "[]"], "day": [None] * 3 + ["2024-03-05"]}
+    table["none"] = [None] * 4
+    with ShardedIndex(da.from_array(DATA[:4], chunks=1), client=client, attributes=table) as index:
+        with pytest.warns(UserWarning, match="convert-string"):
+            assert index.select({"tags": "a"}).tolist() == []
+        with pytest.warns(UserWarning, match="times as text"):
+            assert index.select({"day": "2024-03"}).tolist() == []
+        where = {"$or": [{"none": "a"}, {"day": iter(["2024-03-05"])}]}
+        assert index.select(where).tolist() == [3]
+        monkeypatch.setattr(client, "map", None)
+        with pytest.raises(TypeError, match="holds text"):
+            index.select({"day": 5})
+
+
 def test_get_attributes(index, tree):
     for ids in (7, [], [[599, 0], [206, 0]], [0, *GAPS], IDS):
         assert_same_attributes(index.get_attributes(ids), tree.get_attributes(ids))
@@ -149,6 +165,7 @@ def test_no_query_ships_a_stored_column(index, client, monkeypatch):
         {"minimize": "city"},
         {"where": {"price": "low"}},
         {"where": {"size": slice("tiny", None)}},
+        {"where": reduce(lambda part, _: {"$not": {"$or": [part]}}, range(2000), {"price": 1})},
         {"by": "sum", "bias": {"size": 1}},
         {"by": "sum", "minimize": "price"},
         # The shards find these, and know the objects by other ids.

@@ -298,10 +298,40 @@ def test_a_bin_is_found_whatever_the_type_of_its_ends(edges, wanted):
     assert passing(tree, {"bin": {"$gte": wanted}}) == [0, 1]
 
 
-@pytest.mark.parametrize(("condition", "ids"), [(None, []), (np.nan, []), ({"$ne": None}, [0, 1])])
-def test_none_gets_a_warning(condition, ids):
+@pytest.mark.parametrize(
+    ("condition", "ids"),
+    [
+        (None, []),
+        (np.nan, []),
+        ({"$ne": None}, [0, 1]),
+        ({"$not": None}, [0, 1]),
+        ({"$nin": [None, "Lyon"]}, [1]),
+        ({"$nin": pd.Series([None, "Nice"])}, [0, 1]),
+    ],
+)
+def test_none_gets_a_warning_and_deletes_nothing(condition, ids):
+    tree = tree_of(city=["Lyon", None])
     with pytest.warns(UserWarning, match=r"\$exists"):
-        assert passing(tree_of(city=["Lyon", None]), {"city": condition}) == ids
+        assert passing(tree, {"city": condition}) == ids
+    with pytest.raises(ValueError, match=r"\$exists"):
+        tree.delete(where={"$or": [{"city": condition}]})
+    assert len(tree) == 2
+
+
+def test_a_delete_reads_its_condition_once():
+    tree = tree_of(n=range(4))
+    tree.delete(where={"n": {"$nin": iter([1, 3])}})
+    assert tree.ids.tolist() == [1, 3]
+
+
+def test_values_by_position_need_ids_in_an_order():
+    tree = pmjit.PMTree([[0], [1]], labels=["a", "b"], attributes={"n": [1, 2]})
+    tree.set_attributes({"a", "b"}, {"n": 5, "tags": {"x", "y"}})
+    assert tree.select({"n": 5, "tags": "y"}).tolist() == [0, 1]
+    with pytest.warns(UserWarning, match="ids is a set"):
+        tree.set_attributes({"a", "b"}, {"n": [7, 8]})
+    with pytest.raises(ValueError, match="1 more than once, whose label is 'b'"):
+        tree.set_attributes(["b", 1], {"n": 0})
 
 
 def test_times_that_came_as_text_get_a_warning():
