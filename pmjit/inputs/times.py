@@ -148,6 +148,8 @@ def fixed_offset(zone: str) -> int | None:
     """By how many nanoseconds a zone is ahead of UTC. None if that changes with the date."""
     if zone.upper().removeprefix("ETC/") in _NAMES_OF_UTC:
         return 0
+    if hours := re.fullmatch(r"Etc/GMT([+-]\d\d?)", zone):  # Polars' name for a fixed offset
+        return -int(hours[1]) * NANOSECONDS["h"]  # Etc/GMT-2 is two hours ahead of UTC.
     found = re.fullmatch(_OFFSET, zone)
     return found and _offset_seconds(found, _numbers_in(found)) * NANOSECONDS["s"]
 

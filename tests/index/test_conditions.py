@@ -22,7 +22,7 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 COMPARISONS = {"$gt": operator.gt, "$gte": operator.ge, "$lt": operator.lt, "$lte": operator.le}
 WORDS = ["", "a", "a\0", "ab", "abcdefgh", "abcdefghi", "abcdefgz", "Z", "é", "\uffff", "😀"]
-ZONES = [None, "UTC", "Etc/UTC", "+02:00", "-03:30", "Europe/Paris"]
+ZONES = [None, "UTC", "Etc/UTC", "+02:00", "-03:30", "Etc/GMT+5", "Europe/Paris"]
 TAGS = [["new", "red"], [], ["used"], None, ["red", "used", "red"]]
 
 
@@ -37,17 +37,25 @@ def passing(tree, where):
 def value_pools():
     """For each column: its values as a Series, and further values to compare them with."""
     pools = {}
-    for kind in ("Int8", "UInt8", "Int32", "Int64", "UInt64"):
+    for kind in (f"{sign}Int{bits}" for sign in ("", "U") for bits in (8, 16, 32, 64)):
         low, high = np.iinfo(kind.lower()).min, np.iinfo(kind.lower()).max
         pools[kind] = pd.Series([low, 1, 2, high - 1, high, None], dtype=kind), [1.5, 2.0, 3]
-    for kind in ("float32", "float64"):
+        pools[kind.lower()] = pd.Series([low, 1, 2, high], dtype=kind.lower()), [1.5, 2.0, 3]
+    for kind in ("float16", "float32", "float64", "Float32", "Float64"):
         values = [-np.inf, -0.0, 0.1, 4.1, 4.3, np.inf, np.nan]
         pools[kind] = pd.Series(values, dtype=kind), [0, 0.1, 4.1, 4.2, 4.3]
     pools["bool"] = pd.Series([True, False, None], dtype="boolean"), []
     pools["text"] = pd.Series([*WORDS, None], dtype=object), ["abc", "abcdefgh\0", "zz"]
+    for kind in ("string", "category"):
+        pools[kind] = pd.Series(["ab", "Z", "é", None], dtype=kind), ["a", "zz"]
+    days = [dt.date(1969, 12, 31), dt.date(2024, 2, 29), dt.date(9999, 12, 31), None]
+    pools["date"] = pd.Series(days), [dt.date(2024, 3, 1)]
+    sizes = pd.CategoricalDtype([3, 1, 2], ordered=True)
+    pools["ordered numbers"] = pd.Series([1, 2, 3, None], dtype=sizes), []
     grades = pd.CategoricalDtype(["low", "mid", "high"], ordered=True)
     pools["ordered"] = pd.Series(["high", "low", "mid", None], dtype=grades), []
     clocks = ["1969-12-31 23:59:59", "2024-03-30 23:30:00", "2024-03-31 01:00:00", None]
+    clocks += ["2024-10-27 00:30:00", "2024-10-27 01:30:00"]  # In Paris, both are at 02:30.
     for unit in ("s", "ms", "us", "ns"):
         tick = pd.Timedelta(1, unit).as_unit(unit)
         waits = pd.Series([-tick, tick, 2 * tick, None], dtype=f"m8[{unit}]")
@@ -68,13 +76,13 @@ def random_test(rng, column, pool, others):
 
     def mask(compare, value):
         found = np.zeros(len(column), bool)
-        exact = column.astype(object) if column.dtype.kind in "iu" else column
+        exact = column.astype(object) if column.dtype.kind in "iuO" else column
         found[present] = compare(
             exact[present], np.array(value, object) if type(value) is str else value
         )
         return found
 
-    if isinstance(column.dtype, pd.CategoricalDtype):
+    if getattr(column.dtype, "ordered", False):
 
         def mask(compare, value):
             return compare(column, value).to_numpy()
@@ -130,6 +138,23 @@ def test_conditions_agree_with_pandas(library):
     cases += [random_where(rng, frame, pools, depth) for depth in [1, 2] * 15]
     for where, mask in cases:
         assert passing(tree, where) == np.flatnonzero(mask).tolist(), where
+
+
+@pytest.mark.parametrize("known", [["a", "b", "ab", "é"], [-1, 0, 7, 2**60]], ids=["text", "int"])
+def test_conditions_on_tags_agree_with_pandas(known):
+    rng = np.random.default_rng(0)
+
+    def some(most):
+        return [known[at] for at in rng.integers(len(known), size=rng.integers(most + 1))]
+
+    column = pd.Series([some(4) for _ in range(60)])
+    tree = tree_of(tags=column[:40])
+    tree.insert(np.zeros((20, 1)), attributes={"tags": column[40:].tolist()})
+    for wanted in filter(None, (some(3) for _ in range(30))):
+        has_any = column.explode().isin(wanted).groupby(level=0).any()
+        has_all = column.map(set(wanted).issubset)
+        for name, mask in (("$in", has_any), ("$nin", ~has_any), ("$all", has_all)):
+            assert passing(tree, {"tags": {name: wanted}}) == np.flatnonzero(mask).tolist()
 
 
 @pytest.mark.parametrize("zone", ZONES[:-1])

@@ -84,6 +84,7 @@ def test_times_with_and_without_a_zone_do_not_mix():
         pd.to_datetime(EAST),
         list(map(dt.datetime.fromisoformat, EAST)),
         pa.array(pd.to_datetime(EAST)),
+        pl.Series(pd.to_datetime(EAST, utc=True)).dt.convert_time_zone("Etc/GMT-2"),
     ],
 )
 @pytest.mark.parametrize("day", ["2024-05-01", dt.date(2024, 5, 1), pd.Period("2024-05-01")])
