@@ -11,7 +11,7 @@ from pmjit.formats.delimited.table import EXCEL_DELIMITER_LINE
 from pmjit.formats.files import open_source
 from pmjit.formats.lines import check_decoded, line_blocks
 from pmjit.formats.options import checked_options
-from pmjit.formats.problems import errors_in
+from pmjit.formats.problems import ENCODING, errors_in, refusal
 from pmjit.runtime.caution import warn
 
 DELIMITERS = "\t;,"  # The first one that a file has is used: a label rarely holds a tab.
@@ -75,9 +75,15 @@ def _lines_of(path: str, encoding: str | None) -> list[str]:
     with about_file(path, EXAMPLES_PREFIX):
         encoding = checked_options(None, encoding=encoding).encoding
         with errors_in(path), open_source(Path(path), lambda _: None) as source:
-            # Files that were joined end to end keep their byte-order marks.
             return [
-                check_decoded(line, f"line {number}").replace("\ufeff", "")
-                for first, lines in line_blocks(source, encoding)
+                _checked_line(line, number)
+                for first, lines in line_blocks(source, encoding, allow_zeros=True)
                 for number, line in enumerate(lines, first)
             ]
+
+
+def _checked_line(line: str, number: int) -> str:
+    if "\0" in line:  # The readers' own message names a flag for the format, which a batch lacks.
+        raise refusal("holds zero bytes, so it is not text; save it as CSV, or check ", ENCODING)
+    # Files that were joined end to end keep their byte-order marks.
+    return check_decoded(line, f"line {number}").replace("\ufeff", "")

@@ -341,6 +341,7 @@ def test_a_mistake_gets_one_line_and_changes_no_file(refusal, command, message):
         ("1 2;3\n", "--batch-ids", "'1 2' is not an id"),
         ("0;1.000\n", "--batch-ids", "'1.000' is not an id"),
         ("0,1\n#N/A,2\n", "--batch-ids", "line 2: '#N/A' is not an id"),
+        ("PK\3\4\0\0 a workbook", "--batch-ids", "save it as CSV, or check --examples-encoding"),
         ("# nothing\n", "--batch-ids", "holds no queries"),
         ("0\n1 2\n", "--knn 1 --batch-ids", "line 2: --knn and --within take one"),
         ("0\n1\n", "--plot a.png --batch-ids", "draws one query"),
