@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pmjit.inputs import cells
+from pmjit.inputs import cells, extensions
 from pmjit.inputs.times import NO_ZONE, zone_name
 from pmjit.structs import Array
 
@@ -257,6 +257,9 @@ def _from_pandas(given: Any, title: str = "a column") -> Column:
 
 def _from_polars(given: Any, pl: Any) -> Column:
     dtype, has_nulls = given.dtype, given.null_count() > 0
+    if hasattr(dtype, "ext_name") and dtype.ext_name() in extensions.OF_OBJECTS:
+        stored = given.to_list()
+        return _from_cells(extensions.as_objects(stored, dtype.ext_name(), dtype.ext_metadata()))
     missing = given.is_null().to_numpy() if has_nulls else np.zeros(len(given), bool)
     if dtype == pl.Enum:
         codes = given.to_physical().fill_null(0).to_numpy()
@@ -345,6 +348,8 @@ def _from_ordered_chunks(given: Any, pa: Any, title: str) -> Column:
 
 def _from_arrow(given: Any, pa: Any, title: str = "a column") -> Column:
     form, types = given.type, pa.types
+    if getattr(form, "extension_name", "") in extensions.OF_OBJECTS:
+        return _from_cells(extensions.restored(pa.field("", form), given))
     if isinstance(given, pa.ChunkedArray):
         if types.is_dictionary(form) and form.ordered and given.num_chunks > 1:
             return _from_ordered_chunks(given, pa, title)

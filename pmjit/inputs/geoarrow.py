@@ -6,6 +6,7 @@ from contextlib import suppress
 from typing import Any
 
 from pmjit.inputs import foreign, tables
+from pmjit.inputs.extensions import extension_of
 from pmjit.structs import Array
 
 AXES = "xy", "xyz", "xym", "xyzm"  # the coordinates that a point can have
@@ -19,21 +20,6 @@ def only_field(data: Any) -> Any:
         schema = tables.without_index(data).schema
         return schema.field(0) if len(schema) == 1 else None
     return None
-
-
-def extension_of(field: Any) -> tuple[str, bytes]:
-    """The name and the metadata of a field's extension type, be that registered or not."""
-    if hasattr(field.type, "__arrow_ext_serialize__"):
-        return field.type.extension_name, field.type.__arrow_ext_serialize__()
-    if hasattr(field.type, "extension_name"):  # one of Arrow's own, such as arrow.uuid
-        return field.type.extension_name, b""
-    metadata = field.metadata or {}
-    name = metadata.get(b"ARROW:extension:name", b"").decode(errors="replace")
-    return name, metadata.get(b"ARROW:extension:metadata", b"")
-
-
-def is_geoarrow(field: Any) -> bool:
-    return extension_of(field)[0].startswith("geoarrow.") or holds_points(field)
 
 
 def holds_points(field: Any) -> bool:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pmjit.inputs import cells, foreign
+from pmjit.inputs import cells, extensions, foreign
 from pmjit.runtime.caution import warn
 from pmjit.space.storage import MAX_DIMENSIONS
 from pmjit.structs import Array
@@ -121,7 +121,7 @@ def table_columns(table: Any) -> list[tuple[str, Any]]:
     elif isinstance(table, Named):
         columns = list(table.values.T)
     elif foreign.is_from(table, "pyarrow", "Table", "RecordBatch"):
-        columns = table.columns
+        columns = list(map(extensions.restored, table.schema, table.columns))
     elif foreign.is_from(table, "polars", "DataFrame"):
         columns = table.get_columns()
     else:

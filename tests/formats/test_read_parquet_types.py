@@ -57,6 +57,11 @@ def test_a_period_is_a_time_and_not_a_feature(saved):
     assert days.tolist() == [date(2024, 1, 1), date(2024, 3, 1)]
 
 
+def test_intervals_are_text(saved):
+    path = saved(pd.DataFrame({"x": 0.5, "bin": pd.interval_range(0, 2, closed="left")}))
+    assert attribute(path, "bin").values.tolist() == ["[0, 1)", "[1, 2)"]
+
+
 def test_times_that_python_cannot_hold_do_not_stop_a_process_without_pandas(saved, tmp_path):
     """Arrow then knows pandas' types only by their metadata, and has no nanoseconds."""
     table = pa.table(pd.DataFrame({"name": ["a"], "x": 0.5, "month": pd.Period("2024-01")}))

@@ -147,3 +147,38 @@ def test_large_unsigned_integers_with_a_gap_in_a_frame():
     tree = pmjit.PMTree([[0], [1], [2]], attributes={"key": pa.array(keys, pa.uint64())})
     column = tree.rank([[0]], 3).to_frame()["key"]
     assert column.dtype == "UInt64" and column.tolist() == [2**63 + 1, pd.NA, 5]
+
+
+def through_arrow(frame):
+    """A frame with the one column "a", in each library that holds Arrow's extension types."""
+    table = pa.table(frame)
+    form = table["a"].type
+    notes = {"name": form.extension_name, "metadata": form.__arrow_ext_serialize__()}
+    metadata = {f"ARROW:extension:{key}": value for key, value in notes.items()}
+    plain = pa.field("a", form.storage_type, metadata=metadata)
+    unregistered = pa.table([table["a"].cast(plain.type)], pa.schema([plain]))
+    tables = [table, unregistered, frame.astype(pd.ArrowDtype(form))]
+    return tables + [pl.from_arrow(table)] * hasattr(pl, "Extension")
+
+
+@pytest.mark.parametrize(
+    ("values", "wanted"),
+    [
+        (pd.PeriodIndex(["2024-01", None, "2024-03"], freq="M"), "2024-03"),
+        (pd.IntervalIndex.from_tuples([(0, 5), None, (5, 10)]), pd.Interval(5, 10)),
+    ],
+    ids=["periods", "intervals"],
+)
+def test_periods_and_intervals_keep_their_meaning_in_arrow(values, wanted):
+    for table in through_arrow(pd.DataFrame({"a": values})):
+        tree = pmjit.PMTree(np.zeros((3, 1)), attributes=table)
+        assert tree.skyline([0], where={"a": wanted}).ids.tolist() == [2]
+        assert tree.skyline([0], where={"a": {"$exists": False}}).ids.tolist() == [1]
+        with pytest.raises(TypeError, match=f"'a' holds {type(values[0]).__name__}"):
+            pmjit.PMTree(table)
+
+
+def test_ordered_bins_in_arrow():
+    bins = pa.array(pd.Series(pd.cut([12, 1, 7], [0, 5, 10, 15])))
+    tree = pmjit.PMTree(np.zeros((3, 1)), attributes={"bin": bins})
+    assert tree.skyline([0], where={"bin": {"$gte": pd.Interval(5, 10)}}).ids.tolist() == [0, 2]

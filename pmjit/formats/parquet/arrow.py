@@ -3,7 +3,6 @@
 A column is converted only if it is used, since Python has no value for some of Arrow's times.
 """
 
-import json
 from contextlib import suppress
 from typing import Any
 
@@ -27,24 +26,24 @@ from pmjit.formats.tabular.tags import column_of_lists
 from pmjit.inputs import foreign, geoarrow, times
 from pmjit.inputs.attributes import storable
 from pmjit.inputs.cells import EXACT_INTEGERS
+from pmjit.inputs.extensions import OF_OBJECTS, PERIOD, UUID, extension_of, restored, stored_type
 from pmjit.inputs.foreign import Column, read_column
 from pmjit.runtime.extras import require
 from pmjit.runtime.messages import message_of
 
 SAMPLE_ROWS = 100
-PERIOD, UUID = "pandas.period", "arrow.uuid"  # extension types
 NUMBERS, LISTS = "integer floating decimal", "list large_list fixed_size_list"
 
 
 def content_of(field: Any, column: Any, position: int) -> Content:
     """Judge what a column holds, from its type and its first rows."""
-    if geoarrow.extension_of(field)[0] in (PERIOD, UUID):
+    if extension_of(field)[0] in (PERIOD, UUID):
         return Content.TEXT
     if geoarrow.holds_points(field):
         return Content.VECTORS
     if _is_of(NUMBERS, column.type):
         return numeric_content(list(map(str, column[:SAMPLE_ROWS].to_pylist())), position)
-    if _is_of(LISTS, stored := _stored_type(column.type)):
+    if _is_of(LISTS, stored := stored_type(column.type)):
         has_values = _is_of(f"{NUMBERS} boolean", stored.value_type)
         return Content.VECTORS if has_values else Content.NUMBERS
     if _printed_width(column):
@@ -65,7 +64,7 @@ def matrix_of(field: Any, column: Any, title: str) -> np.ndarray:
     """A column as a matrix with one row for each of the table's."""
     arrow = require("pyarrow", "parquet")
     n_rows, declared = len(column), column.type
-    if (stored := _stored_type(declared)) is not declared:
+    if (stored := stored_type(declared)) is not declared:
         column = arrow.chunked_array([chunk.storage for chunk in column.chunks], stored)
     _refuse_nulls(column, 1, title)
     if width := _printed_width(column):
@@ -83,9 +82,9 @@ def matrix_of(field: Any, column: Any, title: str) -> np.ndarray:
 
 
 def labels_of(field: Any, column: Any) -> list[str]:
-    if geoarrow.extension_of(field)[0] == PERIOD:
-        return label_strings(_periods(field, column))
     with decoding("Parquet"):
+        if extension_of(field)[0] in OF_OBJECTS:
+            return label_strings(restored(field, column).tolist())
         try:
             cells = column.to_pylist()
         except (OverflowError, ValueError):  # a time that Python cannot hold
@@ -102,11 +101,11 @@ def column_apart(field: Any, column: Any, name: str, role: str) -> Column:
         if not (_is_string(form := column.type.value_type) or _is_of("integer null", form)):
             raise ValueError(f"{title} holds lists of {form}, but tags are text or integers")
         return column_of_lists(column.to_pylist())
-    extension = geoarrow.extension_of(field)[0]
-    column = _periods(field, column) if extension == PERIOD else _exact_numbers(column, title)
+    column = _exact_numbers(column, title)
     with decoding("Parquet"):
-        found = read_column(column, title)
-        found = storable(found, title) if extension in (PERIOD, UUID) else found
+        found = read_column(restored(field, column), title)
+        if extension_of(field)[0] in OF_OBJECTS:
+            found = storable(found, title)
     found = found.decoded() if role == TAGS else found
     if role != TAGS and found.values.ndim == 1 and found.values.dtype.kind in "biufmM":
         return found
@@ -119,16 +118,6 @@ def column_apart(field: Any, column: Any, name: str, role: str) -> Column:
     if role == ATTRIBUTES and not times.is_iso(next(filter(None, cells), "")):
         return found
     return column_of_cells(cells, lambda row: f"row {row}: {title}", role)
-
-
-def _periods(field: Any, column: Any) -> list[object]:
-    """pandas stores a Period as a count. Only pandas knows all the calendars that it counts in."""
-    period = require("pandas", "pandas").Period
-    with decoding("Parquet"):
-        frequency = json.loads(geoarrow.extension_of(field)[1])["freq"]
-        counts = column.cast(_stored_type(column.type)).to_pylist()
-        known = {count: period(ordinal=count, freq=frequency) for count in set(counts) - {None}}
-    return list(map(known.get, counts))
 
 
 def _exact_numbers(column: Any, title: str) -> Any:
@@ -153,11 +142,6 @@ def _without_decimals(column: Any, title: str) -> Any:
 
 def too_large(title: str) -> ValueError:
     return refusal(f"{title} has integers that float64 cannot hold", NOT_A_FEATURE)
-
-
-def _stored_type(arrow_type: Any) -> Any:
-    """An extension type, such as a tensor, is stored as one of the plain ones."""
-    return getattr(arrow_type, "storage_type", arrow_type)
 
 
 def _is_of(kinds: str, arrow_type: Any) -> bool:
