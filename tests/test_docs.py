@@ -40,7 +40,8 @@ def run_page(page, capsys):
 
 @pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/reference.md", "docs/attributes.md", "docs/tables.md"]
+    "page",
+    ["README.md", "docs/reference.md", "docs/attributes.md", "docs/tables.md", "docs/servers.md"],
 )
 def test_a_page_prints_what_it_shows(page, capsys):
     run_page(page, capsys)
