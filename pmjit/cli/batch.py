@@ -1,4 +1,4 @@
-"""Reading a batch file: a query a line, typed or saved from a spreadsheet."""
+"""Reading a batch file: one query on each line, typed or saved from a spreadsheet."""
 
 import csv
 import re
@@ -55,7 +55,7 @@ def read_batch(
 
 
 def _is_comment(line: str, is_label: Callable[[str], object] | None) -> bool:
-    """A line that starts with a stored label is a query, even if the label is "# 1 hit"."""
+    """Whether to skip a line. One that starts with a stored label, even "# 1 hit", is a query."""
     if not COMMENT.match(line):
         return False
     starts = (line.partition(delimiter)[0].strip() for delimiter in DELIMITERS)

@@ -65,7 +65,7 @@ def detect_format(source: Source, options: Options) -> str:
 
 
 def _table_or_words(lines: list[Line]) -> str:
-    """A table is a file in which, below any titles, most lines have numbers."""
+    """Choose "csv" if most lines below any titles have numbers, and otherwise "words"."""
     delimiter = choose_delimiter(lines)
     rows = [Row(line, delimiter) for line in lines]
     counts = [sum(kind in NUMERIC_KINDS for kind in row.kinds) for row in rows]

@@ -27,7 +27,7 @@ DELIMITER_NAMES = {
 
 
 class Wanted(NamedTuple):
-    """Columns to read apart from the features."""
+    """The columns to read apart from the features, such as criteria or attributes."""
 
     keys: Sequence[str]  # names, or positions from 0
     role: str = CRITERIA
@@ -80,9 +80,9 @@ def wanted_attributes(attributes: object, tags: object) -> Wanted | None:
 
 def _keys(option: Option, value: object) -> list[str]:
     keys = [] if value is None else _columns(option, value)
-    return (
-        [key.strip() for key in keys.split(",")] if isinstance(keys, str) else list(map(str, keys))
-    )
+    if isinstance(keys, str):
+        return [key.strip() for key in keys.split(",")]
+    return list(map(str, keys))
 
 
 def _wrong_type(option: Option, expected: str, value: object) -> TypeError:

@@ -45,7 +45,7 @@ def refuse_by_text(text: str) -> None:
 
 
 def refuse_binary_word_vectors(text: str) -> None:
-    """For a file that is known not to hold word vectors as text."""
+    """Refuse word2vec's binary files. Call this only after word vectors as text are ruled out."""
     if re.match(r"[0-9]+ [0-9]+\n\S+ ", text) and re.search(r"[\0-\x08]", text):
         raise ValueError(
             "is word2vec's binary format; in gensim, write it as text with save_word2vec_format"
@@ -53,7 +53,7 @@ def refuse_binary_word_vectors(text: str) -> None:
 
 
 def not_geojson(in_lines: bool) -> ValueError:
-    """For other JSON, such as records with an embedding in each."""
+    """The error for JSON of another kind, such as records with an embedding in each."""
     kind, option = ("JSON Lines", ", lines=True") if in_lines else ("JSON", "")
     return ValueError(
         f"is {kind}, but not a GeoJSON feature collection, feature or geometry; convert records "

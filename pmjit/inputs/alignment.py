@@ -149,7 +149,7 @@ def _has_misplaced_labels(index: Any, rows: Rows) -> bool:
 
 
 def _is_rising(index: Any) -> bool:
-    """Whether it looks unsorted by any column, as the index of a filtered frame does."""
+    """Whether it rises without repeats, as it does after a frame is filtered but not sorted."""
     return index.nlevels == 1 and index.is_unique and index.is_monotonic_increasing
 
 
@@ -207,7 +207,7 @@ def aligned(given: Any, title: str, verdict_on: Callable[[Any, str], Verdict]) -
 
 
 def in_line(given: Any, rows: Rows, title: str) -> Any:
-    """`aligned`, for objects that are not in an index yet."""
+    """Put a column in the order of objects that are not in an index yet."""
     return aligned(given, title, lambda index, name: judge(index, rows, name))
 
 

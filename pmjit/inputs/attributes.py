@@ -15,7 +15,10 @@ _LISTS = list, tuple, Set, np.ndarray  # what a cell of tags can be
 
 
 class NoAttributesError(TypeError, ValueError):
-    """To an index without attributes, a name is both the wrong type and an unknown name."""
+    """An attribute was named, but the index has none.
+
+    Callers may catch it as a wrong type, since values were needed, or as an unknown name.
+    """
 
 
 def title_of(name: Any) -> str:
@@ -47,7 +50,7 @@ def is_single(given: Any) -> bool:
 
 
 def kind_of(present: Array) -> str:
-    """What the values of a storable column are, such as "numbers" or "tags". None is missing."""
+    """What a storable column holds, such as "numbers" or "tags". No value may be missing."""
     if present.dtype == object and len(present) and not isinstance(present[0], str):
         return "tags" if isinstance(present[0][0], str) else "integer tags"
     return _KINDS.get(present.dtype.kind, "numbers")
@@ -108,7 +111,7 @@ def _from_objects(column: Column, title: str) -> Column:
     if all(map(times.is_time, forms)) or all(map(times.is_duration, forms)):
         return with_times(column, times.from_cells(present, title))
     if all(map(cells.is_number, forms)):
-        raise ValueError(f"{title} has numbers that neither int64 nor float64 can keep apart")
+        raise ValueError(f"{title} has numbers that neither int64 nor float64 can hold exactly")
     found = " and ".join(sorted(form.__name__ for form in forms))
     raise TypeError(
         f"{title} must hold one of booleans, numbers, times, text or lists of tags, not {found}"
@@ -177,7 +180,7 @@ def _named_columns(table: Any, count: int) -> list[tuple[str, Any]]:
 
 
 def _tags_of_one(given: Any) -> Any:
-    """The tags of a single object may come as they are, without a list around them."""
+    """Make a column of the tags of a single object, which may come without a list around them."""
     if is_single(given):
         return [[given]]
     return [given] if isinstance(given, list | tuple) and all(map(is_single, given)) else given

@@ -66,12 +66,15 @@ def has_large_values(floats: Array) -> bool:
 
 
 def plain(cell: Any) -> Any:
-    """Python's number for one of NumPy's, which would compare with an integer as a float."""
+    """Convert a number of NumPy's to Python's, which compares with large integers exactly."""
     return cell.item() if isinstance(cell, np.generic) and cell.dtype.kind in "biuf" else cell
 
 
 def _joined_times(cells: Array) -> Array:
-    """NumPy joins times in the finest of their units, and wraps around where that overflows."""
+    """Join NumPy's times into one array, or leave them as cells if no one unit holds them all.
+
+    NumPy would take the finest of their units, and wrap around where that overflows.
+    """
     listed = cells.tolist()
     if len({cell.dtype for cell in listed}) == 1:
         return np.array(listed)
@@ -89,7 +92,7 @@ def _are_long_integers(decimals: Array) -> bool:
 
 
 def typed(cells: Array) -> Array:
-    """Convert cells, none of them missing, to a NumPy type if one keeps all of them apart."""
+    """Convert cells, none of them missing, to a NumPy type, unless two would become equal."""
     forms = set(map(type, cells))
     if forms <= {bool, np.bool_}:
         return cells.astype(bool)

@@ -12,7 +12,7 @@ from pmjit.inputs.foreign import Column, read_column
 from pmjit.runtime.messages import Message, ObjectId, Option
 from pmjit.structs import Array
 
-RANKS = 0  # in place of a divisor; see `write_comparable`
+RANKS = 0  # what `write_comparable` returns in place of a divisor, if it has written ranks
 
 
 class Criterion(NamedTuple):
@@ -190,6 +190,7 @@ def _fit_float64(integers: Array) -> bool:
 
 
 def _as_floats(present: Array) -> tuple[Array, int]:
+    """Values in the same order that float64 holds exactly, and their divisor or `RANKS`."""
     if present.dtype == object and len(present) and not cells.is_number(type(present[0])):
         present = cells.as_cells(list(map(times.nanoseconds, present)))
     if present.dtype.kind in "iu" and not _fit_float64(present):

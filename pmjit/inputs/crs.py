@@ -14,7 +14,7 @@ from pmjit.runtime.caution import warn
 from pmjit.runtime.messages import Message, Option
 from pmjit.space.registry import Metric
 
-LONGITUDE_LATITUDE = "EPSG:4326", "OGC:CRS84"  # the same for us, as x is always the longitude
+LONGITUDE_LATITUDE = "EPSG:4326", "OGC:CRS84"  # They count as one, as x is always the longitude.
 
 # What is known without pyproj: the commonest systems, among them all zones of UTM.
 _IN_DEGREES = re.compile("OGC:CRS(27|83|84)|EPSG:(4258|4269|4283|4326|4979)")

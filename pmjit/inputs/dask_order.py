@@ -175,9 +175,10 @@ def _order_of_plan(plan: Any, client: Any, shared: Container[Any]) -> RowOrder:
 
 
 def row_order(given: Any, client: Any = None, shared: Container[Any] = ()) -> RowOrder:
-    """Judge a Dask collection. A sorted frame is computed for this, to look for ties.
+    """How reliable the order of a collection's rows is. A sorted frame is computed, to find ties.
 
-    shared: the keys of tasks that run only once for data and column, so their order is no matter.
+    `shared` has the keys of tasks that run only once for both the data and the column. Those may
+    give their rows in any order.
     """
     if not has_plan(given):
         return _order_of_tasks(given.__dask_graph__(), shared)

@@ -45,7 +45,7 @@ def by_field(given: Any, forms: Sequence[Form], argument: str) -> list[Any]:
 
 
 def chosen_fields(fields: Any, forms: Sequence[Form]) -> list[int]:
-    """The places of the fields that the argument `fields` names, in the order of the index."""
+    """The positions of the fields that the argument `fields` names, in the order of the index."""
     if fields is None:
         return list(range(len(forms)))
     names = [form.name for form in forms]
@@ -60,4 +60,4 @@ def chosen_fields(fields: Any, forms: Sequence[Form]) -> list[int]:
     require_known_fields(wanted, names, "fields")
     if not wanted:
         raise ValueError(Message(Option("fields"), f" is empty, but must name some of {names}"))
-    return [place for place, name in enumerate(names) if name in wanted]
+    return [at for at, name in enumerate(names) if name in wanted]

@@ -204,6 +204,7 @@ def _with_notes(column: Column, categories: Array | None, zone: str | None) -> C
 
 
 def _looked_up(codes: Array, missing: Array | None, categories: Column) -> Column:
+    """The category of each row, given its position among the categories."""
     if missing is None:
         return _column(categories.values[codes], None, categories.zone)
     values = _spread(categories.values[codes[~missing]], missing)
@@ -220,7 +221,7 @@ def _from_codes(codes: Array, missing: Array, categories: Column, ordered: bool)
 
 
 def _from_lists(items: Column, lengths: Array, missing: Array, size: int) -> Column:
-    """`items` holds all lists end to end. `size` is the length that their type fixes, or 0."""
+    """A column of lists, which lie end to end in `items`. `size` is their fixed length, or 0."""
     flat, size = items.with_gaps(), int(lengths[0]) if len(lengths) else size
     if size and (lengths == size).all() and not flat.dtype.names:
         return Column(flat.reshape(len(lengths), size, *flat.shape[1:]))
@@ -333,7 +334,7 @@ def without_dictionaries(given: Any) -> Any:
 
 
 def _from_ordered_chunks(given: Any, pa: Any, title: str) -> Column:
-    """Each chunk has a dictionary of its own, and Arrow would join them in order of appearance."""
+    """Join chunks that each have their own categories. Arrow would order those as they appear."""
     orders = [chunk.dictionary.drop_null().to_pylist() for chunk in given.chunks]
     merged = merged_order(orders, title)
     place = {category: at for at, category in enumerate(merged)}

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pmjit.inputs import geoarrow
+from pmjit.inputs.cells import EXACT_INTEGERS
 from pmjit.inputs.crs import WithCrs
 from pmjit.inputs.tables import as_sequence, is_pandas, may_hold_others
 from pmjit.runtime.caution import warn
@@ -63,7 +64,7 @@ def vertices(feature: Any) -> Array:
 def _is_exact(value: Any) -> bool:
     """Whether it is a number that float64 holds. NumPy would also convert True and "1"."""
     if isinstance(value, Integral):
-        return not isinstance(value, bool) and abs(int(value)) <= 2**53
+        return not isinstance(value, bool) and abs(int(value)) <= EXACT_INTEGERS
     return isinstance(value, float | np.floating)
 
 

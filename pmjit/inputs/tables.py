@@ -81,7 +81,7 @@ def without_index(data: Any) -> Any:
 
 
 def _warn_of_chosen_index(table: Any, kept: Any) -> None:
-    """If columns were chosen since the table was made, its index may have been chosen too."""
+    """Warn if the user has selected columns, and may have meant the index that is left out."""
     original = [column.get("field_name") for column in _pandas_metadata(table).get("columns", ())]
     dropped = [name for name in table.column_names if name not in kept.column_names]
     named = [name for name in dropped if not name.startswith("__index_level_")]

@@ -16,7 +16,7 @@ from pmjit.structs import Array
 
 # A zone is an IANA name such as "Europe/Paris", an offset such as "+02:00", or one of these two.
 # It is None for NumPy's own times, which suit a column with a zone as well as one without.
-NO_ZONE = ""  # a clock that is nowhere in particular
+NO_ZONE = ""  # for times that are known to have no zone
 MIXED_OFFSETS = "mixed offsets"  # Such times are shown in UTC.
 
 NOT_A_TIME = np.iinfo(np.int64).min
@@ -41,6 +41,8 @@ _ISO = re.compile(
 )
 _LONGEST_ISO = len("2024-12-31T23:59:59.123456789 +02:00")
 _NOT_ISO = "is not a time in ISO 8601, such as 2024-12-31 or 2024-12-31T23:59+02:00"
+_IMPOSSIBLE = "names a date, a time of day or an offset that does not exist"
+_SOME_ZONES = "is in a column where some times have a zone and others do not"
 
 
 class Times(NamedTuple):
@@ -111,6 +113,7 @@ def in_a_fixed_unit(times: Array) -> Array:
 
 
 def _zone_of_offsets(seconds: set[int]) -> str:
+    """The zone of times that have these offsets from UTC."""
     minutes, rest = divmod(min(seconds), 60)
     if rest or len(seconds) > 1:
         return MIXED_OFFSETS
@@ -189,12 +192,12 @@ def _numbers_in(found: re.Match[str]) -> _Numbers:
 
 
 def _offset_seconds(found: re.Match[str], number: _Numbers) -> Any:
-    return (3600 * number("hours", 0) + 60 * number("minutes", 0)) * (
-        1 - 2 * (found["sign"] == "-")
-    )
+    seconds = 3600 * number("hours", 0) + 60 * number("minutes", 0)
+    return -seconds if found["sign"] == "-" else seconds
 
 
 def _first_day(year: Any, month: Any) -> Any:
+    """The days from 1970 to the start of a month. Month 13 is January of the next year."""
     months = np.asarray((year - 1970) * 12 + month - 1, np.int64)
     return months.view("M8[M]").astype("M8[D]").view(np.int64)[()]
 
@@ -222,11 +225,10 @@ def _unit_of(found: re.Match[str]) -> str:
 
 
 def _period_of_text(text: str) -> Period:
-    if (
-        not (found := _ISO.fullmatch(text))
-        or not (read := _read(found, _numbers_in(found))).is_valid
-    ):
+    if not (found := _ISO.fullmatch(text)):
         raise BadTimeError(text, 0, _NOT_ISO)
+    if not (read := _read(found, _numbers_in(found))).is_valid:
+        raise BadTimeError(text, 0, _IMPOSSIBLE)
     first = int(read.seconds) * NANOSECONDS["s"] + read.fraction
     if found["day"]:
         end = first + NANOSECONDS[_unit_of(found)]
@@ -263,6 +265,13 @@ def _characters(texts: Sequence[str]) -> Array:
     return np.array(texts, f"S{longest + 1}").view(np.uint8).reshape(len(texts), -1)
 
 
+def _shapes(characters: Array) -> Array:
+    """Each text as bytes, with 0 in place of every digit."""
+    zero = np.uint8(ord("0"))
+    shapes = np.where(characters - zero < 10, zero, characters)
+    return shapes.view(f"S{characters.shape[1]}").ravel()
+
+
 def _numbers_at(found: re.Match[str], characters: Array) -> _Numbers:
     """Read each part from the places that it has in `found`."""
 
@@ -287,10 +296,7 @@ def parse_iso(texts: Sequence[str]) -> Times:
     if not len(texts):
         return Times(np.empty(0, "M8[D]"), NO_ZONE)
     characters = _characters(texts)
-    is_digit = characters - np.uint8(ord("0")) < 10
-    shapes = np.where(is_digit, np.uint8(ord("0")), characters).view(f"S{characters.shape[1]}")[
-        :, 0
-    ]
+    shapes = _shapes(characters)
     seconds, fractions = np.empty((2, len(texts)), np.int64)
     units, offsets, waiting = set(), set(), np.arange(len(texts))
     has_zone = bool((first := _ISO.fullmatch(texts[0])) and first["zone"])
@@ -299,22 +305,21 @@ def parse_iso(texts: Sequence[str]) -> Times:
         if not (found := _ISO.fullmatch(texts[row])):
             raise BadTimeError(texts[row], row, _NOT_ISO)
         if bool(found["zone"]) != has_zone:
-            raise BadTimeError(texts[row], row, "is one of times of which only some have a zone")
+            raise BadTimeError(texts[row], row, _SOME_ZONES)
         is_alike = shapes[waiting] == shapes[row]
         rows, waiting = waiting[is_alike], waiting[~is_alike]
         read = _read(found, _numbers_at(found, characters[rows]))
         if not read.is_valid.all():
             row = int(rows[read.is_valid.argmin()])
-            raise BadTimeError(texts[row], row, "has a date, a clock or an offset that cannot be")
+            raise BadTimeError(texts[row], row, _IMPOSSIBLE)
         seconds[rows], fractions[rows] = read.seconds, read.fraction
         units.add("m" if _unit_of(found) == "h" else _unit_of(found))  # An offset can have minutes.
         offsets |= {int(read.offset.min()), int(read.offset.max())}
     unit = min(units, key=NANOSECONDS.__getitem__)
     if unit == "ns" and np.abs(seconds).max() >= -NOT_A_TIME // NANOSECONDS["s"]:
         unit = "us"
-    values = seconds.view("M8[s]").astype(f"M8[{unit}]") + (fractions // NANOSECONDS[unit]).view(
-        f"m8[{unit}]"
-    )
+    values = seconds.view("M8[s]").astype(f"M8[{unit}]")
+    values += (fractions // NANOSECONDS[unit]).view(f"m8[{unit}]")
     return Times(values, _zone_of_offsets(offsets) if has_zone else NO_ZONE)
 
 
@@ -330,7 +335,7 @@ def clock_offset(column_zone: str | None, zone: str | None, is_calendar: bool, t
         return 0
     if is_calendar and (offset := fixed_offset(column_zone)) is not None:
         return offset
-    where = "has times with" if column_zone == MIXED_OFFSETS else "is in the time zone"
+    verb = "has times with" if column_zone == MIXED_OFFSETS else "is in the time zone"
     raise TypeError(
-        f"{title} {where} {column_zone}, so give times with a zone, as in 2024-12-31T00:00+01:00"
+        f"{title} {verb} {column_zone}, so give times with a zone, as in 2024-12-31T00:00+01:00"
     )

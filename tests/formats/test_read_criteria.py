@@ -124,12 +124,12 @@ def test_the_whole_column_settles_its_reading(tmp_path):
         (["1/1/2019", "01/02/2019"], "line 3.*may start with the day or with the month"),
         (["13/1/2019", "1/13/2019"], "line 3.*day and month swapped"),
         (["1/13/19"], "any century"),
-        (["31.02.2019"], "a date, a clock or an offset that cannot be"),
-        (["2019-01-13", "2019-02-31"], "line 3.*a date, a clock or an offset that cannot be"),
+        (["31.02.2019"], "a time of day or an offset that does not exist"),
+        (["2019-01-13", "2019-02-31"], "line 3.*a time of day or an offset that does not exist"),
         (["2019-01-13", "soon"], "line 3.*not a date"),
-        (["2019-01-13 01:00", "2019-01-13 01:00Z"], "only some have a zone"),
-        (["2019-01-13 01:00+99:99"], "an offset that cannot be"),
-        (["13 Jan 2019 01:00 +99:99"], "an offset that cannot be"),
+        (["2019-01-13 01:00", "2019-01-13 01:00Z"], "a zone and others do not"),
+        (["2019-01-13 01:00+99:99"], "an offset that does not exist"),
+        (["13 Jan 2019 01:00 +99:99"], "an offset that does not exist"),
         (["13 Jan 2019 13:00 PM"], "ends at 12"),
         (["2019-01-13", "2020"], "line 3.*not a date"),
         (["980", "1,770"], "line 3.*fraction or thousands; pass decimal="),
@@ -166,7 +166,7 @@ def test_an_attribute_may_also_be_text(tmp_path, cells, expected):
 
 
 def test_an_attribute_of_damaged_numbers_is_text_with_a_warning(tmp_path):
-    with pytest.warns(UserWarning, match="line 4.*'ask'.*is text"):
+    with pytest.warns(UserWarning, match="line 4.*'ask'.*read as text"):
         assert column(tmp_path, ["5", "7", "ask"], role=ATTRIBUTES) == ["5", "7", "ask"]
 
 

@@ -44,7 +44,7 @@ def test_iso_text_becomes_times_as_in_csv(saved, tmp_path):
             datetime(2024, 5, 1, 23, 0, 5),
         ]
         assert times.zone == "+02:00"
-    with pytest.warns(UserWarning, match="row 0.*an offset that cannot be.*is text"):
+    with pytest.warns(UserWarning, match="row 0.*an offset that does not exist.*read as text"):
         assert attribute(saved({"x": [0.5], "t": ["2024-05-01T00:30+99:99"]}), "t").zone is None
 
 
@@ -116,6 +116,8 @@ def test_whole_decimals_and_uuids(saved):
     data = read(path, attributes="shop")
     assert data.labels == [str(10**37 + 1), "5"]
     assert data.attributes["shop"].tolist() == [2**62 + 1, -1]
+    with pytest.raises(ValueError, match="'id' has integers beyond int64; store them as text"):
+        read(path, columns="x", attributes="id")
     if hasattr(pa, "uuid"):
         path = saved({"photo": pa.array([bytes(15) + b"\1"], pa.uuid()), "x": [0.5]})
         expected = ["00000000-0000-0000-0000-000000000001"]

@@ -69,12 +69,12 @@ def test_a_bad_text_is_named_with_its_row(text):
     with pytest.raises(times.BadTimeError) as caught:
         times.parse_iso([*EAST, text])
     assert pickle.loads(pickle.dumps(caught.value)).row == 3
-    with pytest.raises(ValueError, match="ISO 8601"):
+    with pytest.raises(ValueError, match=caught.value.reason[:20]):
         times.period_of(text)
 
 
 def test_times_with_and_without_a_zone_do_not_mix():
-    with pytest.raises(times.BadTimeError, match="only some have a zone"):
+    with pytest.raises(times.BadTimeError, match="some times have a zone and others do not"):
         times.parse_iso([*EAST, "2024-05-01T00:30"])
 
 

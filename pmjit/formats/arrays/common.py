@@ -11,10 +11,10 @@ from pmjit.formats.problems import listed, refusal, shown
 from pmjit.formats.tabular.selection import Content, select
 from pmjit.formats.tabular.side_columns import criterion_name
 from pmjit.inputs.foreign import read_column
+from pmjit.inputs.tables import REAL
 from pmjit.runtime.caution import warn
 from pmjit.runtime.messages import Option
 
-NUMBER_KINDS = "biuf"
 OPAQUE = "O"  # the kind of pickles and references, which are never loaded
 LABEL_KEYS = ("labels", "ids", "names")
 KEY = Option("key", ...)
@@ -33,9 +33,7 @@ def choose_key(entries: Mapping[str, Entry], key: str | None) -> str:
         raise ValueError("holds no arrays")
     if key is None:
         matrices = [
-            name
-            for name, entry in entries.items()
-            if len(entry.shape) == 2 and entry.kind in NUMBER_KINDS
+            name for name, entry in entries.items() if len(entry.shape) == 2 and entry.kind in REAL
         ]
         candidates = matrices or list(entries)
         if len(candidates) > 1:
@@ -75,7 +73,7 @@ def as_reading(array: np.ndarray, labels: np.ndarray | None, options: Options) -
         array = array[:, np.newaxis]
     if array.ndim == 1 and array.dtype.kind in "USO" and not picking:
         return Reading(as_strings(array), names)
-    if array.dtype.kind not in NUMBER_KINDS:
+    if array.dtype.kind not in REAL:
         raise ValueError(f"holds values of type {shown(str(array.dtype))}, not real numbers")
     if array.ndim != 2 or not array.size:
         raise ValueError(

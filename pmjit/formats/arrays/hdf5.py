@@ -78,7 +78,7 @@ def _follow(file: Any, path: str) -> Any:
 
 
 def _kind(node: Any) -> str:
-    """h5py gives strings of varying length the kind of any other object."""
+    """Its dtype's kind, or "S" for strings of varying length, which are objects to h5py."""
     return "S" if (node.dtype.metadata or {}).get("vlen") in (str, bytes) else node.dtype.kind
 
 

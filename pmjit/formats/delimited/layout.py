@@ -115,7 +115,7 @@ def may_be_header(row: Row, cell_below: str) -> bool:
 
 
 def _declared_layout(rows: list[Row]) -> Layout | None:
-    """Flat CoPhIR files may open with their dimensions, their rows and a metric code."""
+    """The layout of a flat CoPhIR file, if it opens with its dimensions, rows and metric code."""
     sizes = rows[0].text.split()
     if len(rows) < 2 or len(sizes) != 3 or not all(re.fullmatch(r"[0-9]{1,12}", n) for n in sizes):
         return None
@@ -143,7 +143,7 @@ def _find_header(leading: list[Row], shape: Shape, header: bool | None) -> int |
 
 
 def _merit(row: Row) -> tuple[int, bool]:
-    """A likelier header has more cells, or a name such as "id"."""
+    """A key to sort rows by: a likelier header has more cells, or a name such as "id"."""
     return row.n_entries, any(_names_labels(cell, "") for cell in row.cells)
 
 
@@ -183,7 +183,7 @@ def _is_odd_header(rows: list[Row], shape: Shape) -> bool:
 
 
 def _lacks_name_of_row_names(row: Row, shape: Shape) -> bool:
-    """R writes no name above its row names, and by default quotes the other names."""
+    """Whether it is a header from R, which is quoted and has no name above the row names."""
     marked = row.text.startswith('"') or (row.n_entries > 1 and not shape.numeric[0])
     return marked and not row.has_values and row.filled == shape.width - 1
 
@@ -204,7 +204,10 @@ def _has_numbered_names(row: Row) -> bool:
 
 
 def _numbers_may_be_data(rows: list[Row]) -> bool:
-    """A first row of "0", or of "0 1" above a single row, is natural among whole numbers."""
+    """Whether a numbered first row is too short to be a header, in a table of whole numbers.
+
+    That holds for "0", and for "0 1" above a single row.
+    """
     n_numbers = rows[0].kinds.count(Kind.NUMBER)
     if n_numbers > 2 or (n_numbers == 2 and len(rows) > 2):
         return False

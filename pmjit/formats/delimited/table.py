@@ -108,12 +108,11 @@ def read_delimited(source: Source, options: Options) -> Reading:
         return criterion_name(layout.names, at), found
 
     roles = map(wanted.role_of, keys) if wanted else ()
+    n_axes = [widths.get(at, 1) for at in selection.features]
     return Reading(
         objects,
         None if selection.label is None else labels,
-        feature_names(
-            layout.names, selection.features, [widths.get(at, 1) for at in selection.features]
-        ),
+        feature_names(layout.names, selection.features, n_axes),
         tuple(map(column, selection.apart, apart, roles)),
     )
 
@@ -180,7 +179,7 @@ def _delimiter_of_header(sample: list[Line], keys: Sequence[str]) -> str | None:
 
 
 def _refuse_lone_decimal_commas(rows: list[Row], layout: Layout) -> None:
-    """One name above "1,5" and "2,25" may head a single column."""
+    """Refuse rows such as "1,5" below a single name, as they may be one column or two."""
     above = [row for row in rows if row.number == layout.body[0].number - 1]
     lone_name = above and len(above[0].cells) == 1
     if lone_name and all(re.fullmatch(r"-?\d+(,\d+)?", row.text.strip()) for row in layout.body):
@@ -200,7 +199,7 @@ def _refuse_wrong_count(
 
 
 def _refuse_totals(objects: np.ndarray, labels: list[str], line: int) -> None:
-    """A spreadsheet's closing row of sums is no object."""
+    """Refuse the row of sums that ends a spreadsheet, which would be read as an object."""
     named_so = len(labels) > 2 and TOTALS_LABEL.fullmatch(labels[-1])
     if named_so and np.isclose(objects[:-1].sum(axis=0), objects[-1], rtol=0.01).any():
         raise ValueError(f"line {line} holds totals; remove it, or start it with '# '")

@@ -65,7 +65,7 @@ class WordVectors:
         return AWKWARD.sub(lambda found: f"{ESCAPE}{ord(found[0]):04x}", token) + self.gap + values
 
     def _is_comment(self, number: int, token: str, values: list[str]) -> bool:
-        """A damaged row is not a comment, so that it is reported and not dropped."""
+        """Whether a line with # in front is a comment. A damaged row is not, and is reported."""
         n_values = sum(cell_kind(value) in (Kind.NUMBER, Kind.MISSING) for value in values)
         # One bad value is tolerated among fractions, which a comment seldom has.
         n_needed = len(values) - any(map(FRACTION.search, values))
@@ -77,7 +77,7 @@ class WordVectors:
         return has_words
 
     def _mended(self, number: int, token: str) -> str:
-        """word2vec cuts a long token at a count of bytes, which may split its last character."""
+        """Replace the part of a character that is left where word2vec has cut a long token."""
         decoder = codecs.getincrementaldecoder("utf-8")("surrogateescape")
         whole = decoder.decode(token.encode(errors="surrogateescape"))
         if whole == token or is_undecoded(whole):  # Other bad bytes are an error later.

@@ -3,12 +3,10 @@
 A column is converted only if it is used, since Python has no value for some of Arrow's times.
 """
 
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from pmjit.formats.arrays.common import NUMBER_KINDS
 from pmjit.formats.dataset import label_strings
 from pmjit.formats.options import ATTRIBUTES, CRITERIA, TAGS
 from pmjit.formats.problems import NOT_A_FEATURE, decoding, refusal, shown
@@ -28,6 +26,7 @@ from pmjit.inputs.attributes import storable
 from pmjit.inputs.cells import EXACT_INTEGERS
 from pmjit.inputs.extensions import OF_OBJECTS, PERIOD, UUID, extension_of, restored, stored_type
 from pmjit.inputs.foreign import Column, read_column
+from pmjit.inputs.tables import REAL
 from pmjit.runtime.extras import require
 from pmjit.runtime.messages import message_of
 
@@ -76,7 +75,7 @@ def matrix_of(field: Any, column: Any, title: str) -> np.ndarray:
     column = _without_decimals(column, title)
     with decoding("Parquet"):
         values = read_column(column, title).decoded().values
-    if values.dtype.kind not in NUMBER_KINDS or values.ndim > 1:
+    if values.dtype.kind not in REAL or values.ndim > 1:
         raise refusal(f"{title} does not hold integers or floats", NOT_A_FEATURE)
     return foreign.in_tensor_order(values.reshape(n_rows, -1), declared)
 
@@ -121,11 +120,13 @@ def column_apart(field: Any, column: Any, name: str, role: str) -> Column:
 
 
 def _exact_numbers(column: Any, title: str) -> Any:
-    """Whole decimals, which databases use for ids, become int64 if they fit. Others are floats."""
-    if _is_of("decimal", column.type) and column.type.scale == 0:
-        with suppress(ValueError):
-            return column.cast("int64")
-    return _without_decimals(column, title)
+    """Whole decimals, which databases use for ids, become int64. Others become floats."""
+    if not _is_of("decimal", column.type) or column.type.scale:
+        return _without_decimals(column, title)
+    try:
+        return column.cast("int64")
+    except ValueError:
+        raise ValueError(f"{title} has integers beyond int64; store them as text") from None
 
 
 def _without_decimals(column: Any, title: str) -> Any:

@@ -59,7 +59,10 @@ def read_parquet(source: Source | Folder, options: Options) -> Reading:
     folders = {name for part in parts for name in part.place.parent.parts}
     partitions = {name.split("=")[0] for name in folders if "=" in name}
     if options.columns is None and (absent := partitions - stored):
-        warn(f"the columns {listed(sorted(absent))} are left out, as only folders' names hold them")
+        warn(
+            f"the columns {listed(sorted(absent))} are left out, because they are only in the "
+            "names of folders, and not in the files"
+        )
     return _reading([part for part in parts if part.table.num_rows], options)
 
 
@@ -170,6 +173,7 @@ def _warn_of_lost_numbers(table: Any, used: set[int | None]) -> None:
 
 
 def _apart(table: Any, at: int, role: str, is_unordered: bool) -> tuple[str, Column]:
+    """The name and the values of a criterion or an attribute."""
     name, field = criterion_name(table.column_names, at), table.field(at)
     column = with_true_order(field, table[at], is_unordered)
     return name, column_apart(field, column, name, role)

@@ -202,10 +202,8 @@ def _are_tags(values: list[Any]) -> bool:
     """Whether all values that are not null are lists, either of strings or of integers."""
     if not all(value is None or isinstance(value, list) for value in values):
         return False
-    return {type(tag) for value in values for tag in value or () if tag is not None} in (
-        {str},
-        {int},
-    )
+    forms = {type(tag) for value in values for tag in value or () if tag is not None}
+    return forms in ({str}, {int})
 
 
 def _place(numbers: list[int], name: str, row: int) -> str:

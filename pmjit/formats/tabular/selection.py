@@ -192,7 +192,7 @@ def feature_names(
 
 
 def _warn_of_vectors(titles: Sequence[str], vectors: list[int], left_out: list[int]) -> None:
-    """Single numbers beside a vector, such as a count of views, are seldom part of it."""
+    """Warn if several lists are joined, or if single numbers beside a list are left out."""
     if left_out or len(vectors) > 1:
         titles = [title or str(at) for at, title in enumerate(titles)]
         joined = ", joined" * (len(vectors) > 1)

@@ -42,6 +42,7 @@ SAMPLED_CELLS = 100
 
 
 def criterion_name(names: Sequence[str] | None, position: int) -> str:
+    """The name of a criterion or an attribute. One without a name is named after its position."""
     return names[position] if names and names[position] else f"column_{position}"
 
 
@@ -74,7 +75,8 @@ def column_of_cells(
                 raise refusal(f"{where} ", message_of(problem)) from None
             sample = distinct[:SAMPLED_CELLS]
             if 2 * sum(map(is_value, sample)) > len(sample):
-                warn(Message(f"{where} ", message_of(problem), "; until then, the column is text"))
+                outcome = ". The whole column is therefore read as text"
+                warn(Message(f"{where} ", message_of(problem), outcome))
     for cell in filter(is_undecoded, distinct):
         check_decoded(cell, place(cells.index(cell)))
     return read_column([cell or None for cell in cells], "a column")  # "NA" is also Namibia.
@@ -94,7 +96,7 @@ def _looked_up(cells: Sequence[str], distinct: list[str], known: np.ndarray) -> 
 
 
 def _numbers(cells: list[str], notation: Notation) -> np.ndarray:
-    """The cells as booleans, integers or floats, whichever holds all of them exactly."""
+    """The cells as booleans, integers or floats, whichever type holds all of them exactly."""
     try:
         values = parse_each(cells, partial(_number, notation))
     except BadCell:
@@ -103,12 +105,12 @@ def _numbers(cells: list[str], notation: Notation) -> np.ndarray:
         return narrowest
     for cell, value in zip(cells, values, strict=True):
         if abs(value) > EXACT_INTEGERS and float(value) != value:
-            raise BadCell(cell, f"holds {shown(cell)}, which float64 cannot hold beside the rest")
+            raise BadCell(cell, f"holds {shown(cell)}, which float64 cannot hold exactly")
     return np.array(values, np.float64)
 
 
 def _prices(cells: list[str], notation: Notation) -> list[float]:
-    """Prices may have another decimal mark than the table, unless the user has stated it."""
+    """Parse amounts such as $1,770.98. Both decimal marks are tried, unless the user gave one."""
     unit = next((UNIT.findall(cell) for cell in cells if not INFINITY.fullmatch(cell)), [])
     readings, problems = [], []
     for mark in notation.decimal if notation.allows_grouping else ".,":
@@ -127,7 +129,7 @@ def _prices(cells: list[str], notation: Notation) -> list[float]:
 
 
 def _price(notation: Notation, unit: list[str], cell: str) -> float:
-    """Amounts can be compared only if all have the same unit."""
+    """Parse one amount. It must be in `unit`, since amounts in other units cannot be compared."""
     amount = UNIT.sub("", cell)
     if is_one_number(amount) and UNIT.findall(cell) != unit:
         raise ValueError(f"holds {shown(cell)}, whose unit is not that of the first value")

@@ -20,7 +20,7 @@ LIST_ITEM = re.compile(rf"{_QUOTED}|[^,\s][^,]*")
 
 
 def column_of_lists(lists: Iterable[Sequence[str | int | None] | None]) -> Column:
-    """Empty tags are dropped, and a list without tags is a missing value."""
+    """A column of tags. Empty tags are dropped, and a list without tags is a missing value."""
     tags = [[tag for tag in each or () if tag not in (None, "")] or None for each in lists]
     return read_column(as_cells(tags), "a column")
 
