@@ -134,8 +134,9 @@ class Search:
 
 
 def _at(column: Column, ids: np.ndarray) -> Column:
-    """A criterion's values as its file has them. The result's lack a time zone, and may be floats.
+    """The values of a criterion for these ids, as its file has them.
 
+    The result has them too, but without their time zone, and perhaps converted to floats.
     No member of an answer lacks a criterion. Booleans are compared, and shown, as 0 and 1.
     """
     values = column.values[ids]

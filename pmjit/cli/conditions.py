@@ -74,7 +74,7 @@ def _bias(terms: list[tuple[str, float]], tree: Index) -> dict[str, float]:
 
 
 def _where(given: list[Any], tree: Index) -> dict[str, Any] | None:
-    """All conditions must hold. Only an object with tags can have two values of one attribute."""
+    """Join all --where flags with $and. Only tags may be named twice, as an object has several."""
     if not (len(tree) or attribute_types(tree)):
         return None  # A new, empty index does not know its attributes yet, and has no answers.
     parts, named = [], set()
@@ -113,7 +113,7 @@ def _converted(where: Any, convert: Callable[[str, Any], tuple[str, Any]]) -> An
 
 
 def _from_json(tree: Index, key: str, condition: Any) -> tuple[str, Any]:
-    """JSON has no durations or times, so those are text, written as in `--where NAME=text`."""
+    """Look up a name, and parse its times or durations, which JSON can only give as text."""
     name = attribute_named(key, "--where", tree)
     kind = _type_of(name, tree)
 

@@ -58,7 +58,10 @@ class Names:
         return ExampleSet(self._objects(ids), titles, ids)
 
     def by_labels(self, labels: Sequence[str]) -> ExampleSet:
-        """A label must name one object. A word may be stored any number of times, or not at all."""
+        """The examples with these labels, each of which must name exactly one object.
+
+        In a list of words, a word may be stored any number of times, or not at all.
+        """
         if self.are_words:
             return ExampleSet(labels, labels, [id_ for x in labels for id_ in self.ids_with(x)])
         ids = list(map(self._only_id, labels))
@@ -70,7 +73,7 @@ class Names:
 
     @cached_property
     def _by_spelling(self) -> dict[str, list[int]]:
-        """The index cannot look up words, or a label whose accents are encoded another way."""
+        """The ids of words and of non-ASCII labels by their `spelling`, which the index lacks."""
         found: dict[str, list[int]] = {}
         for id_, label in zip(self._tree.ids.tolist(), self.all_labels(), strict=True):
             if self.are_words or not label.isascii():

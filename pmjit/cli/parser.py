@@ -191,8 +191,8 @@ def _add_query(commands: Any) -> None:
         "--by",
         choices=ORDERS,
         metavar="ORDER",
-        help="the order of --top: pareto (default), which is the skyline, then the skyline of the "
-        "rest, and so on; or the sum, max or min of the distances",
+        help="the order of --top: pareto (default) ranks by layers, which are the skyline, the "
+        "skyline of the rest, and so on; sum, max and min combine the distances into a score",
     )
     add(
         "--weights",
@@ -210,7 +210,12 @@ def _add_query(commands: Any) -> None:
         help="for an index with several fields: those to compare (default: all)",
     )
     add("--group-by", metavar="NAME", help="for --top: one result for each value of this attribute")
-    add("--group-size", type=values.count, metavar="N", help="N results for each value instead")
+    add(
+        "--group-size",
+        type=values.count,
+        metavar="N",
+        help="with --group-by: N results for each value",
+    )
     add("--exclude-examples", action="store_true", help="leave the examples out of the answer")
     add(
         "--limit",

@@ -100,11 +100,8 @@ class Coordinator:
         return [merge.merge_neighbours(parts) for parts in zip(*found, strict=True)]
 
     def answers(self, query: Query) -> list[Any]:
-        split, order, numbers = (
-            self._split(query.selection),
-            query.order,
-            range(len(query.examples)),
-        )
+        split = self._split(query.selection)
+        order, numbers = query.order, range(len(query.examples))
         merged = partial(merge.merge, metric=self.forms[0].metric, criteria=split.criteria_of)
         ranked = partial(until_certain, self.calls.in_turn(query, split), merged)
         if order.group_by is None or not order.is_layered:

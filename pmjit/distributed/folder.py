@@ -14,8 +14,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pmjit.distributed.alignment import Origin
-from pmjit.distributed.shuffles import RowOrder
 from pmjit.inputs.alignment import WORD, Digest
+from pmjit.inputs.dask_order import RowOrder
 from pmjit.state.temporary import remove_abandoned, replacing, sync_folder
 
 MANIFEST = "pmjit-shards.json"
@@ -64,9 +64,9 @@ def _in_force(folder: Path) -> set[str]:
 
 @contextmanager
 def saving(folder: Path, sizes: list[int], origin: Origin) -> Iterator[tuple[list[str], Path]]:
-    """Paths to write the shards to, and the file whose owner and permissions they are to have.
+    """Yield paths to write the shards to, and the file whose owner and permissions they are to get.
 
-    They take the place of an earlier save at once, or never.
+    If the block succeeds, they replace an earlier save in one step. Otherwise they are deleted.
     """
     missing = [level for level in (folder, *folder.parents) if not level.exists()]
     folder.mkdir(parents=True, exist_ok=True)

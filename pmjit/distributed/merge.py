@@ -41,13 +41,14 @@ def _in_order(result: Skyline | Ranking, metric: Metric, criteria: Criteria) -> 
 def _layers(points: Array, order: Array, deepest: int, k: int) -> Array:
     """The layers of the rows in `order`, in which `deepest + 1` stands for any deeper one.
 
-    Dominators come first, so a beginning has its true layers. It ends once that holds `k` members.
+    Dominators come first in that order, so the layers of its first rows do not depend on the rest.
+    Only as many rows are returned as it takes to find `k` members of the first layer.
     """
     count = max(2 * k, FEW_POINTS)
     while True:
         layers = np.full(min(count, len(order)), deepest + 1, np.int64)
-        found, depths = first_layers(points[order[:count]], deepest)
-        layers[found] = depths
+        found, own_layers = first_layers(points[order[:count]], deepest)
+        layers[found] = own_layers
         if count >= len(order) or np.count_nonzero(layers == 1) >= k:
             return layers
         count *= GROWTH
@@ -56,11 +57,11 @@ def _layers(points: Array, order: Array, deepest: int, k: int) -> Array:
 def merge_by_layers(
     parts: Sequence[Any], k: int, asked: int, metric: Metric, criteria: Criteria
 ) -> tuple[Any, bool]:
-    """The first `k` of a skyline or a ranking as far as they are certain, and whether that is all.
+    """Merge skylines, or rankings by layers. Returns what is certain, and whether that is complete.
 
-    Each shard gave at most `asked` objects. Other shards may push all of those deeper, and yet not
-    the one that it would give next. But no object rises above its place in its own shard, so the
-    merged list is exact up to the first place at which a shard broke off.
+    Each shard gave at most `asked` objects. Other shards may push all of those into later layers,
+    and yet not the one that it would give next. But no object moves ahead of its place in its own
+    shard, so the merged list is exact up to the first place at which a shard broke off.
     """
     whole = joined(parts)
     if not len(whole):

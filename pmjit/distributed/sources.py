@@ -20,7 +20,7 @@ LABELS, ATTRIBUTES = "labels", "attributes"
 
 class Inputs(NamedTuple):
     shards: list[tuple[Any, Any, Any]]  # futures of each one's objects, labels and attributes
-    sizes: list[int]  # all 1 where they are not known
+    sizes: list[int]  # of the shards; all 1 if they are not known
     origin: Origin
 
 

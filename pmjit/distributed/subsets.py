@@ -22,7 +22,7 @@ class Subset:
     start: int
     size: int
     selection: Selection
-    bits: Array | None = None  # a `where` that is a mask, packed for the journey
+    bits: Array | None = None  # a `where` that is a mask, with one bit for each object
 
     def with_exclusions(self, excluded: Exclusions) -> Selection:
         where = self.selection.where
@@ -49,14 +49,11 @@ def _subset(first: int, last: int, where: Where, criteria: list[Any], bias: Any)
 
 
 class Split:
-    """`bounds` holds each shard's first id, and then the number of objects."""
+    """A selection, cut at `bounds`: each shard's first id, and then the number of objects."""
 
     def __init__(self, bounds: list[int], models: Attributes, selection: Selection) -> None:
-        self._spans, self._models, self._criteria = (
-            list(pairwise(bounds)),
-            models,
-            selection.criteria,
-        )
+        self._spans = list(pairwise(bounds))
+        self._models, self._criteria = models, selection.criteria
         where, excluded, total = selection.where, selection.excluded, bounds[-1]
         if len(excluded.objects):
             excluded = distinct_rows(*excluded, slice(None), total)
@@ -107,7 +104,10 @@ class Split:
 
 
 def _comparable(criterion: Criterion, where: Where, left: Exclusions, total: int) -> Criterion:
-    """Made from the whole column: long integers become ranks, which all shards must agree on."""
+    """Convert a passed criterion to floats before it is cut.
+
+    Long integers become ranks, and those have to be the ranks in the whole column.
+    """
     line = np.empty(total)
     write_comparable(criterion.values, False, line, criterion.missing)
     # Only the shards know which objects pass conditions, and so need a value.

@@ -18,7 +18,7 @@ class Survey(NamedTuple):
 
 
 def survey(futures: list[Any], title: str, progress: bool | None) -> Survey:
-    """`futures` are those of each shard's summary."""
+    """Wait for the `futures` of the shards' summaries, and check them against each other."""
     found: dict[int, Summary] = {}
     bounds, matcher = [0], Matcher(None, False, "data")
     with progress_bar(len(futures), title, "shard", progress) as bar:

@@ -21,7 +21,7 @@ from pmjit.structs import Array, with_room
 # A criterion's floor is this quantile of a sample. A lower one leaves fewer objects to measure
 # first, and a sparser front to prune the tree with.
 FLOOR_QUANTILE, FLOOR_SAMPLE = 1 / 64, 4096
-BIAS_QUANTILE = 1 / 1024  # It only has to keep outliers from loosening every bound.
+BIAS_QUANTILE = 1 / 1024  # A bias's floor only has to keep outliers from loosening every bound.
 # Any floors are right, but they are chosen again once this share of a subset's size has changed.
 MOST_CHANGED_SHARE = 1 / 64
 
@@ -72,7 +72,7 @@ def _patched_table(old: Table, rows: Array, columns: Any, total: int) -> Table |
 
 
 def _key_of(columns: Columns) -> tuple[Any, ...] | None:
-    """None unless all are stored. The same attribute may be a criterion or a term."""
+    """The key under which their table is cached, or None unless all are stored attributes."""
     stored = tuple([column.stored for column in columns])
     return None if None in stored else (isinstance(columns[0], Term), stored)
 
@@ -143,11 +143,9 @@ def _patched_division(old: Division, rows: Array, subset: Subset, table: Table) 
 def division_for(
     contents: Contents, subset: Subset, columns: Columns, table: Table, has_floors: bool
 ) -> Division:
-    """A scan needs no floors, so without `has_floors` they are minus infinity."""
-    key, quantile = (
-        _key_of(columns),
-        BIAS_QUANTILE if isinstance(columns[0], Term) else FLOOR_QUANTILE,
-    )
+    """Divide a subset by floors. Without `has_floors`, as for a scan, they are minus infinity."""
+    key = _key_of(columns)
+    quantile = BIAS_QUANTILE if isinstance(columns[0], Term) else FLOOR_QUANTILE
     is_kept = key is not None and subset.key is not None
     return contents.memo.get(
         ("division", key, subset.key, has_floors, table.divisors) if is_kept else None,

@@ -16,7 +16,7 @@ from pmjit.structs import Array
 
 
 def distances(contents: Contents, examples: tuple[Examples, ...], ids: Array | None) -> Array:
-    """A line for each id. None stands for all ids, with NaN for the deleted ones."""
+    """A row of distances for each id. None stands for all ids, with NaN for the deleted ones."""
     if ids is None:
         rows = np.flatnonzero(contents.eligible(None))
         count, lines = contents.next_id, contents.ids[rows]
@@ -27,14 +27,14 @@ def distances(contents: Contents, examples: tuple[Examples, ...], ids: Array | N
         field = contents.fields[own.field]
         for first, last in chunks(len(rows)):
             measured = distances_to(field.tree.space, own.objects, rows[first:last])
-            table[lines[first:last], column : column + own.likes] = field.metric.reported(
-                measured
-            ).T
+            reported = field.metric.reported(measured)
+            table[lines[first:last], column : column + own.likes] = reported.T
         column += own.likes
     return table
 
 
 def dominators(index: InMemory, query: Query, own_id: int) -> Skyline:
+    """The members of the query's skyline that dominate the object with this id."""
     contents = index.contents
     judge = Judge(Request(contents, query.selection), query.order, query.examples[0])
     own = judge.points(judge.measure(contents.rows_of(np.array([own_id]))))

@@ -14,28 +14,28 @@ k : int
 limit : int, optional
     Return only the first `limit` members, and stop searching as early as that allows.
 by : {"pareto", "sum", "max", "min"}, default "pareto"
-    The order. "pareto" gives the skyline first, then the skyline of the remaining objects, and
-    so on; these are the layers. The others combine an object's distances into a score, and put
-    the lowest score first.
+    The order. "pareto" ranks by layers: the skyline is the first layer, the skyline of the
+    remaining objects the second, and so on. The others combine an object's distances into a
+    score, and put the lowest score first.
 weights : array-like or dict, optional
     With a score, a positive factor for each example. A MultiTree takes a dict with one positive
-    factor for each field instead, also with `by="pareto"`. All factors are 1 by default.
+    factor for each field instead, also in a ranking by layers. All factors are 1 by default.
 field_weights : dict, optional
     For a MultiTree only: a positive factor for each field, 1 by default. The factors do not
     change who is in the skyline, only the sum of distances by which it is ordered.
 unlike : array-like or dict, optional
-    Dislikes: objects to be far from, in the form of `examples`. In a skyline and with
-    `by="pareto"`, the distance from each is a criterion to maximise. With `by="sum"` it is
+    Dislikes: objects to be far from, in the form of `examples`. In a skyline and in a ranking
+    by layers, the distance from each is a criterion to maximise. With `by="sum"` it is
     subtracted from the score.
 each_unlike : sequence, optional
     An entry for each query: the objects that it should be far from, or None.
 unlike_weights : array-like or dict, optional
     With `by="sum"`, a positive factor for each dislike. By default the dislikes together weigh
-    half as much as the examples. A MultiTree takes a dict of such factors by field, and
-    multiplies them by the field's weight.
+    half as much as the examples. A MultiTree takes a dict with a list of such factors for each
+    field, and multiplies them by the field's weight.
 bias : dict or array-like, optional
     Added to each object's score: a dict of attribute and factor, such as `{"price": 0.01}`, or a
-    number for each id, deleted ones included. It does not go with `by="pareto"`.
+    number for each id, deleted ones included. It does not go with a ranking by layers.
 where : dict, boolean array, or ids and labels, optional
     The objects to search among. A dict holds conditions on attributes, all of which must hold:
     a value, a list of values, a `slice` that includes both its ends, or operators, as in

@@ -50,9 +50,10 @@ def front(
     tree : PMTree or MultiTree
         The index that answered the query.
     examples : array-like, or a dict of them for a MultiTree
-        The examples of the query. After `like`, `tree.get(items)` gives them.
+        The examples of the query. After `like`, `tree.get(items)` gives them. For a MultiTree it
+        gives all fields, so drop those that the query did not compare.
     ids : Skyline, Ranking, or ids and labels
-        The answer to draw. Each Pareto layer of a ranking gets its own colour.
+        The answer to draw. In a ranking by layers, each layer gets its own colour.
     names : list of str, optional
         A name for each example, optionally followed by a name for each dislike. For a
         MultiTree they go field by field, like the columns of the answer's `distances`.
@@ -138,7 +139,7 @@ def shapes(
     examples : array-like
         The examples of the query. After `like`, `tree.get(items)` gives them.
     ids : Skyline, Ranking, or ids and labels
-        The answer to draw. Each Pareto layer of a ranking gets its own colour.
+        The answer to draw. In a ranking by layers, each layer gets its own colour.
     names : list of str, optional
         A name for each example, optionally followed by a name for each dislike.
     unlike : array-like, optional

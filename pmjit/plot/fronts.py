@@ -62,10 +62,8 @@ def draw_parallel_axes(ax: Any, scene: Scene, others: np.ndarray, scales: Sequen
 
     A criterion's axis is scaled to the height of the members' distances, and has its own ticks.
     """
-    names, height = (
-        [*scene.names, *(each.title for each in scales)],
-        scene.distances.max(initial=0) or 1.0,
-    )
+    names = [*scene.names, *(each.title for each in scales)]
+    height = scene.distances.max(initial=0) or 1.0
     members = np.column_stack([scene.distances, *(height * each.members for each in scales)])
     others = np.column_stack([others, *(height * each.others for each in scales)])
     places = np.arange(len(names))
@@ -93,7 +91,7 @@ def draw_parallel_axes(ax: Any, scene: Scene, others: np.ndarray, scales: Sequen
 
 
 def draw_axes_of_fields(ax: Any, scene: Scene, others: np.ndarray, scales: Sequence[Scale]) -> None:
-    """Parallel axes for a MultiTree. Its fields have different units, so each axis has own ticks.
+    """Draw parallel axes for a MultiTree. Each has its own ticks, since the units differ.
 
     An axis ends at the farthest member, so that the other objects do not squeeze the answer.
     """

@@ -49,7 +49,7 @@ def scene_of(
     names: Any,
     most_others: int,
 ) -> Scene:
-    """`selection` holds the query's other options, as the library has checked them."""
+    """Gather what is to be drawn. `selection` holds the query's checked filters and criteria."""
     index = tree._back_end
     (checked,) = tree._examples(examples, unlike)
     examples, default_names = _one_side(index.forms, checked, dislikes=False)

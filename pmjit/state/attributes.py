@@ -58,7 +58,7 @@ class Attribute:
 
     @property
     def form(self) -> Any:
-        """What pandas cannot tell from the values: the ordered categories, or the time zone."""
+        """The ordered categories or the time zone, which `to_frame` needs besides the values."""
         if self.categories is not None:
             return tuple(self.categories)
         return "UTC" if self.zone == times.MIXED_OFFSETS else self.zone

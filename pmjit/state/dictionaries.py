@@ -44,7 +44,7 @@ class Texts:
         self.count, self._index = storage.count(self.table), LabelIndex()
 
     def code_of(self, text: str) -> int:
-        """`NO_CODE` for a string that is not here."""
+        """The code of a string, or `NO_CODE` if it is not here."""
         (found,) = self._index.rows_with([text], self.table, self.count)
         return found[0] if found else NO_CODE
 
@@ -80,7 +80,8 @@ def _pack_lists(tags: Array, offsets: Array) -> Objects:
 class TagLists:
     """Lists of tags, none of them empty. A list holds the codes that its tags have in `names`.
 
-    Integer tags are kept there as their digits. Equal lists share a code if they came together.
+    Integer tags are kept there as their digits. Equal lists share a code only if they were added
+    in the same call.
     """
 
     def __init__(self, kind: str, names: Texts, tags: Array, offsets: Array) -> None:

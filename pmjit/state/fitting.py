@@ -41,7 +41,7 @@ def _lost(values: Array, dtype: np.dtype) -> Array:
 
 
 def _type_for_both(stored: Array, given: Array, title: str) -> np.dtype:
-    """Floats and times get a finer type rather than round a value. Integers keep theirs."""
+    """A type that holds the stored and the given values. Only floats and times may widen."""
     dtype = stored.dtype
     if given.dtype == dtype or not (lost := _lost(given, dtype)).any():
         return dtype
@@ -121,6 +121,7 @@ def _able_to_hold(stored: Attribute, more: Attribute) -> Attribute:
 
 
 def _as_new(count: int, column: Column) -> tuple[Attribute, Attribute]:
+    """An all-missing attribute of the column's own type, and the column in that type."""
     more = attribute_of(column)
     return blank(more, count), more
 
@@ -128,7 +129,7 @@ def _as_new(count: int, column: Column) -> tuple[Attribute, Attribute]:
 def _fitted(
     stored: Attribute | None, count: int, column: Column, name: str
 ) -> tuple[Attribute, Attribute]:
-    """An attribute that is new, or has no value yet, takes the column's type."""
+    """The attribute, and the column in its type. One that has no values yet takes the column's."""
     if stored is None:
         return _as_new(count, column)
     try:

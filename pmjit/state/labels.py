@@ -56,7 +56,7 @@ def _in_entries(entries: memoryview, table: Objects, live: Array | None, label: 
 def _all_in_entries(
     entries: memoryview, table: Objects, live: Array | None, labels: Sequence[str]
 ) -> list[list[int]]:
-    """Many labels at once. NumPy settles those whose hash has one entry or none."""
+    """Look up many labels at once. Only those whose hash has several entries go one by one."""
     wanted, known = packing.pack_texts(labels), np.asarray(entries)
     least = packed_text.hashes(wanted, len(labels)) << np.uint64(ROW_BITS)
     starts = known.searchsorted(least)
@@ -80,7 +80,8 @@ class LabelIndex:
     are found in a sorted array of hashes, which NumPy makes, and only the newest in a dict. A
     process that asks for only a label or two, as the command line does, searches the table itself.
 
-    Readers share it without a lock. Two that catch up at once do the same work twice.
+    Readers share it without a lock. If two of them index the same new rows at once, that only
+    wastes time.
     """
 
     def __init__(self) -> None:

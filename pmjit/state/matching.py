@@ -48,7 +48,10 @@ def _has_any_tag(lists: TagLists, spans: tuple[Span, ...], codes: Array | None) 
 
 
 def _by_code(codes: Array, count: int, test: Callable[[Array | None], Array]) -> Array:
-    """Test all `count` entries of a dictionary once, or each row's entry if the rows are few."""
+    """For each code, whether its entry in a dictionary of `count` entries passes `test`.
+
+    `test` takes some codes, or None for the whole dictionary, which is quicker for many rows.
+    """
     if len(codes) > count * FEW_ENTRIES_SHARE:
         return np.append(test(None), False).take(codes)  # The last is that of `NO_CODE`.
     found = codes != NO_CODE

@@ -62,7 +62,7 @@ def _rows_in(notes: _Notes | None) -> Array:
 
 
 class Memo:
-    """The values that were used last.
+    """Keeps the values that were used most recently, up to a number and a size.
 
     Readers share it without a lock, since its dict is replaced and never changed. Two that miss at
     once both make their value, and one of them may be forgotten. For the same reason a patch may

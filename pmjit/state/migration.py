@@ -36,7 +36,7 @@ def dtype_kind(metric: Metric) -> str:
 def sketch_and_nodes(
     metric: Metric, options: Options, space: Space, arrays: dict[str, Array]
 ) -> tuple[Sketch, Nodes]:
-    """The nodes have no codes yet, since nothing may walk them before they are checked."""
+    """Convert a tree of format 1. `add_codes` fills in the codes once the nodes are checked."""
     pivots, rows, level = arrays["pivots"], len(arrays["ids"]), arrays["nodes.level"]
     check_pivots(pivots, rows)
     # The sizes of the new tables come from these, so they have to be checked first.

@@ -63,7 +63,7 @@ def hashes(table: Objects, count: int) -> Array:
 
 
 def rows_equal_to(table: Objects, count: int, text: str) -> Array:
-    """Search the first `count` strings, by their length and their last byte before all else."""
+    """The rows that hold `text`, among the first `count`. Length and last byte rule most out."""
     wanted, ends = encoded(text), table.offsets[1 : count + 1]
     is_alike = ends - table.offsets[:count] == len(wanted)
     if wanted and is_alike.any():

@@ -136,7 +136,10 @@ def _descriptions(header: Header) -> dict[str | None, Header]:
 
 
 def _metric(field: str | None, description: Header, given: Any) -> Metric:
-    """`given` is the `metric` argument of `load`. One function serves all fields that need one."""
+    """A saved field's metric. `given` is the `metric` argument of `load`.
+
+    If that is a single function, it serves all fields that were built with one.
+    """
     name, kind = description.get("metric"), description.get("kind")
     subject = "it" if field is None else f"its field {field!r}"
     if field is not None and isinstance(given, Mapping):
@@ -163,7 +166,7 @@ def _count(header: Header, name: str) -> int:
 def _field(
     version: int, name: str | None, metric: Metric, header: Header, arrays: dict[str, Array]
 ) -> Field:
-    """`header` and `arrays` are the field's own, and the ids of the index."""
+    """Make a field from its own description and arrays. `arrays` also has the index's ids."""
     width, rows, pivots = _count(header, "width"), len(arrays["ids"]), arrays["pivots"]
     options = options_for(metric, *(header[option] for option in Options._fields))
     letter = header["dtype_kind"] if version >= 3 else migration.dtype_kind(metric)

@@ -22,13 +22,11 @@ class SortedColumn(NamedTuple):
     changed: Array  # int32, perhaps with repeats: rows whose places may be wrong, or absent
 
     def with_changes(self, rows: Array) -> "SortedColumn | None":
-        """None if it is time to sort again."""
+        """Note that these rows have changed. Returns None if it is time to sort again."""
         changed = np.concatenate([self.changed, rows.astype(np.int32)])
-        return (
-            None
-            if len(changed) > len(self.rows) * MOST_CHANGED_SHARE
-            else self._replace(changed=changed)
-        )
+        if len(changed) > len(self.rows) * MOST_CHANGED_SHARE:
+            return None
+        return self._replace(changed=changed)
 
     def rows_in(self, spans: tuple[Span, ...]) -> list[Array]:
         """For each span, a view of the rows whose numbers were in it at the time of the sort."""
@@ -38,18 +36,19 @@ class SortedColumn(NamedTuple):
         return [self.rows[a:b] for a, b in zip(starts.tolist(), stops.tolist(), strict=True)]
 
 
+def _fits_int16(numbers: Array) -> bool:
+    if numbers.dtype.kind != "i":
+        return False
+    return max(-int(numbers.min(initial=0)), numbers.max(initial=0)) < 2**15
+
+
 def sort_column(attribute: Attribute, count: int) -> SortedColumn:
     rows = np.flatnonzero(~attribute.gaps(slice(count))).astype(np.int32)
     numbers = as_numbers(attribute.values[:count] if len(rows) == count else attribute.values[rows])
     if isinstance(attribute.dictionary, TagLists):
         numbers, offsets = attribute.dictionary.flat(numbers.astype(np.intp))
         rows = rows.repeat(np.diff(offsets))
-    keys = numbers
-    if (
-        numbers.dtype.kind == "i"
-        and max(-int(numbers.min(initial=0)), numbers.max(initial=0)) < 2**15
-    ):
-        keys = numbers.astype(np.int16)
+    keys = numbers.astype(np.int16) if _fits_int16(numbers) else numbers
     # NumPy's stable sort is a quick radix sort up to 16 bits, and the slower one beyond.
     order = keys.argsort(kind="stable" if keys.itemsize <= 2 else None)
     return SortedColumn(numbers[order], rows[order], np.empty(0, np.int32))

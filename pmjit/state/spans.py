@@ -104,7 +104,7 @@ def _code_in(texts: Texts, value: Any) -> int:
 
 
 def span_of(attribute: Attribute, value: Any, title: str) -> Span:
-    """`value` is not missing, and is of Python's own type where it is a number."""
+    """The stored numbers that equal `value`. It is not missing, and is not a NumPy number."""
     if type(value) is int and attribute.values.dtype.kind in "iu" and not attribute.is_coded:
         return value, value
     require_comparable(attribute, value, title)

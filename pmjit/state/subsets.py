@@ -17,8 +17,8 @@ from pmjit.state.memo import Memo
 from pmjit.state.sorted_columns import SortedColumn, sort_column
 from pmjit.structs import Array
 
-FEWEST_SORTED_ROWS = 16_384  # A shorter column is read as soon as it is looked up.
-LARGEST_KEY = 4096  # spans in a condition that is cached; the memo does not count their bytes
+FEWEST_SORTED_ROWS = 16_384  # Reading a shorter column is as quick as a binary search in it.
+LARGEST_KEY = 4096  # A condition with more spans is not cached: its key would take too much memory.
 LISTED_SHARE = 1 / 16  # Up to this share of the rows, listing them beats reading the column.
 
 
@@ -64,7 +64,7 @@ class Subset:
 
     @property
     def nbytes(self) -> int:
-        """What it takes once it has both forms."""
+        """The bytes that it takes once it has both the mask and the rows."""
         return self.total + self.passing * np.dtype(np.int32).itemsize
 
 

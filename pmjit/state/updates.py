@@ -118,7 +118,7 @@ def _appended(contents: Contents, objects: Sequence[Packed], labels: Objects | N
 
 
 def _hosts(contents: Contents, capacity: int) -> int:
-    """How many leaves may take in a neighbour's new objects: those of the last build, or none.
+    """How many leaves may take new objects for a full neighbour: those of the last build, or none.
 
     While the tree has hardly grown, new objects fill the gaps that deletes have left, and it stays
     packed. Once it grows, splits have to come, and stretching a neighbour's box before that would
@@ -142,7 +142,7 @@ def _retyped(before: Attributes, after: Attributes) -> list[str]:
 def insert(
     contents: Contents, objects: Sequence[Packed], labels: Objects | None, attributes: Attributes
 ) -> Contents:
-    """`objects` has the new objects of each field, and `attributes` have the new rows already."""
+    """The contents with more `objects` in each field. `attributes` have the new rows already."""
     grown = _appended(contents, objects, labels)
     rows = np.arange(contents.rows, grown.rows, dtype=np.int64)
     retyped = _retyped(contents.attributes, attributes)
@@ -185,7 +185,7 @@ def _tidied(attribute: Attribute, count: int) -> Attribute:
 
 
 def set_attributes(contents: Contents, changes: Mapping[str, tuple[Array, Column]]) -> None:
-    """`changes` has the distinct live rows and their new values, for each attribute.
+    """Apply `changes`, which has distinct live rows and their new values for each attribute.
 
     Values change in place, so that a few cost little, and are put back if Ctrl-C comes.
     """
