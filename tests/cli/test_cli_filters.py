@@ -160,7 +160,7 @@ def nested(depth):
     ("flags", "message"),
     [
         (where({"year": {"$regex": 1}}), "unknown operator '$regex'"),
-        (where({"$nor": []}), "the operators are $and, $or and $not"),
+        (where({"$nor": []}), "only $and, $or and $not can stand there"),
         (where({"$or": {"year": 1}}), "takes a list of dicts"),
         (where({"$or": [{"rooms": 1}]}), "no attribute 'rooms'"),
         (where({"year": "soon"}), "holds numbers"),

@@ -66,7 +66,7 @@ def test_sorted_inserts_keep_the_minimum_fill(capacity):
 
 def test_one_update_costs_a_path_and_not_a_rebuild(rng, monkeypatch):
     tree = pmjit.PMTree(rng.random((2000, 3)), node_capacity=8)
-    monkeypatch.setattr(updates, "build_tree", lambda *_: pytest.fail("it was rebuilt"))
+    monkeypatch.setattr(updates, "build_field", lambda *_: pytest.fail("it was rebuilt"))
     for row, vector in enumerate(rng.random((150, 3))):
         assert tree.insert(vector).tolist() == [2000 + row]
         tree.delete(row)
