@@ -40,10 +40,10 @@ WORDS = Path("/usr/share/dict/american-english")
 CACHE = Path("~/.cache/pmjit-workloads")
 NOTES = """\
 Times are the median of {queries} queries, with the worst in brackets; each query counts at the
-best of three rounds. The slowest get at most {few} queries: 20 examples, 10,000 by layers, `m-tree`,
-BallTree, and cKDTree above 12-d. A batch holds {batch} queries, or {large_batch:,} in 3-d, and
-gives their mean; faiss is set to use BLAS for it, which is faster than its default. Everything runs
-on one core, except the two sides of `skyline_batch`.
+best of three rounds. The slowest get at most {few} queries: 20 examples, 10,000 by layers,
+`m-tree`, BallTree, and cKDTree above 12-d. A batch holds {batch} queries, or {large_batch:,} in
+3-d, and gives their mean; faiss is set to use BLAS for it, which is faster than its default.
+Everything runs on one core, except the two sides of `skyline_batch`.
 
 A bold speed-up is a loss. "Pays after" is the number of queries after which our build and queries
 have taken less time than the rival's, by mean latency. "Its wrong answers" counts the calls in

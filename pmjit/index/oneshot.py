@@ -106,6 +106,10 @@ def skyline(
     )
 
 
+def _missing_in(row: Any) -> ValueError:
+    return ValueError(f"points has NaN or a missing value in row {row}")
+
+
 def _columns_of(points: Any) -> list[Array]:
     tables.refuse_masked(points, "points")
     if tables.is_table(points):
@@ -120,10 +124,13 @@ def _columns_of(points: Any) -> list[Array]:
         raise ValueError(
             f"points must have shape (rows, 1 to {arguments.MAX_EXAMPLES:,} columns), not {shape}"
         )
-    return [
-        criterion_of(name, column, False, f"column {name!r} of points").values
-        for name, column in (named_columns(points, "points") if shape != (0,) else ())
-    ]
+    columns = []
+    for name, given in named_columns(points, "points") if shape != (0,) else ():
+        column = criterion_of(name, given, False, f"column {name!r} of points")
+        if column.missing is not None and column.missing.any():
+            raise _missing_in(column.missing.argmax())
+        columns.append(column.values)
+    return columns
 
 
 def _maximized(maximize: Any, points: Any, count: int) -> set[int]:
@@ -190,8 +197,7 @@ def nondominated(
         for at, column in enumerate(columns):
             write_comparable(column, at in maximized, table[:, at])
     if np.isnan(table.min(initial=0.0)):
-        row = np.isnan(table).any(axis=1).argmax()
-        raise ValueError(f"points has NaN or a missing value in row {row}")
+        raise _missing_in(np.isnan(table).any(axis=1).argmax())
     mask = np.zeros(len(table), bool)
     mask[first_layers(table, 1)[0]] = True
     return mask

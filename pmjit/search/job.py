@@ -128,7 +128,7 @@ class Parts(Record):
         """Fill a row of the screen's bounds: `bitmap_bounds.bounding_part`."""
 
     def sweep(self, first: "Collector", count: int) -> None:
-        """Finish the first `count` traversals of a chain together: `auto.sweep`."""
+        """Finish the first few traversals of a chain together: `auto.sweep`."""
 
     def advance(self, walk: "Walk", reads: int, key: float) -> None:
         """The heap loop: `tuned.advance`."""

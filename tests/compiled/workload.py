@@ -103,7 +103,7 @@ def use_everything():
 def use_what_is_shipped():
     """All that must be ready when an install is done."""
     readme = (Path(__file__).parents[2] / "README.md").read_text("utf-8")
-    with redirect_stdout(io.StringIO()):
+    with redirect_stdout(io.TextIOWrapper(io.BytesIO(), "utf-8")):
         assert main(["demo", "--objects", "20000"]) == 0
         for example in re.findall(r"^```python\n(.*?)^```$", readme, re.MULTILINE | re.DOTALL):
             exec(example, {})

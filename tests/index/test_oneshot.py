@@ -2,6 +2,7 @@
 
 import numpy as np
 import oracle
+import pandas as pd
 import pytest
 from samples import METRICS, draw
 
@@ -59,6 +60,9 @@ def test_nondominated_of_an_empty_list():
     [
         ([[0, 1], [np.nan, 0]], ValueError, "row 1"),
         ([[0, 1], [0, None]], ValueError, "row 1"),
+        (pd.DataFrame({"a": pd.array([0, None], "Int64")}), ValueError, "row 1"),
+        (pd.DataFrame({"a": pd.Categorical(["x", None], ordered=True)}), ValueError, "row 1"),
+        (pd.DataFrame({"a": pd.to_datetime(["2024-01-01", None])}), ValueError, "row 1"),
         ([1, 2], ValueError, "shape"),
         (np.empty((2, 0)), ValueError, "shape"),
         (np.zeros((1, 1025)), ValueError, "1,024"),

@@ -24,13 +24,14 @@ GOAL = plan.goal_by_score(UNLIMITED, SUM, np.array([1e-30]), np.ones(1), False)
 
 
 def lines_up_to(contents, dislike, threshold, parts):
-    tree, n = contents.tree, contents.rows
+    (field,), n = contents.fields, contents.rows
+    tree = field.tree
     examples = storage.table_of(np.array([dislike] * 2, float), storage.NO_OFFSETS, len(dislike))
-    places = own_coordinates(contents.metric, tree.sketch, examples, tree.sketch.own)
+    places = own_coordinates(field.metric, tree.sketch, examples, tree.sketch.own)
     query = Queries(examples, 1, 1, places, np.array([threshold]), *Exclusions())
     scope = Scope.of_rows(np.empty(0, np.int32), n)
     scope = scope._replace(eligible=np.ones(n, bool), passing=n, trial=np.inf, patience=256)
-    return plan.run(contents.pinned(), parts, Job(tree.space, GOAL, scope, query), 1)[0]
+    return plan.run(field.pinned(), parts, Job(tree.space, GOAL, scope, query), 1)[0]
 
 
 @pytest.mark.parametrize("dimensions", [1, 3, 16, 41, 531])
@@ -40,7 +41,7 @@ def test_boxes_and_codes_bound_a_dislike_from_above(shape, metric, dimensions):
     rng = np.random.default_rng([SHAPES.index(shape), dimensions])
     data = shape(rng, 160, dimensions)
     contents = pmjit.PMTree(data, metric, node_capacity=rng.choice([4, 40]), n_pivots=0)._contents
-    traversing = plan.traversing(contents.metric, NO_BITMAPS, GOAL, 1, 1, dislikes=1)
+    traversing = plan.traversing(contents.fields[0].metric, NO_BITMAPS, GOAL, 1, 1, dislikes=1)
     for dislike in (data[0], data[-1] * 1.001, -data[5], data[9].astype(float) * 1e17):
         everything = lines_up_to(contents, dislike, np.inf, plan.scanning(GOAL, 1, 1))
         for threshold in everything[[0, 1, 2, 20, 80, 150, 159], SCORE]:
