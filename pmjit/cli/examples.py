@@ -83,6 +83,7 @@ def _from_batch(args: Namespace, names: Names, singly: bool) -> list[ExampleSet]
 
 def _read_examples(path: str, args: Namespace, source: Source) -> tuple[Any, list[str] | None]:
     tree = source.tree
+    assert isinstance(tree, pmjit.PMTree)  # A MultiTree takes only stored examples.
     reading = _features_of(path, args, tree)
     form = tree._field.form
     require_crs(WithCrs(reading.objects, reading.crs), form.crs, form.metric, path)
@@ -90,7 +91,7 @@ def _read_examples(path: str, args: Namespace, source: Source) -> tuple[Any, lis
     objects, labels = _in_order_of_data(reading, path, tree), reading.labels
     _check_measurable(objects, path, tree)
     order_is_open = not (reading.columns or args.examples_columns)
-    if tree.metric == "haversine" and order_is_open and _may_be_swapped(objects, source):
+    if tree.metric == "haversine" and order_is_open and _may_be_swapped(objects, tree, source):
         warn(
             f"{path} has no column names, so it is read as latitude, then longitude, though "
             f"{args.source} suggests the other order; add a header, or use --examples-columns 1,0"
@@ -132,12 +133,12 @@ def _features_of(path: str, args: Namespace, tree: pmjit.PMTree) -> Reading:
     return read_data(path, args, tree.metric, EXAMPLES_PREFIX, ignored)
 
 
-def _may_be_swapped(places: np.ndarray, source: Source) -> bool:
+def _may_be_swapped(places: np.ndarray, tree: pmjit.PMTree, source: Source) -> bool:
     """Whether two unnamed columns are more likely to be longitude, then latitude."""
     if source.longitude_first is not None:
         return source.longitude_first
     # A saved index does not know the order in its data file, so try which order lands nearer.
-    tree, sample = source.tree, places[:SAMPLED_PLACES]
+    sample = places[:SAMPLED_PLACES]
     if not (len(tree) and place_order(tree._field.form.columns)) or np.abs(sample).max() > 90:
         return False
     given, swapped = (tree.knn(each, 1).distances.sum() for each in (sample, sample[:, ::-1]))

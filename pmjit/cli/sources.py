@@ -112,12 +112,12 @@ def build_index(args: Namespace, wanted: Wanted | None, **tuning: Any) -> Source
     measured = named_metric(metric).kind
     if (VECTORS if measured == BITS else measured) != kind:
         raise ValueError(f"{args.source} holds {kind}, but --metric {metric} measures {measured}")
-    objects = WithCrs(objects, reading.crs) if reading.crs else objects
+    data: Any = WithCrs(objects, reading.crs) if reading.crs else objects
     attributes = dict(reading.apart) if wanted and wanted.role == ATTRIBUTES else None
     try:
         with about_file(args.source, ""):
             tree = pmjit.PMTree(
-                objects,
+                data,
                 metric,
                 labels=labels,
                 attributes=attributes,

@@ -144,7 +144,7 @@ def answer(
             raise
         return pickle.dumps(ValueError(shifted))
     for result in found if isinstance(found, list) else [found]:
-        ids = getattr(result, "ids", result)
+        ids: Any = getattr(result, "ids", result)
         ids[ids != NOBODY] += subset.start
     # Dask would send each small array as a frame of its own, at several times the cost.
     return pickle.dumps(found)

@@ -9,7 +9,7 @@ import numpy as np
 
 from pmjit.distributed.attributes import as_ordered, as_shown
 from pmjit.index.scope import distinct_rows, require_excluded
-from pmjit.inputs.criteria import Criterion, Term, at_rows, write_comparable
+from pmjit.inputs.criteria import Criterion, at_rows, write_comparable
 from pmjit.inputs.query import NO_EXCLUSIONS, Exclusions, Selection, Stored, Where
 from pmjit.state.attributes import Attributes
 from pmjit.structs import Array
@@ -32,7 +32,7 @@ class Subset:
 
 
 def _subset(first: int, last: int, where: Where, criteria: list[Any], bias: Any) -> Subset:
-    def cut(columns: Sequence[Criterion | Term | Stored]) -> tuple[Any, ...]:
+    def cut(columns: Sequence[Any]) -> tuple[Any, ...]:
         return tuple(
             each if isinstance(each, Stored) else at_rows(each, slice(first, last))
             for each in columns
@@ -40,7 +40,7 @@ def _subset(first: int, last: int, where: Where, criteria: list[Any], bias: Any)
 
     bits = None
     if isinstance(where, np.ndarray) and where.dtype == bool:
-        where, bits = None, np.packbits(where[first:last])
+        bits, where = np.packbits(where[first:last]), None
     elif isinstance(where, np.ndarray):
         where = where[(where >= first) & (where < last)] - first
     return Subset(

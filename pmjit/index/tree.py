@@ -210,7 +210,7 @@ def load(
     <PMTree of 2 objects, levenshtein>
     """
     contents = saving.load(path, mmap, metric)
-    index: PMTree | MultiTree
-    index = object.__new__(PMTree if contents.fields[0].form.name is None else MultiTree)
+    has_names = contents.fields[0].form.name is not None
+    index = object.__new__(MultiTree) if has_names else object.__new__(PMTree)
     index._hold(contents)
     return index

@@ -116,7 +116,7 @@ class Memo:
 
     def _keep(self, key: Hashable, new: _Entry) -> None:
         entries = self._entries | {key: new}
-        room = MAX_BYTES_A_ROW * self._rows
+        room: float = MAX_BYTES_A_ROW * self._rows
         if len(entries) > MAX_ENTRIES or sum(map(_NBYTES, entries.values())) > room:
             # Sorting takes as long as a small query, so it makes room for several more entries.
             places, room = MAX_ENTRIES * SHARE_KEPT, room * SHARE_KEPT

@@ -143,7 +143,7 @@ def _limits(dtype: np.dtype, is_coded: bool) -> Span:
     """The stored numbers that stand for a value, and not for a missing one."""
     if dtype.kind == "f":
         return EVERYTHING
-    limits = np.iinfo(_NUMBER_TYPES.get(dtype.kind, dtype))
+    limits = np.iinfo(as_numbers(np.empty(0, dtype)).dtype)
     return 0 if is_coded else limits.min + (dtype.kind in "mM"), limits.max
 
 
