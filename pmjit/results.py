@@ -115,7 +115,8 @@ class _Table:
         tables = ("distance", self.distances), ("unlike", self._unlike)
         for side, (title, table) in enumerate(tables):
             for j, values in enumerate(() if table is None else table.T[:most]):
-                columns[self._headings[side][j] if self._headings else f"{title}_{j + 1}"] = values
+                name = self._headings[side][j] if self._headings else f"{title}_{j + 1}"
+                columns[f"{name}_" if name in columns else name] = values
         return columns
 
     def _columns(self, most: int | None = None, pandas: Any = None) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from pmjit.cli.parser import READER_OPTIONS, flag
 
 ROOT = Path(__file__).parent.parent
 PAGES = sorted(path.name for path in (ROOT / "docs").glob("*.md"))
+INSTALLERS = "pip", "python3"  # Their lines are not run.
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 
@@ -32,7 +33,7 @@ def run_page(page, capsys):
             exec(compile(source, page, "exec"), namespace)
         elif language == "sh":
             for program, *words in map(shlex.split, source.splitlines()):
-                assert program == "pip" or (program == "pmjit" and main(words) == 0)
+                assert program in INSTALLERS or (program == "pmjit" and main(words) == 0)
         elif language in ("", "text"):
             assert printed == source
         printed = capsys.readouterr().out

@@ -230,6 +230,11 @@ def basket_of(index: BackEnd, liked: Any, disliked: Any, fields: list[int]) -> B
     return Basket(likes, dislikes, fields)
 
 
+def warn_of_weighted_set(given: Any, name: str, weights: Any) -> None:
+    if isinstance(given, set | frozenset) and len(given) > 1 and not isinstance(weights, Mapping):
+        warn(f"{name} is a set, which has no order, but its weights go by position: pass a list")
+
+
 def _without_missing(weights: Weights, liked: Array, disliked: Array) -> Weights:
     of_likes, of_dislikes = weights.of_likes, weights.of_dislikes
     return weights._replace(

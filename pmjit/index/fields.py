@@ -23,7 +23,7 @@ from pmjit.search import plan
 from pmjit.search.job import ROW, SCORE, SUM, Goal
 from pmjit.space import storage
 from pmjit.space.sketch import uses_pivots
-from pmjit.state.field import Field
+from pmjit.state.field import Field, naming_field
 from pmjit.structs import UNLIMITED, Array, Objects
 
 # Rough nanoseconds, as in `Space.cost`.
@@ -100,9 +100,10 @@ class Search:
     def _draw(self, source: Source, count: int, reach: float) -> None:
         field, goal, radii = source.field, source.goal._replace(limit=count), np.array([reach])
         scope = self.request.scope(field, plain=True)
-        lines, reports = search(
-            self.request, field, scope, goal, source.examples, [self.number], radii=radii
-        )
+        with naming_field(field.form.name):
+            lines, reports = search(
+                self.request, field, scope, goal, source.examples, [self.number], radii=radii
+            )
         stats = stats_of(reports[0].tolist())
         self.costs.append(stats._replace(method="auto"))
         self.budget -= SEARCH_COST + stats.distance_computations * field.tree.space.cost

@@ -392,6 +392,10 @@ class Index:
         order = checking.ranking_order(
             index, sizes, selection, method, k, by, weights, unlike_weights, group_by, group_size
         )
+        if weights is not None:
+            checking.warn_of_weighted_set(items, "items", weights)
+        if unlike_weights is not None:
+            checking.warn_of_weighted_set(unlike, "unlike", unlike_weights)
         examples, order, selection = checking.looked_up(index, basket, order, selection, missing)
         return index.answers(Query([examples], order, selection, method))[0]
 

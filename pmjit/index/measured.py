@@ -13,7 +13,7 @@ from pmjit.inputs.query import SKYLINE, Examples, Order
 from pmjit.results import Stats
 from pmjit.space.measure import distances_to
 from pmjit.space.registry import Metric
-from pmjit.state.field import Field
+from pmjit.state.field import Field, naming_field
 from pmjit.structs import Array
 
 COMBINE = {"sum": np.add, "max": np.maximum, "min": np.minimum}
@@ -65,7 +65,8 @@ class Judge:
             if known and known[0] is field and len(known[1]) == own.likes + own.dislikes:
                 parts.append(known[1])
             else:
-                parts.append(distances_to(field.tree.space, own.objects, rows))
+                with naming_field(field.form.name):
+                    parts.append(distances_to(field.tree.space, own.objects, rows))
                 self.measured += parts[-1].size
         return Table(rows, np.concatenate(parts))
 

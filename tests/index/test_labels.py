@@ -117,3 +117,10 @@ def test_labels_stay_right_beside_upserts():
         assert tree.knn([0], 3, exclude=["1"]).labels == [["0", "2", "3"]]
     thread.join()
     assert is_over.is_set()
+
+
+def test_weights_for_a_set_of_items_get_a_warning(tree):
+    with pytest.warns(UserWarning, match="items is a set"):
+        tree.like({"a", "b"}, by="sum", weights=[1, 2])
+    with pytest.warns(UserWarning, match="unlike is a set"):
+        tree.like("c", by="sum", unlike={"a", "b"}, unlike_weights=[1, 2])

@@ -338,3 +338,16 @@ def test_a_damaged_file_is_refused(towns):
         container.write(stream := io.BytesIO(), *each)
         with pytest.raises(ValueError, match="damaged"):
             pmjit.load(io.BytesIO(stream.getvalue()))
+
+
+def test_a_metric_that_fails_in_a_query_names_its_field():
+    metrics = {"a": "euclidean", "b": lambda x, y: abs(x[0] - y[0]) if y[0] >= 0 else np.nan}
+    index = pmjit.MultiTree({"a": [[0], [1]], "b": [[0], [1]]}, metrics)
+    with pytest.raises(ValueError, match="in the field 'b': the metric returned"):
+        index.skyline({"a": [[0]], "b": [[-1]]})
+
+
+def test_a_field_that_is_named_like_a_dislike_keeps_its_column():
+    index = pmjit.MultiTree({"a": [[0]], "unlike_a": [[0]]})
+    frame = index.skyline({"a": [[1]], "unlike_a": [[2]]}, unlike={"a": [[3]]}).to_frame()
+    assert frame.iloc[0].to_dict() == {"id": 0, "a_1": 1, "unlike_a_1": 2, "unlike_a_1_": 3}
