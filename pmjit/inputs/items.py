@@ -75,7 +75,7 @@ def read(given: Any, name: str, remedy: str = "") -> Array:
         return given
     if type(given) in (int, str):
         given = [given]
-    elif isinstance(given, Set | Iterator):
+    elif type(given) is not list and isinstance(given, Set | Iterator):
         given = list(given)
     if type(given) is list:
         kinds = set(map(type, given))

@@ -21,7 +21,6 @@ from pmjit.space.storage import (
 from pmjit.structs import BITS, POINT_SETS, VECTORS, Array, Objects
 
 _LEAST_HASH = 2**24  # No count is as large, and hardly any set of hashes is all smaller.
-_SMALL = 4096  # Up to this number of values, a copy costs less than a second call of NumPy.
 
 
 def _rectangular(join: Callable[[Any], Array], rows: Any, name: str) -> Array:
@@ -59,11 +58,11 @@ def numbers(data: Any, name: str) -> Array:
 
 def _floats(array: Array, name: str, offsets: Array, wide: bool) -> Array:
     """Check that all values are finite. They become float32 if that is exact, else float64."""
-    is_float = array.dtype.kind == "f"
-    if is_float and array.size <= _SMALL:
-        reach = float(np.maximum.reduce(np.abs(array), None, initial=0))
-    else:
-        reach = max(-float(array.min()), float(array.max())) if array.size else 0.0
+    if wide and array.itemsize <= 8:  # For a query's few values, one call of NumPy settles it.
+        floats = np.asarray(array, np.float64, order="C")
+        if np.vdot(floats, floats) < MAX_MAGNITUDE**2 / 2:
+            return floats
+    reach = max(-float(array.min()), float(array.max())) if array.size else 0.0
     if not reach <= MAX_MAGNITUDE:
         with np.errstate(over="ignore"):
             line, column = np.argwhere(~(np.abs(array.astype(np.float64)) <= MAX_MAGNITUDE))[0]
@@ -72,7 +71,7 @@ def _floats(array: Array, name: str, offsets: Array, wide: bool) -> Array:
             f"{name} has {array[line, column]} in row {row}: "
             f"values must be finite, and at most {MAX_MAGNITUDE:g} in size"
         )
-    narrow = array.itemsize <= 4 if is_float else reach <= 2**24
+    narrow = array.itemsize <= 4 if array.dtype.kind == "f" else reach <= 2**24
     return np.asarray(array, np.float32 if narrow and not wide else np.float64, order="C")
 
 

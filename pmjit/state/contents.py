@@ -50,7 +50,7 @@ class Contents:
     def has(self, ids: Array) -> Array:
         """For each id, whether a live object has it."""
         if self.size == self.next_id:
-            return (ids >= 0) & (ids < self.size)
+            return ids.astype(np.uint64) < self.size  # A negative id becomes a huge one.
         rows = self.ids[: max(self.rows - 1, 0)].searchsorted(ids)
         return (self.ids[rows] == ids) & self.live[rows] if self.rows else rows < 0
 
