@@ -27,11 +27,12 @@ from pmjit.state.field import Field, naming_field
 from pmjit.structs import UNLIMITED, Array, Objects
 
 # Rough nanoseconds, as in `Space.cost`.
-SEARCH_COST = 100_000  # of calling a source at all
-LISTING_COST = 300  # for each object that a source lists
+SEARCH_COST = 300_000  # of calling a source at all
+LISTING_COST = 800  # for each object that a source lists
+BOUND_COST, BOUND_COST_AN_AXIS = 2, 0.05
 EXACT_FACTOR, LINE_COST = 2, 10  # An exact distance costs this times `Space.cost`, and this more.
 
-BUDGET = 0.25  # The sources may take this share of a scan's time.
+BUDGET = 0.45  # of the time of a scan's distances, which is about half of all its time
 FIRST_SHARE = 0.5  # The first list is shorter than the second, since it has no reach to prune by.
 GROWTH = 16  # of the number of objects that one source is asked for, over the source before it
 SPARE_OBJECTS = 32
@@ -74,6 +75,7 @@ class Search:
             (EXACT_FACTOR * field.tree.space.cost + LINE_COST) * (own.likes + own.dislikes)
             for field, own in pairs
         )
+        self.draw_cost: float = SEARCH_COST  # of the latest source, besides what it listed
         is_allowed = request.method == "auto"
         self.budget = BUDGET * self.object_cost * request.subset.passing if is_allowed else 0.0
 
@@ -106,7 +108,9 @@ class Search:
             )
         stats = stats_of(reports[0].tolist())
         self.costs.append(stats._replace(method="auto"))
-        self.budget -= SEARCH_COST + stats.distance_computations * field.tree.space.cost
+        a_bound = BOUND_COST + BOUND_COST_AN_AXIS * field.tree.sketch.own
+        self.draw_cost = SEARCH_COST + stats.bound_computations * a_bound
+        self.budget -= self.draw_cost + stats.distance_computations * field.tree.space.cost
         self.budget -= len(lines) * (LISTING_COST + self.object_cost)
         source.listed = len(lines)
         source.floor = lines[-1, SCORE] if len(lines) == count else math.nextafter(reach, math.inf)
@@ -119,13 +123,14 @@ class Search:
         """
         sources = sorted(sources, key=_difficulty)
         # Among n objects with independent fields, two lists of sqrt(count * n) share `count`.
-        length, settled = (
-            count + int(math.sqrt(count * self.request.subset.passing) * FIRST_SHARE),
-            0,
-        )
+        shared = math.sqrt(count * self.request.subset.passing)
+        length, settled = count + int(shared * FIRST_SHARE), 0
+        a_line = LISTING_COST + self.object_cost
+        if self.budget < len(sources) * (SEARCH_COST + length * a_line):
+            return False
         for source in cycle(sources):
             while source.floor <= (reach := reach_of(sources, source)) and source.floor < math.inf:
-                affordable = (self.budget - SEARCH_COST) / (LISTING_COST + self.object_cost)
+                affordable = (self.budget - self.draw_cost) / a_line
                 if affordable < max(count, 2 * source.listed):
                     return False
                 self._draw(source, int(min(length, affordable)), reach)
@@ -232,6 +237,7 @@ def _settled_by_layers(search: Search) -> bool:
         below = math.nextafter(strictly, -math.inf) if strictly < math.inf else math.inf
         return min(own[covers].min(initial=math.inf), below)
 
+    search.budget /= max(len(in_order) - 2, 1)  # Each further column makes success less likely.
     count = 1 if judge.order.by == SKYLINE else 1 + k // 8
     return search.settle(in_order, reach_of, count, is_any=True)
 

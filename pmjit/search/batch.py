@@ -27,6 +27,7 @@ class _Answers(Record):
 def _assign(collector: Collector, query: int, report: Array) -> None:
     queries = collector.job.queries
     collector.query, collector.counters = query, report
+    collector.ceiling = queries.radii[query] if len(queries.radii) else np.inf
     collector.seeds = collector.seeds[:0]
     collector.enough = collector.front.comparisons = collector.upper.comparisons = 0
     if len(queries.excluded_starts):

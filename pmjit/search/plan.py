@@ -26,6 +26,7 @@ PLACING_COST = 15_000.0  # NumPy's calls that give the examples their coordinate
 AXES_COST, TURNING_COST = 0.2, 0.1  # for each value of the axes: reading it, and one example
 TURNING_RISK = 1.5  # It counts for more, since wide vectors may be scanned after all.
 CACHED_BYTE_COST = 0.03  # a scan reading a byte of a small index
+TRIED_OBJECTS = 1000  # Wide codes bound dislikes loosely, so a trial may measure this many in vain.
 MOST_FOR_A_START = 0.4  # of a scan's time
 
 
@@ -159,6 +160,8 @@ def pays_to_traverse(
     an_object = (
         examples * space.rough_cost + count * CACHED_BYTE_COST * space.objects.lines.shape[1]
     )
+    if _needs_upper_bounds(goal, dislikes) and sketch.own > space.objects.width:
+        start += TRIED_OBJECTS * an_object
     return start < MOST_FOR_A_START * scope.passing * an_object or scope.trial == np.inf
 
 

@@ -26,6 +26,7 @@ def fit(arena, tree, parts, fields, members, threshold, centres, radii):
     collector, probe = new_collector(arena, tree, parts, as_job(fields)), new(arena, Probe)
     probe.points, probe.unit, probe.shrink, probe.error = centres, 1, 1 - 1e-6, 1e-6
     tube = new_tube(arena, GROUP)
+    collector.ceiling = np.inf
     clear(collector)
     lay_tube(tube, probe, collector)
     set_threshold(collector, threshold)

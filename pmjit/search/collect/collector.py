@@ -66,6 +66,7 @@ class Collector(Record):
     candidates: Candidates
 
     # No result has a score above `threshold`, nor one equal to it and a row above `last_row`.
+    ceiling: float  # what the threshold starts from
     threshold: float
     last_row: int
     best: Heap  # the least scores and their rows, negated
@@ -148,8 +149,7 @@ def set_threshold(collector: Collector, threshold: float) -> None:
 
 @njit
 def clear(collector: Collector) -> None:
-    radii = collector.job.queries.radii
-    set_threshold(collector, radii[collector.query] if len(radii) else np.inf)
+    set_threshold(collector, collector.ceiling)
     collector.candidates.size = collector.best.size = collector.waiting = collector.next_review = 0
     collector.last_row, collector.depth = UNLIMITED, collector.goal.depth
     collector.last_score = np.inf

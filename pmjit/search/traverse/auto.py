@@ -125,6 +125,8 @@ def start(collector: Collector) -> bool:
             on_trial, allowed = False, MARGIN * scan_cost / unread
             at_worst = work / walk.reads * walk.tree.nodes.header[NODES_USED]
             if at_worst > allowed and _forecast(walk, SAMPLE_SHARE * scan_cost, measured) > allowed:
+                if collector.goal.depth == BY_SCORE:  # The scan will find those objects again.
+                    collector.ceiling = collector.threshold
                 return collector.parts.scan(collector)
         if may_sweep:
             return True
