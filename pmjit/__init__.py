@@ -10,7 +10,7 @@ if typing.TYPE_CHECKING:
     from pmjit.index.tree import MultiTree, PMTree, load
     from pmjit.results import Neighbours, Ranking, Skyline, Stats
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = [
     "Dataset",
     "MultiTree",

@@ -18,7 +18,7 @@ import pmjit
 CHUNK = 256  # Enough queries to keep the cores busy, and few enough that results appear soon.
 
 
-def read_queries(path: str, tree: pmjit.PMTree) -> list[Any]:
+def read_queries(path: str, tree: pmjit.PMTree | pmjit.MultiTree) -> list[Any]:
     """The examples of each query."""
     queries = []
     for line in pmjit.read(path, format="words").objects:

@@ -155,6 +155,6 @@ class OpenArena(Handle):
         """A copy of the lines that were handed over."""
         table = np.empty((self._fields.result_size // columns, columns))
         if size := table.nbytes:  # `table.ctypes` would take longer than all the rest.
-            start = ctypes.byref(ctypes.c_char.from_buffer(table))
+            start = ctypes.byref(ctypes.c_char.from_buffer(table.data))
             ctypes.memmove(start, self._fields.result, size)
         return table

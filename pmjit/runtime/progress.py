@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 from tqdm import tqdm
-from tqdm.std import TqdmDefaultWriteLock
+from tqdm.std import TqdmDefaultWriteLock  # type: ignore[attr-defined]
 
 QUIET_SECONDS = 2.0
 CHUNK_SECONDS = 0.1
@@ -35,7 +35,7 @@ class _Bar(tqdm):
     monitor_interval = 0
 
 
-_Bar.set_lock(TqdmDefaultWriteLock.th_lock)  # type: ignore[attr-defined]
+_Bar.set_lock(TqdmDefaultWriteLock.th_lock)
 if hasattr(os, "register_at_fork"):  # The thread that held the lock is gone in the child.
     os.register_at_fork(after_in_child=lambda: _Bar.set_lock(threading.RLock()))
 
