@@ -6,13 +6,16 @@ is 1 if any differ. Nothing is downloaded: a missing rival or data set is skippe
 says how to get it.
 """
 
+import sys
+
 from bench import cores
 
 if __name__ == "__main__":
     cores.pin()
+    if "--avx2" in sys.argv:
+        cores.hold_to_avx2()
 
 import argparse
-import sys
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -54,6 +57,7 @@ which rounding gave a rival other ids than the float64 scan, or distances more t
 
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     parser = command.parser_for(__doc__)
+    parser.allow_abbrev = False  # --avx2 has to take effect before the parser runs.
     add, default = parser.add_argument, " (default: %(default)s)"
     add("cases", nargs="*", metavar="CASE", help=f"{', '.join(NAMES)} (default: all)")
     add(
@@ -73,6 +77,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         action="store_true",
         help="also BallTree, cKDTree above 100-d, and SciPy's cdist for Euclidean distances",
     )
+    add("--avx2", action="store_true", help="hold pmjit, OpenBLAS and faiss to AVX2")
     add("--output", type=Path, default=Path("results"), help="folder for benchmark.md" + default)
     args = parser.parse_args(argv)
     if unknown := [name for name in args.cases if name not in NAMES]:
