@@ -1,7 +1,9 @@
 """Fixtures and markers that all tests share, and running them on all cores."""
 
+import gc
 import os
 import signal
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,6 +13,30 @@ from pmjit.runtime.cores import available_cores
 pytest.register_assert_rewrite("checks")
 
 MOST_WORKERS = 8  # More would mostly wait for each other's compiling.
+
+# These start processes, compile for themselves, or try very many cases.
+SLOW = (
+    "build/test_narrow_integers.py",
+    "cli/test_cli.py",
+    "compiled/",
+    "distributed/",
+    "formats/test_read_mutations.py",
+    "index/test_catalogue.py",
+    "index/test_properties.py",
+    "index/test_state_machine.py",
+    "released/test_release_0_3.py",
+    "search/test_bounds.py",
+    "search/test_memory.py",
+    "search/test_screening.py",
+    "space/test_custom_metric.py",
+    "space/test_metrics.py",
+    "space/test_narrow_types.py",
+    "state/test_damaged_files.py",
+    "test_benchmark.py",
+    "test_docs.py",
+    "test_scripts.py",
+)
+YOUNG_OBJECTS = 50_000  # between two runs of the garbage collector
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -36,6 +62,17 @@ def pytest_configure(config):
         "markers", "kernels: exercises compiled code; also run under NUMBA_BOUNDSCHECK=1"
     )
     config.addinivalue_line("markers", 'slow: left out of the everyday run, `pytest -m "not slow"`')
+
+
+def pytest_itemcollected(item):
+    if item.path.relative_to(Path(__file__).parent).as_posix().startswith(SLOW):
+        item.add_marker("slow")
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector the many objects of the imported libraries and of the tests."""
+    gc.freeze()
+    gc.set_threshold(YOUNG_OBJECTS)
 
 
 @pytest.fixture(autouse=True, scope="session")

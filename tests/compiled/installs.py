@@ -10,7 +10,7 @@ from pathlib import Path
 import pmjit
 
 PACKAGE = Path(pmjit.__file__).parent
-COMPILED = "__pycache__", "precompiled"
+COMPILED = "pmjit-*", "precompiled"  # A copy keeps Python's bytecode, and so starts sooner.
 
 # Runs the script in argv[1], then prints its `result` and the functions that it compiled.
 RUNNER = """

@@ -139,7 +139,7 @@ TABLES = {
 }
 
 
-@pytest.mark.filterwarnings("ignore:the index of minimize is in another order")
+@pytest.mark.filterwarnings("ignore:the rows of minimize are matched")
 @pytest.mark.parametrize("form", TABLES)
 def test_each_column_of_a_table_keeps_its_own_type(form):
     table = TABLES[form]
