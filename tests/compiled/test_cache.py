@@ -27,7 +27,7 @@ def test_importing_compiles_nothing():
 
 def test_an_edit_to_a_constant_replaces_the_code_and_one_to_a_reader_does_not(install):
     released = install.package / "search" / "__pycache__" / "auto.search-136.py311.nbi"
-    released.parent.mkdir()
+    released.parent.mkdir(exist_ok=True)
     released.touch()
     assert install.run() == COMPILED
     assert not released.exists()
@@ -145,6 +145,7 @@ def test_two_releases_at_one_path_share_a_folder_as_containers_do(install, tmp_p
 def test_with_no_writable_folder_it_runs_but_cannot_compile_ahead(install):
     """A file in a folder's place stops even root, whom permissions do not."""
     blocked = install.package / "__pycache__"
+    shutil.rmtree(blocked, ignore_errors=True)
     blocked.touch()
     user_site = os.environ.get("PYTHONUSERBASE", os.path.expanduser("~/.local"))
     install.environment |= dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], blocked)
