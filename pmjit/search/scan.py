@@ -18,9 +18,8 @@ from pmjit.search.collect.collector import (
 )
 from pmjit.search.collect.front import FOR_OBJECTS, QUICK, TOTAL, drop_by_recent
 from pmjit.search.collect.pruning import least_lane, within_threshold
-from pmjit.space.measure import LONGEST_CALL
+from pmjit.space.measure import LONGEST_CALL, prefetch_lines
 from pmjit.structs import (
-    CACHE_LINE,
     DISTANCES,
     FAR,
     LANES,
@@ -37,14 +36,7 @@ from pmjit.structs import (
 UNTRIED, PRUNED, ALIKE = range(3)
 
 MIXER = 0.618  # Steps of this share of a circle spread evenly.
-ROW_HEAD_START = 2048  # bytes of an object that are fetched ahead; the CPU foresees the rest
 FEW_LANES = 16  # If no more of 32 rows are eligible, the CPU does not foresee which will be read.
-
-
-@njit(forceinline=True)
-def prefetch_lines(lines: Array, first: int, count: int) -> None:
-    for byte in range(0, min(count * lines.shape[1], ROW_HEAD_START) + CACHE_LINE - 1, CACHE_LINE):
-        prefetch(lines, (first, byte))
 
 
 @njit

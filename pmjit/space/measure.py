@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from pmjit.compiled.access import prefetch
 from pmjit.compiled.halves import as_halves
 from pmjit.compiled.jit import njit
 from pmjit.compiled.lanes import ROW_LANES
@@ -22,6 +23,8 @@ from pmjit.space.rough import ANY_ORDER, rough_cost, rough_error
 from pmjit.structs import (
     ABSENT,
     BITS,
+    CACHE_LINE,
+    HALF,
     POINT_SETS,
     STRINGS,
     Array,
@@ -36,6 +39,13 @@ _as_space, as_objects = converter_to(Space), converter_to(Objects)
 
 LONGEST_CALL = 1e8  # of a kernel, in rough nanoseconds, unless one distance takes longer
 SHORT_SUM = 4  # Up to this many terms, summing in another order saves nothing.
+ROW_HEAD_START = 2048  # bytes of an object that are fetched ahead; the CPU foresees the rest
+
+
+@njit(forceinline=True)
+def prefetch_lines(lines: Array, first: int, count: int) -> None:
+    for byte in range(0, min(count * lines.shape[1], ROW_HEAD_START) + CACHE_LINE - 1, CACHE_LINE):
+        prefetch(lines, (first, byte))
 
 
 @njit(inline="always")
@@ -212,9 +222,22 @@ def space_of_points(points: Array) -> Space:
     )
 
 
+@njit(forceinline=True)
+def _measure_scattered(space: Space, rows: Array, others: Objects, other: int, out: Array) -> None:
+    """Vectors that are read only once are likely to be far from the cache, so fetch them ahead."""
+    lines = space.objects.lines
+    for start in range(0, len(rows), HALF):
+        for i in range(start + HALF, min(start + 2 * HALF, len(rows))):
+            prefetch_lines(lines, rows[i], 1)
+        space.exact(space.objects, rows[start : start + HALF], others, other, out[start:])
+
+
 @njit(cache=True)
 def _measure_lines(fields: tuple, others: tuple, origins: Array, rows: Array, out: Array) -> None:
     space, given = _as_space(fields), as_objects(others)
+    if len(origins) == 1 and not len(space.objects.offsets):
+        _measure_scattered(space, rows[0], given, origins[0], out[0])
+        return
     for i in range(len(origins)):
         space.exact(space.objects, rows[min(i, len(rows) - 1)], given, origins[i], out[i])
 

@@ -63,12 +63,19 @@ def hashes(table: Objects, count: int) -> Array:
 
 
 def rows_equal_to(table: Objects, count: int, text: str) -> Array:
-    """The rows that hold `text`, among the first `count`. Length and last byte rule most out."""
-    wanted, ends = encoded(text), table.offsets[1 : count + 1]
-    is_alike = ends - table.offsets[:count] == len(wanted)
-    if wanted and is_alike.any():
-        is_alike &= table.lines.reshape(-1).take(ends - 1) == wanted[-1]
-    rows = np.flatnonzero(is_alike)
+    """The rows that hold `text`, among the first `count`. The last bytes rule most out."""
+    wanted, raw, found = encoded(text), table.lines.reshape(-1), [np.empty(0, np.intp)]
+    for first in range(0, count if len(raw) >= len(wanted) else 0, CHUNK_ROWS):
+        offsets = table.offsets[first : min(first + CHUNK_ROWS, count) + 1]
+        ends = offsets[1:]
+        is_alike = ends - offsets[:-1] == len(wanted)
+        if wanted:
+            is_alike &= raw.take(ends - 1) == wanted[-1]
+        places = np.flatnonzero(is_alike)
+        if len(wanted) > 1:
+            places = places[raw.take(ends.take(places) - 2) == wanted[-2]]
+        found.append(first + places)
+    rows = np.concatenate(found)
     return rows[compared(table, rows, text) == 0]
 
 

@@ -10,7 +10,7 @@ from pmjit.compiled.records import present
 from pmjit.search.collect.collector import load_criteria
 from pmjit.search.collect.front import FOR_OBJECTS, NO_FRONT, QUICK, TOTAL
 from pmjit.search.job import BY_SCORE
-from pmjit.search.scan import PRUNED, UNTRIED, prefetch_lines, refine_waiting
+from pmjit.search.scan import PRUNED, UNTRIED, refine_waiting
 from pmjit.search.traverse.probe import as_distances
 from pmjit.search.traverse.walk import (
     ALIVE,
@@ -21,6 +21,7 @@ from pmjit.search.traverse.walk import (
     Walk,
     group_cost,
 )
+from pmjit.space.measure import prefetch_lines
 from pmjit.structs import HALF, LANES, Array, Objects
 
 # The first stage widens while it keeps over MOST_KEPT of its blocks, and narrows under FEWEST_KEPT.

@@ -93,7 +93,10 @@ def _products(walk: Walk, start: int, lead: int, pairs: int, a: int, b: int) -> 
     nodes, codes, points = walk.tree.nodes, flat(walk.tree.nodes.codes), flat(walk.grid_points)
     along_a = along_b = other_a = other_b = broadcast(0, np.int32, LANES)
     while pairs > 0:
-        for pair in range(min(pairs, PAIRS_A_GROUP)):
+        # LLVM unrolls a loop of constant length, which with fewer registers would spill the sums.
+        for pair in range(PAIRS_A_GROUP if has_wide_registers() else min(pairs, PAIRS_A_GROUP)):
+            if has_wide_registers() and pair == pairs:
+                break
             values = _next_pairs(codes, start + pair * PAIR_LANES, lead)
             along_a = add_products(along_a, values, broadcast_pair(points, (a + 2 * pair,)))
             along_b = add_products(along_b, values, broadcast_pair(points, (b + 2 * pair,)))
