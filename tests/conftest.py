@@ -24,6 +24,7 @@ SLOW = (
     "index/test_arrays.py",
     "index/test_catalogue.py",
     "index/test_properties.py",
+    "index/test_rankings.py",
     "index/test_state_machine.py",
     "inputs/test_columns.py",
     "inputs/test_foreign.py",
@@ -42,6 +43,7 @@ SLOW = (
     "state/test_release_0_1.py",
     "test_benchmark.py",
     "test_docs.py",
+    "test_layout.py",
     "test_plot.py",
     "test_scripts.py",
 )
@@ -73,8 +75,17 @@ def pytest_configure(config):
     config.addinivalue_line("markers", 'slow: left out of the everyday run, `pytest -m "not slow"`')
 
 
+def _is_slow(path):
+    return Path(os.path.relpath(path, Path(__file__).parent)).as_posix().startswith(SLOW)
+
+
+def pytest_ignore_collect(collection_path, config):
+    """Just to import the slow tests would take a good part of the everyday run."""
+    return (config.option.markexpr == "not slow" and _is_slow(collection_path)) or None
+
+
 def pytest_itemcollected(item):
-    if item.path.relative_to(Path(__file__).parent).as_posix().startswith(SLOW):
+    if _is_slow(item.path):
         item.add_marker("slow")
 
 
