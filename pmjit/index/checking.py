@@ -132,11 +132,7 @@ def sizes_of(index: BackEnd, batch: Sequence[tuple[Examples, ...]]) -> list[Size
 
 
 def _has_dislikes(sizes: Sequence[Sizes]) -> bool:
-    for own in sizes:
-        for _, dislikes in own:
-            if dislikes:
-                return True
-    return False
+    return any(dislikes for own in sizes for _, dislikes in own)
 
 
 def _methods(index: BackEnd) -> tuple[str, ...]:
